@@ -1,0 +1,39 @@
+/* An open volume with its catalog entry kept up to date: what most commands work on. */
+#pragma once
+
+#include "fs/volume/volume.h"
+
+struct session {
+    struct volume *volume;
+    const char *device;
+    struct session_private *private;
+};
+
+struct session_options {
+    const char *key_file; /* or NULL */
+    bool buffer_mam;      /* see drive_allow_buffer_mam() */
+    /* The session sets key, stash, checkpointed and context. */
+    struct volume_options volume;
+    /* To start a new volume. The session sets the key. */
+    const struct volume_format_options *format;
+    /* With `format`, to make it a copy: see volume_clone(). */
+    struct volume *clone_of;
+    const struct volume_progress *clone_progress;
+    struct volume_damage *clone_damage;
+};
+
+/*
+ * Opens `device`, which must outlive the session. On failure the reason is in error_text() and
+ * there is nothing to close. The catalog never makes it fail.
+ */
+int session_open(struct session *session, const char *device, const struct session_options *options)
+    MUST_CHECK;
+
+/* Records in the catalog that the cartridge has just been verified and found whole. */
+void session_verified(struct session *session);
+
+/*
+ * Finishes the volume, brings the catalog up to date and frees all. If that fails, it has given
+ * notice of the cause and of each file lost.
+ */
+int session_close(struct session *session) MUST_CHECK;

@@ -1,0 +1,133 @@
+/*
+ * The files of a volume, by node number, which is also the inode number and is never reused.
+ *
+ * Errors are those of the matching system calls. Permissions, ACLs, umask and setgid folders are
+ * the caller's business. A change fails with -EROFS on a read-only volume, with -ENOSPC when the
+ * cartridge is full, and with -EIO once a write to tape has failed. Only volume_read(),
+ * volume_write() and volume_fsync() wait for the tape, and other changes on a nearly full one.
+ */
+#pragma once
+
+#include <sys/stat.h>
+#include <sys/uio.h>
+
+#include "fs/volume/volume.h"
+
+#define VOLUME_ROOT UINT64_C(1)
+enum { VOLUME_HASH_SIZE = 16 };
+
+/* st_ino is the node number. */
+int volume_stat(struct volume *volume, uint64_t node, struct stat *st) MUST_CHECK;
+/* Also takes "." and "..". */
+int volume_lookup(struct volume *volume, uint64_t folder, const char *name, struct stat *st)
+    MUST_CHECK;
+/* A path from the root, with or without a leading slash. Follows no symlink. */
+int volume_resolve(struct volume *volume, const char *path, struct stat *st) MUST_CHECK;
+
+/* A node with no name left lives on while it is held or open. */
+int volume_hold(struct volume *volume, uint64_t node) MUST_CHECK;
+void volume_forget(struct volume *volume, uint64_t node, uint64_t holds);
+
+/*
+ * Calls `each` for the entries after `cookie` (0 to start), in tape order and without "." and
+ * "..", until it returns false. An entry's own cookie, above 2, resumes after it whatever has
+ * changed since. `each` runs under the volume's lock and must not call the volume.
+ */
+typedef bool volume_entry_fn(void *context, const char *name, const struct stat *st,
+                             uint64_t cookie);
+int volume_list(struct volume *volume, uint64_t folder, uint64_t cookie, volume_entry_fn *each,
+                void *context) MUST_CHECK;
+
+/*
+ * Visits all that is below `folder`, each folder before its entries, with paths relative to it.
+ * `each` may call the volume; a result other than 0 ends the walk and is returned.
+ */
+typedef int volume_walk_fn(void *context, const char *path, uint64_t parent, const struct stat *st);
+int volume_walk(struct volume *volume, uint64_t folder, volume_walk_fn *each, void *context)
+    MUST_CHECK;
+
+struct volume_new {
+    mode_t mode; /* type and permissions */
+    uid_t uid;
+    gid_t gid;
+    dev_t rdev;         /* devices */
+    const char *target; /* symlinks */
+    bool open;          /* regular files: as if volume_open_writer() followed at once */
+};
+
+int volume_create(struct volume *volume, uint64_t folder, const char *name,
+                  const struct volume_new *what, struct stat *st) MUST_CHECK;
+int volume_link(struct volume *volume, uint64_t node, uint64_t folder, const char *name,
+                struct stat *st) MUST_CHECK;
+int volume_unlink(struct volume *volume, uint64_t folder, const char *name) MUST_CHECK;
+int volume_rmdir(struct volume *volume, uint64_t folder, const char *name) MUST_CHECK;
+/* `flags` as for renameat2(): RENAME_NOREPLACE or RENAME_EXCHANGE. */
+int volume_rename(struct volume *volume, uint64_t from_folder, const char *from, uint64_t to_folder,
+                  const char *to, unsigned flags) MUST_CHECK;
+/* Appends the target to `target`. */
+int volume_readlink(struct volume *volume, uint64_t node, struct buf *target) MUST_CHECK;
+
+enum {
+    VOLUME_SET_MODE = 1 << 0,
+    VOLUME_SET_UID = 1 << 1,
+    VOLUME_SET_GID = 1 << 2,
+    VOLUME_SET_SIZE = 1 << 3,
+    VOLUME_SET_ATIME = 1 << 4, /* the two times take UTIME_NOW */
+    VOLUME_SET_MTIME = 1 << 5,
+};
+
+/* Takes `fields` from *st, then fills *st in. Reading never changes atime. */
+int volume_setattr(struct volume *volume, uint64_t node, unsigned fields, struct stat *st)
+    MUST_CHECK;
+
+/* Names are stored as given, in any namespace. `flags`: XATTR_CREATE or XATTR_REPLACE. */
+int volume_setxattr(struct volume *volume, uint64_t node, const char *name, const void *value,
+                    size_t size, int flags) MUST_CHECK;
+int volume_removexattr(struct volume *volume, uint64_t node, const char *name) MUST_CHECK;
+/* These append to `out`: the value, or each name with its NUL. */
+int volume_getxattr(struct volume *volume, uint64_t node, const char *name, struct buf *out)
+    MUST_CHECK;
+int volume_listxattr(struct volume *volume, uint64_t node, struct buf *out) MUST_CHECK;
+
+/*
+ * Writing. What is written to a file is a draft until its last writer closes it, or it is synced;
+ * after a crash the file is as it was before the draft, and the draft is in lost+found.
+ * Reading needs no open.
+ */
+int volume_open_writer(struct volume *volume, uint64_t node) MUST_CHECK;
+/* Writes all of it or nothing, and waits while the buffer is full. */
+int volume_write(struct volume *volume, uint64_t node, const void *data, size_t size,
+                 uint64_t offset) MUST_CHECK;
+/* For close(2): until it is written again, a commit takes the file as whole. Never waits. */
+int volume_flush(struct volume *volume, uint64_t node) MUST_CHECK;
+void volume_close_writer(struct volume *volume, uint64_t node);
+/* Returns once this node, all closed files and all names are on the medium. */
+int volume_fsync(struct volume *volume, uint64_t node) MUST_CHECK;
+
+/*
+ * Reads up to `size` bytes, all checked against their checksums, and passes them to `sink` in one
+ * call, which has no parts at the end of the file. Returns what `sink` does. Fails with -EIO,
+ * without calling it, if any of them is damaged. `sink` may call another volume.
+ */
+typedef int volume_sink_fn(void *context, const struct iovec *parts, size_t count);
+int volume_read(struct volume *volume, uint64_t node, uint64_t offset, size_t size,
+                volume_sink_fn *sink, void *context) MUST_CHECK;
+/* The same into `data`. Returns the bytes read. */
+ssize_t volume_pread(struct volume *volume, uint64_t node, void *data, size_t size, uint64_t offset)
+    MUST_CHECK;
+
+/* A stretch of a file that is not a hole. */
+struct volume_extent {
+    uint64_t offset, length;
+    /* Where it lies: sort by block, then by byte. Both are TAPE_UNKNOWN until it is on tape. */
+    uint64_t block, byte;
+    uint64_t record;
+};
+
+/* The first one that ends after `offset`, cut to start no sooner. -ENXIO if there is none. */
+int volume_next_extent(struct volume *volume, uint64_t node, uint64_t offset,
+                       struct volume_extent *extent) MUST_CHECK;
+
+/* The file's XXH128, as xxh128sum prints it. -ENODATA unless it was written in sequence. */
+int volume_file_hash(struct volume *volume, uint64_t node, uint8_t hash[VOLUME_HASH_SIZE])
+    MUST_CHECK;

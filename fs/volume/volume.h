@@ -1,0 +1,168 @@
+/*
+ * A mamfs volume: the cartridge as a tree of files, with no knowledge of FUSE or argv.
+ *
+ * This header opens, commits and closes a volume; files.h works on what is in it. An open volume
+ * has one thread that owns the drive. Any other thread may call any function, except that
+ * volume_finish() and volume_close() must not overlap with other calls.
+ */
+#pragma once
+
+#include "mam/mam.h"
+#include "tape/drive.h"
+
+struct volume;
+
+#define VOLUME_DEFAULT_BUFFER (256 * MIB)
+#define VOLUME_DEFAULT_CACHE (128 * MIB)
+#define VOLUME_LEAST_MEMORY (1 * MIB) /* for either */
+enum { VOLUME_DEFAULT_COMMIT_SECONDS = 300, VOLUME_UUID_TEXT = 37 };
+
+/* Reports long work; `total` is 0 if unknown. Returning false cancels it with -ECANCELED. */
+struct volume_progress {
+    bool (*step)(void *context, uint64_t done, uint64_t total);
+    void *context;
+};
+
+struct volume_format_options {
+    const char *label, *barcode; /* NULL for none */
+    bool compress;
+    bool force;         /* erase whatever the tape holds */
+    const uint8_t *key; /* as for drive_claim() */
+    size_t block_size;  /* 0 for the usual; else a power of two from 4 KiB to 1 MiB */
+};
+
+/* Checks the label and the barcode, before anything is created. Fails with -EINVAL. */
+int volume_check_format_options(const struct volume_format_options *options) MUST_CHECK;
+
+enum volume_compress { VOLUME_COMPRESS_AS_LABEL, VOLUME_COMPRESS_NONE, VOLUME_COMPRESS_LZ4 };
+
+/* {0} gives the defaults. The strings and the key need not outlive the call. */
+struct volume_options {
+    bool read_only;
+    bool repair;         /* trust neither MAM nor the stash, and rewrite what is wrong */
+    uint64_t generation; /* an earlier one, read-only; 0 for the newest */
+    size_t buffer;       /* bytes of unwritten data */
+    size_t cache;        /* bytes of data read */
+    unsigned commit_seconds;
+    enum volume_compress compress;
+    const uint8_t *key; /* as for drive_claim() */
+    /*
+     * A folder for copies of indexes, which spare the next open its seeks; or NULL. Each volume
+     * gets a subfolder named by its UUID, which may be deleted at any time.
+     */
+    const char *stash;
+    struct volume_progress scan; /* for the scan that a recovery needs */
+    /* Called by a thread that is about to wait for the tape. It must not call the volume. */
+    void (*will_wait)(void);
+    /* Called by the drive's thread after a checkpoint. It must be quick and not call the volume. */
+    void (*checkpointed)(void *context);
+    void *context;
+};
+
+/*
+ * Both take a drive from drive_open(), unclaimed, and own it from then on even if they fail.
+ *
+ * volume_format() starts an empty volume and leaves it open. Without `force` it fails with
+ * -EEXIST, saying what the tape holds, unless it is blank.
+ *
+ * volume_open() recovers from any interruption or lost index, with notices that say what it did,
+ * and falls back to read-only where it cannot write. It fails with -EMEDIUMTYPE for a blank or
+ * foreign tape and -EPROTONOSUPPORT for a newer format.
+ */
+int volume_format(struct drive *drive, const struct volume_format_options *format,
+                  const struct volume_options *options, struct volume **out) MUST_CHECK;
+int volume_open(struct drive *drive, const struct volume_options *options, struct volume **out)
+    MUST_CHECK;
+
+/* Puts everything on the medium, open files too, with an index and MAM: a checkpoint. */
+int volume_sync(struct volume *volume) MUST_CHECK;
+
+/*
+ * Commits, then releases and closes the drive. The tree can still be listed afterwards. A file
+ * that is still being written counts as cut off: the next open moves it to lost+found.
+ */
+int volume_finish(struct volume *volume) MUST_CHECK;
+/* Makes volume_finish() eject the cartridge, provided that nothing was lost. */
+void volume_eject_at_finish(struct volume *volume);
+
+/* After a failure to write: calls `each` with the path of every file that did not reach tape. */
+void volume_lost_files(struct volume *volume, void (*each)(void *context, const char *path),
+                       void *context);
+
+/* Frees the volume. Without volume_finish() first, it writes nothing more. Takes NULL. */
+void volume_close(struct volume *volume);
+
+struct volume_info {
+    char uuid[VOLUME_UUID_TEXT];
+    char label[MAM_LABEL_MAX + 2];
+    char barcode[MAM_BARCODE_MAX + 1];
+    char serial[33]; /* the cartridge's, from MAM; may be empty */
+    struct drive_info drive;
+    unsigned format_version;
+    size_t block_size;
+    bool compress, encrypted;
+    int64_t created, written;
+
+    uint64_t generation;
+    uint64_t index_checksum; /* with the UUID, names this generation's tree */
+    bool newest;             /* not opened at an earlier generation */
+    bool changed;            /* the tree differs from that generation's */
+    bool recovered;          /* the open had to recover or repair something */
+    bool read_only;
+    char trouble[ERROR_TEXT_SIZE]; /* why writing failed or is impossible; else empty */
+
+    uint64_t files, folders; /* files: every name that is not a folder's; the root is not counted */
+    uint64_t bytes;          /* the sum of the sizes, each hard-linked file once */
+    uint64_t capacity;       /* TAPE_UNKNOWN if the drive does not say; so then is `free` */
+    uint64_t used;           /* written to tape, or waiting to be */
+    uint64_t free;           /* what files can still have, the index's reserve taken off */
+};
+
+/* Never waits for the tape. */
+void volume_info(struct volume *volume, struct volume_info *info);
+
+/* The bytes of tape that hold deleted and replaced data. Visits the whole tree. */
+uint64_t volume_dead_bytes(struct volume *volume);
+
+/* The tape that a file of `size` bytes takes at most, headers and index included. */
+uint64_t volume_cost(uint64_t size, size_t path_length);
+
+struct volume_generation {
+    uint64_t generation;
+    int64_t written;
+    uint64_t files, bytes;
+    uint64_t record, start;
+    bool full;
+};
+
+/* Every generation, oldest first, in an array that the caller frees. Moves no tape. */
+size_t volume_generations(struct volume *volume, struct volume_generation **out);
+
+/* Runs `job` on the drive's thread, between other work, and returns its result. No motion. */
+int volume_with_drive(struct volume *volume, int (*job)(struct drive *drive, void *context),
+                      void *context) MUST_CHECK;
+
+struct volume_damage {
+    /* Called once for each damaged file, after the pass. */
+    void (*file)(void *context, const char *path);
+    void *context;
+    /* Results. */
+    uint64_t bytes_read;
+    uint64_t files; /* damaged files of the open generation */
+    uint64_t other; /* damaged headers, indexes and dead data, each told in a notice */
+};
+
+/* Reads the whole tape in one pass and checks every checksum. Damage alone is no failure. */
+int volume_verify(struct volume *volume, const struct volume_progress *progress,
+                  struct volume_damage *damage) MUST_CHECK;
+
+/*
+ * The same pass, which also copies every record to `target`, old generations included, under a
+ * new UUID. It takes `target` as volume_format() does, and returns the copy open. A NULL label
+ * keeps the source's. Fails with -EFBIG, before it writes, if `target` lacks the room or cannot
+ * take the source's block size.
+ */
+int volume_clone(struct volume *source, struct drive *target,
+                 const struct volume_format_options *format, const struct volume_options *options,
+                 const struct volume_progress *progress, struct volume_damage *damage,
+                 struct volume **out) MUST_CHECK;
