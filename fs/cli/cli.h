@@ -61,3 +61,6 @@ int cli_usage_error(const struct cli_args *args, const char *format, ...) PRINTF
 
 /* The one of `count` words that `typed` was probably meant to be, or NULL. */
 const char *cli_suggest(const char *typed, const char *const *words, size_t count);
+
+/* Runs the command named argv[0] on the words after it, and returns its exit status. */
+int cli_run(int argc, char **argv);

@@ -4,8 +4,12 @@
 #include <json-c/json.h>
 #include <stdint.h>
 
+#include "tape/base/buf.h"
+
 /* Prints a name: quoted as ls does on a terminal, and byte for byte elsewhere. */
 void output_name(const char *name);
+/* Appends a name quoted as ls does on a terminal. */
+void output_quote(struct buf *out, const char *name);
 
 /*
  * Adds `text` under `key`. Bytes that are not UTF-8 become U+FFFD, and "<key>_hex" then holds the
