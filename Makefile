@@ -2,7 +2,7 @@ VERSION := 1.0.0
 BUILD ?= build
 CFLAGS ?= -O2 -g
 
-LIBRARIES := fuse3 liblz4 libxxhash libattr sqlite3 json-c uuid
+LIBRARIES := fuse3 mount liblz4 libxxhash libattr sqlite3 json-c uuid
 WARNINGS := -Wall -Wextra -Wshadow -Wformat=2 -Wvla -Wundef -Wstrict-prototypes \
             -Wmissing-prototypes -Wwrite-strings -Wpointer-arith
 # pkg-config runs inside each recipe, so that it sees what `make deps` has just installed.

@@ -1,0 +1,44 @@
+/*
+ * Talking to the daemon behind a mount, which holds the drive.
+ *
+ * A `path` is a mount point or a device that is mounted. For anything else these functions fail
+ * with -ESRCH, and the caller goes on to open it as a device. They fail with -EACCES if the mount
+ * is another user's, and with -ENOTCONN for a mount point whose daemon has died.
+ */
+#pragma once
+
+#include <json-c/json.h>
+#include <limits.h>
+
+#include "fs/volume/volume.h"
+
+struct control_mount {
+    char directory[PATH_MAX];
+    char uuid[VOLUME_UUID_TEXT];
+};
+
+/* Where the volume is mounted, and which it is. */
+int control_find(const char *path, struct control_mount *mount) MUST_CHECK;
+
+/* As drive_read_attributes(), on the daemon's drive. */
+int control_read_attributes(const char *path, struct buf *list) MUST_CHECK;
+
+/*
+ * Makes one request of those in control_server.h, and passes the daemon's notices on. `result`
+ * may be NULL; the caller frees what it gets.
+ */
+int control_call(const char *path, const char *request, json_object **result) MUST_CHECK;
+
+/* Waits, with a message, while a daemon that has been unmounted is still committing to `device`. */
+void control_await(const char *device);
+
+/* control_await(), then drive_open(), saying where the device is mounted if it is. */
+int cli_open_drive(const char *device, struct drive **out) MUST_CHECK;
+
+enum { CONTROL_EJECT = 1 << 0, CONTROL_LAZY = 1 << 1 };
+
+/*
+ * Unmounts `path` and waits until the cartridge is safe. If anything was lost it fails, having
+ * given notice of each file. With CONTROL_LAZY a busy mount is committed and detached.
+ */
+int control_unmount(const char *path, unsigned flags) MUST_CHECK;

@@ -1,0 +1,35 @@
+/* The daemon's end of the control channel. It answers root and its own user, on its own threads. */
+#pragma once
+
+#include <sys/types.h>
+
+#include "fs/volume/volume.h"
+
+#define REQUEST_INFO "info"             /* gives report_volume() */
+#define REQUEST_LOG "log"               /* gives report_generations() */
+#define REQUEST_ATTRIBUTES "attributes" /* gives {"list": hex} */
+#define REQUEST_SYNC "sync"
+#define REQUEST_EJECT "eject"   /* at the end, if this connection is still open then */
+#define REQUEST_FINISH "finish" /* follows an unmount; answered once the volume is closed */
+
+struct control_server;
+
+struct control_served {
+    struct volume *volume;
+    const char *device, *directory;
+    dev_t mount_id;
+    int fuse_fd; /* shows at once when the kernel has let go */
+};
+
+/* Starts to answer. What `served` points to must last until control_server_retire(). */
+int control_server_start(const struct control_served *served, struct control_server **out)
+    MUST_CHECK;
+
+/* Waits for the requests that use the volume, and refuses more. True if one asked for an eject. */
+bool control_server_retire(struct control_server *server);
+
+/*
+ * Tells those who wait how the close went: its result, and its notices, one a line. Then frees
+ * the server, which must have been retired.
+ */
+void control_server_finish(struct control_server *server, int result, const char *notices);
