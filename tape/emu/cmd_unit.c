@@ -1,0 +1,98 @@
+/* The drive as a whole: its sense data, loading, locks and self-test. */
+#include "tape/base/io.h"
+#include "tape/emu/target.h"
+
+/* TEST UNIT READY and the self-test are no more than the checks before them. */
+bool emu_cmd_nothing(struct emu *emu)
+{
+    (void)emu;
+    return true;
+}
+
+bool emu_cmd_diagnostic_results(struct emu *emu)
+{
+    static const uint8_t passed[8] = {0};
+    return emu_reply(emu, passed, sizeof passed, emu_cdb(emu, 3, 2));
+}
+
+/* The sense of a failed command went back with it, so only news and the drive's state remain. */
+bool emu_cmd_request_sense(struct emu *emu)
+{
+    struct emu_drive *drive = emu->drive;
+    struct emu_sense sense = {0};
+    if (drive->attention) {
+        sense = (struct emu_sense){.key = SENSE_UNIT_ATTENTION, .code = (uint16_t)drive->attention};
+        drive->attention = 0;
+    } else if (drive->failed_at && drive->failed_in == 0) {
+        emu_report_deferred(emu);
+        emu->command->status = SCSI_GOOD;
+        sense = emu->sense;
+    } else if (drive->place == EMU_EJECTED) {
+        sense = (struct emu_sense){.key = SENSE_NOT_READY, .code = ASC_NO_MEDIUM};
+    }
+    uint8_t data[SCSI_SENSE_MAX];
+    size_t size = emu_sense_encode(emu, &sense, emu->faults->descriptor_sense, data);
+    return emu_reply(emu, data, size, emu_cdb(emu, 4, 1));
+}
+
+static void tape_unthread(struct emu *emu, enum emu_place place)
+{
+    if (emu->drive->place == EMU_THREADED) {
+        emu_rewind(emu);
+        emu_clock_work(&emu->image, emu->model->unload_seconds * NS_PER_SECOND);
+    }
+    emu->drive->place = place;
+}
+
+bool emu_cmd_load(struct emu *emu)
+{
+    struct emu_drive *drive = emu->drive;
+    uint64_t how = emu_cdb(emu, 4, 1);
+    if (how & CDB_HOLD && emu_has(emu, EMU_DLT))
+        return emu_bad_bits(emu, 4, CDB_HOLD);
+    if (drive->place == EMU_EJECTED && !(how & CDB_LOAD))
+        return emu_refuse(emu, SENSE_NOT_READY, ASC_NO_MEDIUM);
+    if (how & CDB_HOLD && how & CDB_RETENSION)
+        return emu_refuse(emu, SENSE_NOT_READY, ASC_MEDIUM_SEATED);
+
+    if (how & CDB_HOLD) {
+        tape_unthread(emu, EMU_SEATED);
+    } else if (!(how & CDB_LOAD)) {
+        if (drive->locked)
+            return emu_refuse(emu, SENSE_ILLEGAL_REQUEST, ASC_REMOVAL_PREVENTED);
+        /* It stays in the mouth of the drive, from where a LOAD draws it in again. */
+        tape_unthread(emu, EMU_EJECTED);
+    } else if (drive->place == EMU_THREADED) {
+        emu_rewind(emu);
+    } else {
+        emu_thread(emu);
+    }
+    if (!(emu_cdb(emu, 1, 1) & CDB_IMMED))
+        emu_clock_wait(&emu->image);
+    return true;
+}
+
+bool emu_cmd_prevent(struct emu *emu)
+{
+    emu->drive->locked = emu_cdb(emu, 4, 1) & CDB_PREVENT;
+    return true;
+}
+
+/* Every process is the same initiator, as on one host, so a reservation shuts nobody out. */
+bool emu_cmd_reserve(struct emu *emu)
+{
+    emu->drive->reserved = true;
+    return true;
+}
+
+bool emu_cmd_release(struct emu *emu)
+{
+    emu->drive->reserved = false;
+    return true;
+}
+
+bool emu_cmd_park(struct emu *emu)
+{
+    emu->drive->parked = emu_cdb(emu, 4, 1);
+    return true;
+}

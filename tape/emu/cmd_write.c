@@ -1,0 +1,209 @@
+/* What changes the tape: WRITE, WRITE FILEMARKS, ERASE and SET CAPACITY, and their guards. */
+#include <errno.h>
+#include <string.h>
+#include <sys/random.h>
+
+#include "tape/base/memory.h"
+#include "tape/emu/target.h"
+
+enum { MB = 1000000 };
+
+static bool write_refuse(struct emu *emu, enum emu_alert alert, enum sense_code code)
+{
+    emu_raise_alert(&emu->transport, alert);
+    return emu_refuse(emu, SENSE_DATA_PROTECT, code);
+}
+
+static bool write_allowed(struct emu *emu)
+{
+    const struct emu_drive *drive = emu->drive;
+    if (emu_protected(emu))
+        return write_refuse(emu, ALERT_WRITE_PROTECT, ASC_WRITE_PROTECTED);
+    if (emu->faults->mam == EMU_MAM_DEAD && emu_has(emu, EMU_LTO)) {
+        write_refuse(emu, ALERT_CHIP_FAILURE, ASC_WRITE_PROTECTED);
+        return drive->position == 0 &&
+               emu_refuse(emu, SENSE_MEDIUM_ERROR, ASC_CANNOT_WRITE_UNKNOWN_FORMAT);
+    }
+    if (drive->position == emu->track->end.objects)
+        return drive->position == 0 || !emu->cartridge->eod_missing ||
+               emu_refuse(emu, SENSE_MEDIUM_ERROR, ASC_APPEND_ERROR);
+
+    bool over_blocks = emu_here(emu).bytes < emu->track->end.bytes;
+    if (emu->cartridge->worm && over_blocks)
+        return write_refuse(emu, ALERT_WORM_OVERWRITE, ASC_WORM_OVERWRITE);
+    if (drive->append_only && drive->overwrite_at != drive->position + 1)
+        return emu_refuse(emu, SENSE_DATA_PROTECT, ASC_OVERWRITE_REFUSED);
+    return true;
+}
+
+/* Makes the current position the end of data. */
+static bool write_begin(struct emu *emu)
+{
+    if (!write_allowed(emu))
+        return false;
+    emu->drive->overwrite_at = 0;
+    emu->cartridge->eod_missing = false;
+    emu->cartridge->change_reference++;
+    if (emu->drive->position == emu->track->end.objects ||
+        emu_discard(emu, emu->drive->position) == 0)
+        return true;
+    emu_tell_host_error(emu);
+    return emu_write_error(emu, 0);
+}
+
+static bool write_end(struct emu *emu, uint64_t bytes_before)
+{
+    uint64_t bytes = emu->track->end.bytes, warning = emu_warning_point(emu);
+    uint64_t programmed = minus_u64(warning, emu->drive->warning_mb * MB);
+    if (bytes > warning)
+        return emu_stop(emu, SENSE_NO_SENSE, ASC_END_OF_MEDIUM, SENSE_EOM, 0);
+    if (bytes > programmed && bytes_before <= programmed)
+        return emu_stop(emu, SENSE_NO_SENSE, ASC_PROGRAMMABLE_WARNING, SENSE_EOM, 0);
+    return true;
+}
+
+static bool run_append(struct emu *emu, struct emu_run run, const void *data, int64_t residue)
+{
+    int result = emu_track_append(&emu->image.track, run, data);
+    if (result < 0) {
+        error_set("cannot write the image: %s", strerror(-result));
+        emu_tell_host_error(emu);
+        emu->cipher.nonce = 0;
+        return emu_flush(emu) && emu_write_error(emu, residue);
+    }
+    uint64_t bytes = run.count * run.length;
+    uint64_t on_tape = emu_track_spot(emu->track, emu->drive->on_tape).bytes;
+    emu->drive->position += run.count;
+    emu->drive->written += bytes;
+    emu->cartridge->life_written += bytes;
+    emu->counters->bytes_written += bytes;
+    emu_clock_write(&emu->image, bytes, emu->track->end.bytes - on_tape);
+    return true;
+}
+
+static bool encrypted_append(struct emu *emu, const uint8_t *data, size_t size, int64_t residue)
+{
+    struct emu_cipher *cipher = &emu->cipher;
+    while (cipher->nonce == 0)
+        if (getrandom(&cipher->nonce, sizeof cipher->nonce, 0) < 0 && errno != EINTR)
+            return emu_refuse(emu, SENSE_HARDWARE_ERROR, ASC_INTERNAL_FAILURE);
+    AUTO_FREE uint8_t *copy = memcpy(xmalloc(size), data, size);
+    emu_cipher_block(cipher->key, cipher->nonce, emu->drive->position, copy, size);
+    struct emu_run run = {EMU_RUN_ENCRYPTED, size, 1, cipher->nonce,
+                          emu_cipher_check(cipher->key, cipher->nonce)};
+    return run_append(emu, run, copy, residue);
+}
+
+/* Counts a block against the write-error faults, and returns whether it is the one to fail. */
+static bool block_is_doomed(struct emu_faults *faults, size_t size)
+{
+    bool doomed = faults->write_error_block == 1 ||
+                  (faults->write_error_byte > 0 && faults->write_error_byte <= size);
+    faults->write_error_block = minus_u64(faults->write_error_block, 1);
+    faults->write_error_byte = minus_u64(faults->write_error_byte, size);
+    if (doomed && faults->write_error_stays)
+        faults->write_error_block = 1;
+    return doomed;
+}
+
+static bool block_write(struct emu *emu, const uint8_t *data, size_t size, int64_t residue)
+{
+    struct emu_drive *drive = emu->drive;
+    if (emu->track->end.bytes + size > emu->cartridge->capacity)
+        return emu_flush(emu) &&
+               emu_stop(emu, SENSE_VOLUME_OVERFLOW, ASC_END_OF_MEDIUM, SENSE_EOM, residue);
+    bool doomed = block_is_doomed(emu->faults, size);
+    if (doomed && (emu->faults->write_error_lag == 0 || drive->unbuffered))
+        return emu_flush(emu) && emu_write_error(emu, residue);
+
+    bool zeros = data[0] == 0 && memcmp(data, data + 1, size - 1) == 0;
+    struct emu_run run = {.kind = zeros ? EMU_RUN_ZEROS : EMU_RUN_DATA, .length = size, .count = 1};
+    if (emu->cipher.encrypt == ENCRYPT_ON ? !encrypted_append(emu, data, size, residue)
+                                          : !run_append(emu, run, data, residue))
+        return false;
+    if (doomed && !drive->failed_at) {
+        drive->failed_at = drive->position;
+        drive->failed_in = emu->faults->write_error_lag;
+    }
+    return true;
+}
+
+bool emu_cmd_write(struct emu *emu)
+{
+    struct emu_transfer transfer;
+    const uint8_t *data;
+    if (!emu_transfer_parse(emu, &transfer))
+        return false;
+    if (transfer.count == 0)
+        return true;
+    if (!emu_receive(emu, transfer.count * transfer.length, &data) || !write_begin(emu))
+        return false;
+
+    emu_delay(emu->faults->write_delay_ms);
+    uint64_t bytes_before = emu->track->end.bytes;
+    for (uint64_t done = 0; done < transfer.count; done++)
+        if (!block_write(emu, data + done * transfer.length, transfer.length,
+                         emu_transfer_residue(&transfer, done)))
+            return false;
+    return (!emu->drive->unbuffered || emu_flush(emu)) && write_end(emu, bytes_before);
+}
+
+bool emu_cmd_write_filemarks(struct emu *emu)
+{
+    bool immediate = emu_cdb(emu, 1, 1) & CDB_IMMED;
+    struct emu_run run = {.kind = EMU_RUN_FILEMARKS, .count = emu_cdb(emu, 2, 3)};
+    if (immediate && (emu->drive->unbuffered || (run.count == 0 && emu_has(emu, EMU_HP))))
+        return emu_bad_bits(emu, 1, CDB_IMMED);
+    if (run.count > 0 && (!write_begin(emu) || !run_append(emu, run, NULL, (int64_t)run.count)))
+        return false;
+    if (!immediate && !emu_flush(emu))
+        return false;
+    return run.count == 0 || write_end(emu, emu->track->end.bytes);
+}
+
+/* Ends the data here, at once and for good. */
+static bool tape_erase(struct emu *emu)
+{
+    if (emu->cartridge->worm)
+        return write_refuse(emu, ALERT_WORM_OVERWRITE, ASC_WORM_OVERWRITE);
+    return write_begin(emu);
+}
+
+bool emu_cmd_erase(struct emu *emu)
+{
+    uint64_t how = emu_cdb(emu, 1, 1);
+    if (!tape_erase(emu))
+        return false;
+    if (how & CDB_ERASE_LONG)
+        emu_clock_erase(&emu->image, minus_u64(emu->cartridge->capacity, emu->track->end.bytes));
+    if (!(how & CDB_ERASE_IMMED))
+        emu_clock_wait(&emu->image);
+    return true;
+}
+
+bool emu_cmd_set_capacity(struct emu *emu)
+{
+    enum { ASC_ROUNDED_PARAMETER = 0x3700, LEAST_PROPORTION = 0x1000 };
+    uint64_t asked = emu_cdb(emu, 3, 2), proportion = max_u64(asked, LEAST_PROPORTION);
+    if (emu->drive->position != 0)
+        return emu_refuse(emu, SENSE_ILLEGAL_REQUEST, ASC_NOT_AT_BEGINNING);
+    if (!tape_erase(emu))
+        return false;
+    uint64_t full = emu->image.full_capacity;
+    emu->cartridge->capacity =
+        full / UINT16_MAX * proportion + full % UINT16_MAX * proportion / UINT16_MAX;
+    struct emu_sense rounded = {.key = SENSE_RECOVERED_ERROR, .code = ASC_ROUNDED_PARAMETER};
+    return proportion == asked || emu_check(emu, rounded);
+}
+
+bool emu_cmd_allow_overwrite(struct emu *emu)
+{
+    enum { FORBID = 0, AT_POSITION = 1, FOR_FORMAT = 2 };
+    uint64_t allow = emu_cdb(emu, 2, 1), object = emu_cdb(emu, 4, 8);
+    if (allow > FOR_FORMAT)
+        return emu_bad_bits(emu, 2, 0x0f);
+    if (allow == AT_POSITION && object != emu->drive->position)
+        return emu_refuse(emu, SENSE_ILLEGAL_REQUEST, ASC_POSITIONING_ERROR);
+    emu->drive->overwrite_at = allow == FORBID ? 0 : 1 + (allow == AT_POSITION ? object : 0);
+    return true;
+}

@@ -1,0 +1,178 @@
+#include "tape/emu/emu.h"
+
+#include <errno.h>
+#include <string.h>
+
+#include "tape/base/io.h"
+#include "tape/base/memory.h"
+#include "tape/base/text.h"
+#include "tape/emu/target.h"
+
+#define CAPACITY_MIN (64 * KIB)
+#define TRANSFER_MAX (16 * MIB)
+#define IDLE_MAX_NS 1e15
+
+enum { CALIBRATION_POLLS = 2 };
+
+static void emu_close(struct transport *transport);
+
+struct emu *emu_of(struct transport *transport)
+{
+    assert(transport->close == emu_close);
+    return (struct emu *)transport;
+}
+
+static size_t transfer_limit(const struct emu *emu)
+{
+    uint64_t limit = emu->faults->max_transfer;
+    return limit ? min_u64(limit, TRANSFER_MAX) : TRANSFER_MAX;
+}
+
+/* Lets the host's real slowness show on the virtual clock, if asked to. */
+static void idle_pass(struct emu *emu)
+{
+    if (!emu->faults->idle_percent || !emu->idle_since)
+        return;
+    double ns = (double)(io_now() - emu->idle_since) * (double)emu->faults->idle_percent / 100;
+    emu_clock_pass(&emu->image, (uint64_t)(ns < IDLE_MAX_NS ? ns : IDLE_MAX_NS));
+}
+
+static void command_run(struct emu *emu, struct scsi_command *command)
+{
+    emu->command = command;
+    command->status = SCSI_GOOD;
+    command->resid = command->direction == SCSI_NO_DATA ? 0 : command->data_size;
+    command->sense_size = 0;
+    emu->counters->commands++;
+    emu->counters->by_opcode[command->cdb[0]]++;
+
+    emu_dispatch(emu);
+
+    bool descriptor = emu->drive->descriptor_sense || emu->faults->descriptor_sense;
+    if (command->status == SCSI_CHECK_CONDITION)
+        command->sense_size = emu_sense_encode(emu, &emu->sense, descriptor, command->sense);
+    if (emu->faults->wrong_resid)
+        command->resid = 0;
+    emu->command = NULL;
+}
+
+static int emu_execute(struct transport *transport, struct scsi_command *command)
+{
+    struct emu *emu = emu_of(transport);
+    if (command->cdb_size == 0 || command->cdb_size > SCSI_CDB_MAX)
+        return fail(-EINVAL, "a CDB has 1 to %d bytes", SCSI_CDB_MAX);
+    if (command->direction != SCSI_NO_DATA && command->data_size > transfer_limit(emu))
+        return fail(-EINVAL, "the adapter moves at most %zu bytes at once", transfer_limit(emu));
+
+    idle_pass(emu);
+    emu_drain(emu);
+    int result = emu_count_down(emu);
+    if (result < 0)
+        return result;
+    command_run(emu, command);
+    emu_drain(emu);
+
+    /* The command stands even so: what must last has been through emu_image_sync(). */
+    if (emu_image_save(&emu->image) < 0)
+        emu_tell_host_error(emu);
+    emu->idle_since = emu->faults->idle_percent ? io_now() : 0;
+    return 0;
+}
+
+static void image_finish(struct emu *emu)
+{
+    struct emu_image *image = &emu->image;
+    bool on_disk = image->synced_objects == image->track.end.objects;
+    if ((on_disk ? emu_image_save(image) : emu_image_sync(image)) < 0)
+        emu_tell_host_error(emu);
+    emu_image_close(image);
+}
+
+static void emu_close(struct transport *transport)
+{
+    struct emu *emu = emu_of(transport);
+    image_finish(emu);
+    explicit_bzero(&emu->cipher, sizeof emu->cipher);
+    free(emu);
+}
+
+/* Takes up emu->image, whose state may hold anything. */
+static void image_adopt(struct emu *emu)
+{
+    struct emu_image *image = &emu->image;
+    emu->model = image->model;
+    emu->track = &image->track;
+    emu->cartridge = &image->state.cartridge;
+    emu->drive = &image->state.drive;
+    emu->counters = &image->state.counters;
+    emu->faults = &image->state.faults;
+    emu->mam = &image->state.mam;
+
+    struct emu_drive *drive = emu->drive;
+    uint64_t end = image->track.end.objects;
+    emu->cartridge->capacity = min_u64(emu->cartridge->capacity, image->full_capacity);
+    emu->faults->damage_count = min_u64(emu->faults->damage_count, EMU_DAMAGE_MAX);
+    drive->place = min_u64(drive->place, EMU_EJECTED);
+    drive->block_length = min_u64(drive->block_length, EMU_BLOCK_MAX);
+    drive->position = min_u64(drive->position, end);
+    drive->on_tape = min_u64(drive->on_tape, end);
+    if (drive->failed_at > end || drive->failed_at <= drive->on_tape)
+        drive->failed_at = 0;
+    if (!emu_chip_valid(emu->model, emu->mam)) {
+        emu->mam->size = 0;
+        emu->cartridge->mam_torn = true;
+    }
+    if (image->crashed)
+        emu_power_on(emu);
+}
+
+int emu_open(const char *path, struct transport **out)
+{
+    struct emu *emu = xcalloc(1, sizeof *emu);
+    int result = emu_image_open(&emu->image, path, EMU_USE);
+    if (result < 0) {
+        free(emu);
+        return result;
+    }
+    image_adopt(emu);
+    emu->transport = (struct transport){emu_execute, emu_close, transfer_limit(emu)};
+    *out = &emu->transport;
+    return 0;
+}
+
+int emu_change_image(struct emu *emu, const char *path)
+{
+    AUTO_FREE struct emu_image *next = xmalloc(sizeof *next);
+    int result = emu_image_open(next, path, EMU_USE);
+    if (result < 0)
+        return fail(result, "%s: %s", path, error_text());
+    next->state.drive = *emu->drive;
+    next->state.drive.on_tape = next->track.end.objects;
+    next->crashed = false;
+    emu->drive->locked = emu->drive->reserved = 0;
+    image_finish(emu);
+    emu->image = *next;
+    emu->cipher.nonce = 0;
+    image_adopt(emu);
+    return 0;
+}
+
+int emu_create(const char *path, const char *model, uint64_t capacity)
+{
+    AUTO_FREE struct emu_image *image = xcalloc(1, sizeof *image);
+    int result = emu_model_find(model, &image->model);
+    if (result < 0)
+        return result;
+    if (capacity == 0)
+        capacity = image->model->capacity;
+    if (capacity < CAPACITY_MIN || capacity > EMU_CAPACITY_MAX)
+        return fail(-EINVAL, "a cartridge cannot hold %s; choose from 64K to 1024T",
+                    text_size(capacity).text);
+
+    image->full_capacity = capacity;
+    image->state.cartridge = (struct emu_cartridge){.capacity = capacity, .loads = 1};
+    emu_default_modes(image->model, &image->state.drive);
+    if (emu_model_has(image->model, EMU_CALIBRATES))
+        image->state.faults.not_ready_polls = CALIBRATION_POLLS;
+    return emu_image_create(image, path);
+}

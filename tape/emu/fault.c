@@ -1,0 +1,86 @@
+#include "tape/emu/fault.h"
+
+#include <errno.h>
+#include <string.h>
+
+#include "tape/base/text.h"
+#include "tape/emu/target.h"
+
+enum { FILLER_BLOCK = 512 * 1024 };
+
+struct emu_faults *emu_faults(struct transport *transport)
+{
+    return emu_of(transport)->faults;
+}
+
+int emu_damage(struct transport *transport, uint64_t block, uint64_t bit)
+{
+    struct emu_faults *faults = emu_faults(transport);
+    if (faults->damage_count >= EMU_DAMAGE_MAX)
+        return fail(-ENOSPC, "an image takes at most %d damaged blocks; clear the faults first",
+                    EMU_DAMAGE_MAX);
+    faults->damage[faults->damage_count++] = (struct emu_damage){block, bit};
+    return 0;
+}
+
+void emu_raise_alert(struct transport *transport, unsigned flag)
+{
+    assert(flag >= 1 && flag <= ALERT_COUNT);
+    emu_of(transport)->drive->alerts |= UINT64_C(1) << (flag - 1);
+}
+
+void emu_clear_faults(struct transport *transport)
+{
+    struct emu *emu = emu_of(transport);
+    *emu->faults = (struct emu_faults){0};
+    emu->drive->alerts = 0;
+}
+
+void emu_set_protected(struct transport *transport, bool protect)
+{
+    emu_of(transport)->cartridge->write_protected = protect;
+}
+
+int emu_set_worm(struct transport *transport, bool worm)
+{
+    struct emu *emu = emu_of(transport);
+    if (worm && !emu_has(emu, EMU_LTO_4))
+        return fail(-EOPNOTSUPP, "the %s has no WORM cartridges; lto4 and later do",
+                    emu->model->name);
+    emu->cartridge->worm = worm;
+    return 0;
+}
+
+int emu_fill(struct transport *transport, uint64_t bytes)
+{
+    struct emu *emu = emu_of(transport);
+    uint64_t room = minus_u64(emu->cartridge->capacity, emu->track->end.bytes);
+    if (emu_protected(emu))
+        return fail(-EROFS, "the cartridge is write-protected");
+    if (bytes > room)
+        return fail(-ENOSPC, "the cartridge has room for only %s more", text_size(room).text);
+
+    const struct emu_run runs[] = {
+        {.kind = EMU_RUN_ZEROS, .length = FILLER_BLOCK, .count = bytes / FILLER_BLOCK},
+        {.kind = EMU_RUN_ZEROS, .length = bytes % FILLER_BLOCK, .count = bytes % FILLER_BLOCK > 0},
+        {.kind = EMU_RUN_FILEMARKS, .count = 1},
+    };
+    for (size_t i = 0; i < COUNT_OF(runs); i++) {
+        int result = runs[i].count ? emu_track_append(&emu->image.track, runs[i], NULL) : 0;
+        if (result < 0)
+            return fail(result, "cannot write the image: %s", strerror(-result));
+    }
+    emu->cartridge->change_reference++;
+    emu->cartridge->life_written += bytes;
+    int result = emu_image_sync(&emu->image);
+    emu->drive->on_tape = emu->track->end.objects;
+    return result;
+}
+
+int emu_save(struct transport *transport)
+{
+    struct emu *emu = emu_of(transport);
+    if (emu->image.read_only)
+        return fail(-EROFS, "the image is read-only, so it cannot keep the change");
+    return emu_image_sync(&emu->image);
+}

@@ -1,0 +1,52 @@
+/* The drive models: what each can do, how it differs, and how fast it is. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "tape/base/error.h"
+
+enum emu_trait {
+    EMU_DLT = 1 << 0,
+    EMU_LTO = 1 << 1,
+    EMU_VIPER = 1 << 2,  /* MAM through READ and WRITE BUFFER; PARK/UNPARK */
+    EMU_SCSI_2 = 1 << 3, /* ignores the old LUN field in byte 1 of a CDB */
+    EMU_ALERTS = 1 << 4, /* TapeAlert */
+    EMU_LTO_4 = 1 << 5,  /* and later: attributes, 16-byte CDBs, WORM, encryption */
+    EMU_LTO_5 = 1 << 6,  /* and later: VCR, append-only mode, the newer log pages */
+
+    EMU_HP = 1 << 7,
+    EMU_IBM = 1 << 8,
+    EMU_NO_WRITE_THROUGH = 1 << 9,  /* the WTC bit of WRITE ATTRIBUTE is reserved */
+    EMU_NO_REMAINING_LOG = 1 << 10, /* log page 17h lacks parameter 0204h */
+    EMU_CALIBRATES = 1 << 11,       /* a new cartridge is not ready at its first load */
+};
+
+struct emu_model {
+    const char *name, *vendor, *product;
+    unsigned traits;
+
+    uint8_t density;
+    const char *density_name;
+    unsigned bits_per_mm, tracks, wraps;
+    uint64_t capacity;       /* native bytes */
+    unsigned remaining_unit; /* of "tape remaining" in DLT sense data */
+
+    unsigned mam_capacity; /* as attribute 0407h reports it */
+    unsigned mam_budget;   /* the part that hosts may use */
+
+    uint64_t rate, lowest_rate; /* bytes a second: native, and the least without stopping */
+    uint64_t buffer;
+    unsigned load_seconds, unload_seconds, longest_locate_seconds;
+};
+
+/* Fails with -EINVAL, naming the models that exist. */
+int emu_model_find(const char *name, const struct emu_model **out) MUST_CHECK;
+
+/* The nth model from 0, oldest first; NULL past the last. */
+const struct emu_model *emu_model_nth(unsigned n);
+
+static inline bool emu_model_has(const struct emu_model *model, unsigned traits)
+{
+    return (model->traits & traits) == traits;
+}

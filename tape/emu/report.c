@@ -1,0 +1,61 @@
+#include "tape/emu/report.h"
+
+#include "tape/base/memory.h"
+#include "tape/emu/target.h"
+
+static void image_report(const struct emu_image *image, struct emu_report *report)
+{
+    const struct emu_state *state = &image->state;
+    const struct emu_spot *end = &image->track.end;
+    *report = (struct emu_report){
+        .model = image->model->name,
+        .native_rate = image->model->rate,
+        .clock_ns = minus_u64(state->clock.now, state->clock.zero),
+        .counters = state->counters,
+        .capacity = state->cartridge.capacity,
+        .bytes = end->bytes,
+        .blocks = end->objects - end->filemarks,
+        .filemarks = end->filemarks,
+        .position = min_u64(state->drive.position, end->objects),
+        .buffered = minus_u64(end->objects, state->drive.on_tape),
+        .mam_used = state->mam.size,
+        .mam_budget = image->model->mam_budget,
+        .alerts = state->drive.alerts,
+        .loaded = state->drive.place == EMU_THREADED,
+        .locked = state->drive.locked,
+        .reserved = state->drive.reserved,
+        .write_protected = state->cartridge.write_protected,
+        .worm = state->cartridge.worm,
+        .eod_missing = state->cartridge.eod_missing,
+        .mam_torn = state->cartridge.mam_torn,
+        .faults = state->faults,
+    };
+    report->faults.damage_count = min_u64(report->faults.damage_count, EMU_DAMAGE_MAX);
+}
+
+void emu_report(struct transport *transport, struct emu_report *report)
+{
+    image_report(&emu_of(transport)->image, report);
+}
+
+int emu_peek(const char *path, struct emu_report *report)
+{
+    AUTO_FREE struct emu_image *image = xmalloc(sizeof *image);
+    int result = emu_image_open(image, path, EMU_PEEK);
+    if (result < 0)
+        return result;
+    image_report(image, report);
+    emu_image_close(image);
+    return 0;
+}
+
+void emu_reset_counters(struct transport *transport)
+{
+    struct emu *emu = emu_of(transport);
+    struct emu_clock *clock = &emu->image.state.clock;
+    /* A rewind that is still under way belongs to what came before. */
+    if (clock->motion == EMU_STOPPED)
+        emu_clock_wait(&emu->image);
+    clock->zero = clock->now;
+    *emu->counters = (struct emu_counters){0};
+}

@@ -1,0 +1,89 @@
+/*
+ * All that an image remembers besides the blocks: the cartridge, the drive and the clock.
+ *
+ * Each struct here is stored as a count and that many 64-bit words, so every field is a uint64_t
+ * and new ones go at the end. A reader takes those that an image lacks as 0.
+ */
+#pragma once
+
+#include "tape/base/buf.h"
+#include "tape/emu/report.h"
+
+enum emu_run_kind { EMU_RUN_DATA = 1, EMU_RUN_ZEROS, EMU_RUN_FILEMARKS, EMU_RUN_ENCRYPTED };
+
+/* Neighbouring objects of one kind and length. An object is a block or a filemark. */
+struct emu_run {
+    uint64_t kind, length, count;
+    uint64_t nonce, key_check; /* EMU_RUN_ENCRYPTED only */
+};
+
+struct emu_seal {
+    uint64_t sequence;  /* the highest is the newest */
+    uint64_t boot;      /* 0 if all that it describes is on disk, else which boot wrote it */
+    uint64_t run_count; /* all but the last are in the run tables */
+    struct emu_run last_run;
+};
+
+struct emu_cartridge {
+    uint64_t capacity; /* to the physical end, after SET CAPACITY */
+    uint64_t write_protected, worm, eod_missing, mam_torn;
+    uint64_t change_reference, loads;
+    uint64_t life_written, life_read;
+};
+
+enum emu_place { EMU_THREADED, EMU_SEATED, EMU_EJECTED };
+
+struct emu_drive {
+    uint64_t place; /* an enum emu_place */
+    uint64_t position;
+    uint64_t on_tape;   /* objects from this number on are only in the buffer */
+    uint64_t attention; /* the pending unit attention's code */
+    uint64_t failed_at; /* 1 + the number of a buffered block that will fail */
+    uint64_t failed_in; /* commands until the drive gets to it */
+    uint64_t locked, reserved, parked;
+    uint64_t overwrite_at; /* 1 + where ALLOW OVERWRITE permits a write */
+    uint64_t alerts;
+
+    /* Modes. */
+    uint64_t block_length, unbuffered, compression, descriptor_sense, append_only, warning_mb;
+
+    /* Logs, since the load. */
+    uint64_t written, read, write_errors, read_errors;
+};
+
+enum emu_motion { EMU_STOPPED, EMU_READING, EMU_WRITING };
+
+/* Simulated times, in nanoseconds. */
+struct emu_clock {
+    uint64_t now;
+    uint64_t zero;    /* when the counters were reset */
+    uint64_t motion;  /* an enum emu_motion */
+    uint64_t done_at; /* when the tape has done all that it was asked */
+    uint64_t dry_at;  /* when the buffer is empty, even at the lowest speed */
+    uint64_t moving;  /* in all */
+};
+
+enum { EMU_MAM_MAX = 3072 };
+
+/* What hosts stored: attributes in wire form, or the Viper's page as it was sent. */
+struct emu_mam {
+    size_t size;
+    uint8_t bytes[EMU_MAM_MAX];
+};
+
+struct emu_state {
+    struct emu_seal seal;
+    struct emu_cartridge cartridge;
+    struct emu_drive drive;
+    struct emu_clock clock;
+    struct emu_counters counters;
+    struct emu_faults faults;
+    struct emu_mam mam;
+};
+
+enum { EMU_SLOT_SIZE = 8192 };
+
+/* Fills the start of `slot`, checksum included, and returns how many bytes that took. */
+size_t emu_state_encode(const struct emu_state *state, uint8_t slot[EMU_SLOT_SIZE]);
+/* False if the slot is torn or malformed. The values are still untrusted. */
+bool emu_state_decode(struct emu_state *state, const uint8_t slot[EMU_SLOT_SIZE]) MUST_CHECK;

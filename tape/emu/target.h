@@ -1,0 +1,184 @@
+/* The inside of the emulator: the drive, and the helpers that its command handlers share. */
+#pragma once
+
+#include "tape/base/bytes.h"
+#include "tape/emu/cipher.h"
+#include "tape/emu/clock.h"
+#include "tape/scsi.h"
+
+struct emu_sense {
+    uint8_t key, flags; /* flags: SENSE_FILEMARK, SENSE_EOM and SENSE_ILI */
+    uint16_t code;
+    bool deferred, has_information;
+    int64_t information;
+    uint32_t pointer; /* the three sense-key specific bytes */
+};
+
+/* What lasts only as long as the process. */
+struct emu_cipher {
+    uint8_t encrypt, decrypt; /* modes */
+    uint8_t key[EMU_KEY_SIZE];
+    uint64_t nonce;
+    uint32_t changes;
+};
+
+enum { EMU_SCRATCH_SIZE = 4096 };
+
+struct emu {
+    struct transport transport;
+    struct emu_image image;
+    /* Short names for parts of `image`. */
+    const struct emu_model *model;
+    const struct emu_track *track;
+    struct emu_cartridge *cartridge;
+    struct emu_drive *drive;
+    struct emu_counters *counters;
+    struct emu_faults *faults;
+    struct emu_mam *mam;
+
+    struct scsi_command *command; /* the one being run */
+    struct emu_sense sense;       /* of the last command, for REQUEST SENSE */
+    struct emu_cipher cipher;
+    uint8_t scratch[EMU_SCRATCH_SIZE]; /* of READ and WRITE BUFFER */
+    uint64_t idle_since;               /* real time */
+    bool powerless, told_host_error;
+};
+
+/* The emulator behind a transport from emu_open(). */
+struct emu *emu_of(struct transport *transport);
+
+static inline bool emu_has(const struct emu *emu, unsigned traits)
+{
+    return emu_model_has(emu->model, traits);
+}
+
+static inline uint64_t emu_cdb(const struct emu *emu, size_t offset, size_t width)
+{
+    return be_get(emu->command->cdb, SCSI_CDB_MAX, offset, width);
+}
+
+/* dispatch.c */
+
+/* Checks and runs emu->command. */
+void emu_dispatch(struct emu *emu);
+
+/*
+ * reply.c. Whatever ends a command with CHECK CONDITION returns false, as does every function
+ * here that fails, so that a handler can say: if (bad) return emu_refuse(...);
+ */
+
+bool emu_check(struct emu *emu, struct emu_sense sense);
+bool emu_refuse(struct emu *emu, enum sense_key key, enum sense_code code);
+/* With a residue in the information field. */
+bool emu_stop(struct emu *emu, enum sense_key key, enum sense_code code, uint8_t flags,
+              int64_t residue);
+/* ILLEGAL REQUEST, pointing at a field of the CDB, at the highest of `bits`, or into the list. */
+bool emu_bad_field(struct emu *emu, size_t byte);
+bool emu_bad_bits(struct emu *emu, size_t byte, uint8_t bits);
+bool emu_bad_parameter(struct emu *emu, size_t byte);
+bool emu_bad_length(struct emu *emu);
+
+/* Sense data in the model's format; returns its size. */
+size_t emu_sense_encode(const struct emu *emu, const struct emu_sense *sense, bool descriptor,
+                        uint8_t out[SCSI_SENSE_MAX]);
+
+/* Sends as much of a reply as the allocation length and the host's buffer allow. */
+bool emu_reply(struct emu *emu, const void *data, size_t size, uint64_t allocation);
+/* Takes `size` bytes from the host, or fails if it has fewer. */
+bool emu_receive(struct emu *emu, size_t size, const uint8_t **data);
+/* Appends `text`, padded with spaces to `width`. */
+void emu_add_ascii(struct buf *out, const char *text, int width);
+/* Appends a serial number of 10 characters, the first of them `prefix`, padded to `width`. */
+void emu_add_serial(const struct emu *emu, struct buf *out, char prefix, int width);
+
+/* medium.c: the tape and the write buffer */
+
+enum emu_alert {
+    ALERT_HARD_ERROR = 0x03,
+    ALERT_READ_FAILURE = 0x05,
+    ALERT_WRITE_FAILURE = 0x06,
+    ALERT_WRITE_PROTECT = 0x09,
+    ALERT_CHIP_FAILURE = 0x0f,
+    ALERT_WORM_OVERWRITE = 0x3c,
+    ALERT_COUNT = 64,
+};
+
+/* In bytes: where early warning lies, and what is left before it. */
+uint64_t emu_warning_point(const struct emu *emu);
+uint64_t emu_remaining(const struct emu *emu);
+struct emu_spot emu_here(const struct emu *emu);
+bool emu_protected(const struct emu *emu);
+
+/* Moves to the tape what the clock says has got there. */
+void emu_drain(struct emu *emu);
+/* Empties the buffer onto the tape, and the image onto the disk. */
+bool emu_flush(struct emu *emu);
+/* Drops the buffer from its failed block on, and reports that. */
+bool emu_report_deferred(struct emu *emu);
+/* Discards all from `object` on. Returns 0 or -errno. */
+int emu_discard(struct emu *emu, uint64_t object) MUST_CHECK;
+/* Tells the user error_text(), once, since sense data cannot say that a disk is full. */
+void emu_tell_host_error(struct emu *emu);
+/* Reports a write error. */
+bool emu_write_error(struct emu *emu, int64_t residue);
+
+/* Starts moving to an object; emu_clock_wait() sees it out. */
+void emu_seek(struct emu *emu, uint64_t object);
+void emu_rewind(struct emu *emu);
+/* Sleeps, for the faults that take real time. */
+void emu_delay(uint64_t ms);
+
+/* event.c: what happens to a drive */
+
+void emu_default_modes(const struct emu_model *model, struct emu_drive *drive);
+void emu_power_on(struct emu *emu);
+void emu_thread(struct emu *emu);
+/* Counts down to the faults that strike before a command. Fails if the drive has no power. */
+int emu_count_down(struct emu *emu) MUST_CHECK;
+
+/* emu.c */
+
+/* Puts the cartridge of another image into the drive. */
+int emu_change_image(struct emu *emu, const char *path) MUST_CHECK;
+
+/* chip.c: the cartridge memory, however it is reached */
+
+enum { EMU_ATTRIBUTE_HEADER = 5, EMU_VIPER_PAGE_HEADER = 10 };
+
+/* The size of the attribute at `offset`, header included; 0 if the list cuts it short. */
+size_t emu_attribute_size(const uint8_t *list, size_t size, size_t offset);
+/* Whether stored contents are well formed for the model. */
+bool emu_chip_valid(const struct emu_model *model, const struct emu_mam *mam);
+uint64_t emu_chip_space(const struct emu *emu);
+bool emu_chip_read(struct emu *emu);
+/* Whether a write may be tried. */
+bool emu_chip_writable(struct emu *emu);
+bool emu_chip_write(struct emu *emu, const void *contents, size_t size);
+void emu_chip_garble(struct emu *emu);
+
+/* cmd_*.c: one handler for each command. They return whether the status is GOOD. */
+
+typedef bool emu_handler(struct emu *emu);
+emu_handler emu_cmd_inquiry, emu_cmd_report_luns, emu_cmd_report_density, emu_cmd_block_limits;
+emu_handler emu_cmd_nothing, emu_cmd_request_sense, emu_cmd_load, emu_cmd_prevent, emu_cmd_reserve,
+    emu_cmd_release, emu_cmd_park, emu_cmd_diagnostic_results;
+emu_handler emu_cmd_mode_sense, emu_cmd_mode_select, emu_cmd_log_sense, emu_cmd_log_select;
+emu_handler emu_cmd_read, emu_cmd_verify;
+emu_handler emu_cmd_write, emu_cmd_write_filemarks, emu_cmd_erase, emu_cmd_set_capacity,
+    emu_cmd_allow_overwrite;
+emu_handler emu_cmd_rewind, emu_cmd_space, emu_cmd_locate, emu_cmd_read_position;
+emu_handler emu_cmd_read_attribute, emu_cmd_write_attribute;
+emu_handler emu_cmd_read_buffer, emu_cmd_write_buffer;
+emu_handler emu_cmd_security_in, emu_cmd_security_out;
+
+/* What stops a command at the end of data: 00/05, or 14/03 where there is no such mark. */
+bool emu_stop_at_end(struct emu *emu, uint8_t flags, int64_t residue);
+
+/* The blocks that a READ, VERIFY or WRITE names. */
+struct emu_transfer {
+    bool fixed;
+    uint64_t length, count;
+};
+bool emu_transfer_parse(struct emu *emu, struct emu_transfer *transfer);
+/* The residue when `done` blocks have been moved: blocks if fixed, else bytes. */
+int64_t emu_transfer_residue(const struct emu_transfer *transfer, uint64_t done);
