@@ -86,7 +86,7 @@ static void sequential_add(struct emu *emu, struct log *log)
 static void alert_response_add(struct emu *emu, struct log *log)
 {
     uint64_t first_on_top = 0;
-    for (unsigned bit = 0; bit < ALERT_COUNT; bit++)
+    for (unsigned bit = 0; bit < EMU_ALERT_FLAGS; bit++)
         first_on_top = first_on_top << 1 | (emu->drive->alerts >> bit & 1);
     if (parameter_start(log, 0, BINARY_LIST, 8))
         buf_add_be(&log->bytes, 8, first_on_top);
@@ -94,7 +94,7 @@ static void alert_response_add(struct emu *emu, struct log *log)
 
 static void alerts_add(struct emu *emu, struct log *log)
 {
-    for (unsigned flag = 1; flag <= ALERT_COUNT; flag++)
+    for (unsigned flag = 1; flag <= EMU_ALERT_FLAGS; flag++)
         counter_add(log, flag, 1, emu->drive->alerts >> (flag - 1) & 1);
 }
 

@@ -25,7 +25,7 @@ int emu_damage(struct transport *transport, uint64_t block, uint64_t bit)
 
 void emu_raise_alert(struct transport *transport, unsigned flag)
 {
-    assert(flag >= 1 && flag <= ALERT_COUNT);
+    assert(flag >= 1 && flag <= EMU_ALERT_FLAGS);
     emu_of(transport)->drive->alerts |= UINT64_C(1) << (flag - 1);
 }
 

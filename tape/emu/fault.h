@@ -11,7 +11,7 @@
 
 #include "tape/transport.h"
 
-enum { EMU_DAMAGE_MAX = 64 };
+enum { EMU_DAMAGE_MAX = 64, EMU_ALERT_FLAGS = 64 };
 
 enum emu_mam_fault {
     EMU_MAM_WORKS,

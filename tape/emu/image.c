@@ -138,6 +138,7 @@ static int state_choose(struct emu_image *image, const uint8_t *front)
         return image_damaged("state");
     image->crashed = newest > image->state.seal.sequence;
     image->state.seal.sequence = newest;
+    image->saved = image->state;
     image->next_durable = sequences[DURABLE_SLOT] > sequences[DURABLE_SLOT + 1];
     image->next_live = sequences[LIVE_SLOT] > sequences[LIVE_SLOT + 1];
     return 0;
@@ -233,12 +234,16 @@ static int slot_write(struct emu_image *image, unsigned slot, uint64_t boot)
     image->state.seal.boot = boot;
     emu_track_seal(&image->track, &image->state.seal);
     size_t size = emu_state_encode(&image->state, bytes);
-    return io_write(image->track.fd, bytes, size, (off_t)slot_offset(slot));
+    int result = io_write(image->track.fd, bytes, size, (off_t)slot_offset(slot));
+    if (result == 0)
+        image->saved = image->state;
+    return result;
 }
 
 int emu_image_save(struct emu_image *image)
 {
-    if (image->read_only)
+    emu_track_seal(&image->track, &image->state.seal);
+    if (image->read_only || memcmp(&image->state, &image->saved, sizeof image->state) == 0)
         return 0;
     bool on_disk = image->synced_objects == image->track.end.objects;
     int result = slot_write(image, LIVE_SLOT + image->next_live, on_disk ? 0 : image->boot);
@@ -282,12 +287,14 @@ int emu_image_cut(struct emu_image *image, uint64_t object)
 
     /* No slot may go on describing bytes that are about to be overwritten. */
     int result = 0;
-    for (int pass = 0; pass < 2 && result == 0; pass++)
-        if ((result = emu_image_save(image)) == 0)
-            result = emu_image_sync(image);
+    for (unsigned pass = 0; pass < 2 && result == 0; pass++)
+        if ((result = emu_image_sync(image)) == 0)
+            result = slot_write(image, LIVE_SLOT + pass, 0);
+    if (result == 0)
+        result = file_sync(image);
     if (result < 0) {
         image->read_only = true;
-        return result;
+        return image_fail(result);
     }
     result = emu_track_trim(&image->track);
     return result < 0 ? image_fail(result) : 0;

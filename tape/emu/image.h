@@ -13,6 +13,7 @@ struct emu_image {
     const struct emu_model *model;
     uint64_t full_capacity, serial;
     struct emu_state state;
+    struct emu_state saved; /* as a slot last took it */
     struct emu_track track;
 
     bool read_only; /* the file is, or it is damaged: nothing is saved */

@@ -100,7 +100,6 @@ enum emu_alert {
     ALERT_WRITE_PROTECT = 0x09,
     ALERT_CHIP_FAILURE = 0x0f,
     ALERT_WORM_OVERWRITE = 0x3c,
-    ALERT_COUNT = 64,
 };
 
 /* In bytes: where early warning lies, and what is left before it. */
