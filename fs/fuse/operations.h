@@ -1,0 +1,84 @@
+/* What the adapter's files share: its state, the common replies, and the operations by subject. */
+#pragma once
+
+#include "fs/fuse/adapter.h"
+#include "fs/fuse/lowlevel.h"
+#include "fs/fuse/writers.h"
+#include "fs/volume/files.h"
+
+/* Every change comes through the kernel, so what it has cached stays true. */
+#define CACHE_SECONDS 1e8
+#define REQUEST_SIZE MIB
+
+struct adapter {
+    struct volume *volume;
+    struct adapter_options options;
+    struct fuse_session *session;
+    struct writers writers;
+    bool folders_need_no_open; /* the kernel can do without OPENDIR */
+};
+
+static inline struct adapter *adapter_of(fuse_req_t request)
+{
+    return fuse_req_userdata(request);
+}
+
+static inline struct volume *volume_of(fuse_req_t request)
+{
+    return adapter_of(request)->volume;
+}
+
+/* Replies with success, or with the negative errno. */
+static inline void reply_result(fuse_req_t request, int result)
+{
+    fuse_reply_err(request, result < 0 ? -result : 0);
+}
+
+/* A node as the kernel is to see it. */
+struct fuse_entry_param adapter_entry(const struct adapter *adapter, const struct stat *st);
+
+/* names.c */
+void names_lookup(fuse_req_t request, fuse_ino_t folder, const char *name);
+void names_forget(fuse_req_t request, fuse_ino_t node, uint64_t holds);
+void names_mknod(fuse_req_t request, fuse_ino_t folder, const char *name, mode_t mode, dev_t rdev);
+void names_mkdir(fuse_req_t request, fuse_ino_t folder, const char *name, mode_t mode);
+void names_symlink(fuse_req_t request, const char *target, fuse_ino_t folder, const char *name);
+void names_create(fuse_req_t request, fuse_ino_t folder, const char *name, mode_t mode,
+                  struct fuse_file_info *file);
+void names_link(fuse_req_t request, fuse_ino_t node, fuse_ino_t folder, const char *name);
+void names_unlink(fuse_req_t request, fuse_ino_t folder, const char *name);
+void names_rmdir(fuse_req_t request, fuse_ino_t folder, const char *name);
+void names_rename(fuse_req_t request, fuse_ino_t from_folder, const char *from,
+                  fuse_ino_t to_folder, const char *to, unsigned flags);
+void names_readlink(fuse_req_t request, fuse_ino_t node);
+
+/* listing.c */
+void listing_open(fuse_req_t request, fuse_ino_t folder, struct fuse_file_info *file);
+void listing_read(fuse_req_t request, fuse_ino_t folder, size_t size, off_t cookie,
+                  struct fuse_file_info *file);
+void listing_read_plus(fuse_req_t request, fuse_ino_t folder, size_t size, off_t cookie,
+                       struct fuse_file_info *file);
+
+/* data.c */
+void data_open(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file);
+void data_read(fuse_req_t request, fuse_ino_t node, size_t size, off_t offset,
+               struct fuse_file_info *file);
+void data_write(fuse_req_t request, fuse_ino_t node, const char *data, size_t size, off_t offset,
+                struct fuse_file_info *file);
+void data_flush(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file);
+void data_release(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file);
+void data_fsync(fuse_req_t request, fuse_ino_t node, int data_only, struct fuse_file_info *file);
+void data_fallocate(fuse_req_t request, fuse_ino_t node, int mode, off_t offset, off_t length,
+                    struct fuse_file_info *file);
+void data_lseek(fuse_req_t request, fuse_ino_t node, off_t offset, int whence,
+                struct fuse_file_info *file);
+/* Sets up the handle of a file that volume_create() has opened, and undoes either kind of open. */
+void data_opened_new(struct adapter *adapter, fuse_ino_t node, struct fuse_file_info *file);
+void data_close(struct adapter *adapter, fuse_ino_t node, const struct fuse_file_info *file);
+
+/* xattr.c */
+void xattr_get(fuse_req_t request, fuse_ino_t node, const char *name, size_t size);
+void xattr_set(fuse_req_t request, fuse_ino_t node, const char *name, const char *value,
+               size_t size, int flags);
+void xattr_list(fuse_req_t request, fuse_ino_t node, size_t size);
+void xattr_remove(fuse_req_t request, fuse_ino_t node, const char *name);

@@ -1,0 +1,72 @@
+#include "fs/fuse/writers.h"
+
+#include <search.h>
+
+#include "tape/base/memory.h"
+
+struct writer {
+    uint64_t node;
+    size_t handles;
+    unsigned marks;
+};
+
+static int writer_compare(const void *left, const void *right)
+{
+    const struct writer *a = left, *b = right;
+    return (a->node > b->node) - (a->node < b->node);
+}
+
+static struct writer *writer_find(struct writers *writers, uint64_t node)
+{
+    struct writer **slot = tfind(&(struct writer){.node = node}, &writers->tree, writer_compare);
+    return slot ? *slot : NULL;
+}
+
+void writers_add(struct writers *writers, uint64_t node, unsigned marks)
+{
+    LOCK_SCOPE(&writers->lock);
+    struct writer *writer = writer_find(writers, node);
+    if (!writer) {
+        writer = xmalloc(sizeof *writer);
+        *writer = (struct writer){.node = node};
+        if (!tsearch(writer, &writers->tree, writer_compare))
+            abort(); /* out of memory */
+    }
+    writer->handles++;
+    writer->marks = (writer->marks & ~(unsigned)WRITER_CLOSED) | marks;
+}
+
+void writers_remove(struct writers *writers, uint64_t node)
+{
+    LOCK_SCOPE(&writers->lock);
+    struct writer *writer = writer_find(writers, node);
+    if (writer && --writer->handles == 0) {
+        tdelete(writer, &writers->tree, writer_compare);
+        free(writer);
+    }
+}
+
+unsigned writers_mark(struct writers *writers, uint64_t node, unsigned set, unsigned clear)
+{
+    LOCK_SCOPE(&writers->lock);
+    struct writer *writer = writer_find(writers, node);
+    if (!writer)
+        return 0;
+    writer->marks = (writer->marks & ~clear) | set;
+    return writer->marks;
+}
+
+static void writer_finish(const void *slot, VISIT visit, void *volume)
+{
+    const struct writer *writer = *(struct writer *const *)slot;
+    /* If the volume has failed, finishing it will say so. */
+    if ((visit == postorder || visit == leaf) && writer->marks & WRITER_CLOSED)
+        (void)!volume_flush(volume, writer->node);
+}
+
+void writers_finish(struct writers *writers, struct volume *volume)
+{
+    twalk_r(writers->tree, writer_finish, volume);
+    tdestroy(writers->tree, free);
+    writers->tree = NULL;
+}

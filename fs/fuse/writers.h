@@ -1,0 +1,33 @@
+/* What the adapter must remember of files while they are open for writing. Any thread may call. */
+#pragma once
+
+#include <pthread.h>
+
+#include "fs/volume/files.h"
+
+struct writers {
+    pthread_mutex_t lock;
+    void *tree;
+};
+#define WRITERS_EMPTY                                                                              \
+    {                                                                                              \
+        .lock = PTHREAD_MUTEX_INITIALIZER                                                          \
+    }
+
+enum {
+    WRITER_CACHED = 1 << 0, /* the kernel may hold pages of it */
+    WRITER_CLOSED = 1 << 1, /* close() has been called since the last write() */
+};
+
+/* These two count the node's handles. */
+void writers_add(struct writers *writers, uint64_t node, unsigned marks);
+void writers_remove(struct writers *writers, uint64_t node);
+
+/* Changes the node's marks and returns them; 0 if it is not open for writing. */
+unsigned writers_mark(struct writers *writers, uint64_t node, unsigned set, unsigned clear);
+
+/*
+ * Frees all. An unmount drops the releases that the kernel has not yet sent, so this tells the
+ * volume which files are whole although a mapping wrote to them after their close().
+ */
+void writers_finish(struct writers *writers, struct volume *volume);
