@@ -124,6 +124,9 @@ static void image_adopt(struct emu *emu)
     }
     if (image->crashed)
         emu_power_on(emu);
+    /* It could not remember a LOAD. */
+    if (image->read_only)
+        drive->place = EMU_THREADED;
 }
 
 int emu_open(const char *path, struct transport **out)

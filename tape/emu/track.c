@@ -169,8 +169,12 @@ int emu_track_append(struct emu_track *track, struct emu_run run, const void *da
     if (result == 0)
         result = io_write(track->fd, data, run.count * run_stride(&run),
                           (off_t)(grows ? track_tail(track) : track_next_offset(track)));
-    if (result < 0)
+    if (result < 0) {
+        /* Half a block would keep a full disk full. The first error is the one to tell. */
+        int trimmed = emu_track_trim(track);
+        (void)trimmed;
         return result;
+    }
 
     if (grows) {
         track->runs[track->count - 1].run.count += run.count;
