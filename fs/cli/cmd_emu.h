@@ -8,8 +8,8 @@ struct fault_option {
     const char *name;
     size_t offset; /* in struct emu_faults */
     enum { FAULT_FLAG, FAULT_NUMBER, FAULT_SIZE, FAULT_WHEN } kind;
-    uint64_t most;
     enum emu_event event; /* what "now" means, for FAULT_WHEN */
+    uint64_t most;
 };
 
 /* Ends with {0}. */

@@ -27,8 +27,8 @@ struct emu_model {
     unsigned traits;
 
     uint8_t density;
-    const char *density_name;
     unsigned bits_per_mm, tracks, wraps;
+    const char *density_name;
     uint64_t capacity;       /* native bytes */
     unsigned remaining_unit; /* of "tape remaining" in DLT sense data */
 

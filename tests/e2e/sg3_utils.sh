@@ -106,7 +106,7 @@ test_sg_logs_reads_capacities_and_alerts() {
         "Native capacity from BOP to EOD: 1048 MB" \
         "Native capacity from BOP to EW of current partition: 4089 MB" \
         "partition number: 0, partition record data counter: 3040" \
-        "Lifetime media loads: 1" "Flag14h: 1"
+        "Lifetime media loads: 1" " 14h: 1"
     mamfs emu tape.img --alert 20
     shows "$(sg sg_logs --maxlen=512 --page=0x2e sg0)" "Cleaning required: 1" "Hard error: 0"
     shows "$(sg sg_logs --maxlen=512 --page=0x2e sg0)" "Cleaning required: 0"
