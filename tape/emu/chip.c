@@ -89,7 +89,7 @@ bool emu_chip_write(struct emu *emu, const void *contents, size_t size)
     emu_clock_write_chip(&emu->image, blocks_changed(&old, emu->mam));
 
     /* A sync here would cover buffered blocks too, and its failure could not be reported. */
-    bool on_disk = emu->image.synced_objects == emu->track->end.objects;
+    bool on_disk = emu_image_on_disk(&emu->image);
     if ((on_disk ? emu_image_sync(&emu->image) : emu_image_save(&emu->image)) == 0)
         return true;
     *emu->mam = old;

@@ -68,17 +68,16 @@ uint64_t emu_clock_backlog(const struct emu_image *image)
     return (uint64_t)ceil(seconds * (double)image->model->rate);
 }
 
-bool emu_clock_flush(struct emu_image *image)
+void emu_clock_flush(struct emu_image *image)
 {
     struct emu_clock *clock = &image->state.clock;
     if (clock->motion != EMU_WRITING)
-        return false;
+        return;
     image->state.counters.backhitches++;
     image->state.counters.flushes++;
     clock->motion = EMU_STOPPED;
     clock_move(clock, 0, BACKHITCH_NS);
     emu_clock_wait(image);
-    return true;
 }
 
 void emu_clock_read(struct emu_image *image, uint64_t bytes)

@@ -1,7 +1,10 @@
 /* The virtual clock: what each motion would cost on a real drive. It never sleeps. */
 #pragma once
 
+#include "tape/base/io.h"
 #include "tape/emu/image.h"
+
+#define NS_PER_HOUR (3600 * NS_PER_SECOND)
 
 /* Time passes for the host. The tape carries on with what it was asked. */
 void emu_clock_pass(struct emu_image *image, uint64_t ns);
@@ -12,8 +15,8 @@ void emu_clock_wait(struct emu_image *image);
 void emu_clock_write(struct emu_image *image, uint64_t bytes, uint64_t buffered);
 /* The most bytes that can still be in the buffer now. */
 uint64_t emu_clock_backlog(const struct emu_image *image);
-/* The host waits for the buffer to empty. Returns whether anything was being written. */
-bool emu_clock_flush(struct emu_image *image);
+/* The host waits for the buffer to empty. */
+void emu_clock_flush(struct emu_image *image);
 
 /* The host waits for `bytes`, unless the drive has read them ahead. */
 void emu_clock_read(struct emu_image *image, uint64_t bytes);

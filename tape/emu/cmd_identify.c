@@ -89,7 +89,7 @@ bool emu_cmd_report_luns(struct emu *emu)
 
 bool emu_cmd_report_density(struct emu *emu)
 {
-    enum { OF_MEDIUM = 0x01, WRITABLE = 0x80, DEFAULT = 0x20, WIDTH_TENTHS_MM = 127, MB = 1000000 };
+    enum { OF_MEDIUM = 0x01, WRITABLE = 0x80, DEFAULT = 0x20, WIDTH_TENTHS_MM = 127 };
     const struct emu_model *model = emu->model;
     bool of_medium = emu_cdb(emu, 1, 1) & OF_MEDIUM;
     if (of_medium && emu->drive->place == EMU_EJECTED)

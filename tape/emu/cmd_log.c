@@ -2,11 +2,9 @@
 #include "tape/base/io.h"
 #include "tape/emu/target.h"
 
-enum { PAGE_HEADER = 4, PAGE_CODE_BITS = 0x3f, MB = 1000000 };
+enum { PAGE_HEADER = 4, PAGE_CODE_BITS = 0x3f };
 enum { COUNTER = 0x60, BINARY_LIST = 0x63 }; /* a parameter's control byte; none can be saved */
 enum { NO_COMPRESSION_PERCENT = 100 };
-
-#define NS_PER_HOUR (3600 * NS_PER_SECOND)
 
 struct log {
     struct buf bytes;

@@ -137,7 +137,7 @@ static bool form_check(struct emu *emu, uint64_t form)
 
 bool emu_cmd_read_position(struct emu *emu)
 {
-    enum { SHORT_SIZE = 20, LONG_SIZE = 32, PAST_PROGRAMMED_WARNING = 0x01, MB = 1000000 };
+    enum { SHORT_SIZE = 20, LONG_SIZE = 32, PAST_PROGRAMMED_WARNING = 0x01 };
     uint64_t form = emu_cdb(emu, 1, 1) & FORM_BITS;
     if (!form_check(emu, form))
         return false;

@@ -6,8 +6,6 @@
 #include "tape/base/memory.h"
 #include "tape/emu/target.h"
 
-enum { MB = 1000000 };
-
 static bool write_refuse(struct emu *emu, enum emu_alert alert, enum sense_code code)
 {
     emu_raise_alert(&emu->transport, alert);

@@ -82,7 +82,7 @@ static int emu_execute(struct transport *transport, struct scsi_command *command
 static void image_finish(struct emu *emu)
 {
     struct emu_image *image = &emu->image;
-    bool on_disk = image->synced_objects == image->track.end.objects;
+    bool on_disk = emu_image_on_disk(image);
     if ((on_disk ? emu_image_save(image) : emu_image_sync(image)) < 0)
         emu_tell_host_error(emu);
     emu_image_close(image);

@@ -118,7 +118,7 @@ static int header_parse(struct emu_image *image, const uint8_t *header)
 }
 
 /* Takes the newest state whose blocks can be trusted to be in the file. */
-static int state_choose(struct emu_image *image, const uint8_t *front)
+static int state_choose(struct emu_image *image, const uint8_t *front, uint64_t trusted_boot)
 {
     AUTO_FREE struct emu_state *state = xmalloc(sizeof *state);
     uint64_t sequences[SLOTS] = {0}, newest = 0;
@@ -128,7 +128,7 @@ static int state_choose(struct emu_image *image, const uint8_t *front)
             continue;
         sequences[slot] = state->seal.sequence;
         newest = max_u64(newest, state->seal.sequence);
-        bool trusted = state->seal.boot == 0 || state->seal.boot == image->boot;
+        bool trusted = state->seal.boot == 0 || state->seal.boot == trusted_boot;
         if (trusted && (!found || state->seal.sequence > image->state.seal.sequence)) {
             image->state = *state;
             found = true;
@@ -171,9 +171,19 @@ static int file_open(struct emu_image *image, enum emu_access access)
     return fail_errno("cannot lock the image");
 }
 
-static int track_load(struct emu_image *image)
+static int contents_load(struct emu_image *image, const uint8_t *front)
 {
-    int result = emu_track_load(&image->track, &image->state.seal);
+    int result = state_choose(image, front, image->boot);
+    if (result < 0)
+        return result;
+    result = emu_track_load(&image->track, &image->state.seal);
+    if (result == -EBADMSG && image->state.seal.boot != 0) {
+        /* Unsynced blocks can go missing within one boot too, as when a disk is unplugged. */
+        emu_track_free(&image->track);
+        if ((result = state_choose(image, front, 0)) < 0)
+            return result;
+        result = emu_track_load(&image->track, &image->state.seal);
+    }
     if (result == -EBADMSG) {
         notice("%s: the image is damaged or cut short after %" PRIu64
                " blocks; those can be read, and nothing can be written",
@@ -196,13 +206,14 @@ static int image_load(struct emu_image *image, enum emu_access access)
     ssize_t size = io_read(image->track.fd, front, FRONT_SIZE, 0);
     if (size < 0)
         return fail((int)size, "cannot read the image: %s", strerror((int)-size));
-    if ((result = header_parse(image, front)) < 0 || (result = state_choose(image, front)) < 0 ||
-        (result = track_load(image)) < 0)
+    if ((result = header_parse(image, front)) < 0 || (result = contents_load(image, front)) < 0)
         return result;
 
     /* Settle what the last user left, so that `synced_objects` is true and no stale slot wins. */
-    if (image->state.seal.boot != 0 || image->crashed)
-        return emu_image_sync(image);
+    if ((image->state.seal.boot != 0 || image->crashed) && emu_image_sync(image) < 0) {
+        notice("%s: %s; it can only be read", image->path, error_text());
+        image->read_only = true;
+    }
     return 0;
 }
 
@@ -245,7 +256,7 @@ int emu_image_save(struct emu_image *image)
     emu_track_seal(&image->track, &image->state.seal);
     if (image->read_only || memcmp(&image->state, &image->saved, sizeof image->state) == 0)
         return 0;
-    bool on_disk = image->synced_objects == image->track.end.objects;
+    bool on_disk = emu_image_on_disk(image);
     int result = slot_write(image, LIVE_SLOT + image->next_live, on_disk ? 0 : image->boot);
     if (result < 0)
         return image_fail(result);
@@ -263,15 +274,16 @@ int emu_image_sync(struct emu_image *image)
     if (image->read_only)
         return 0;
     int result = file_sync(image);
+    if (result == 0)
+        result = slot_write(image, DURABLE_SLOT + image->next_durable, 0);
+    if (result == 0)
+        result = file_sync(image);
     if (result < 0) {
         /* The kernel has given up on those pages, and would not say so a second time. */
         emu_track_cut(&image->track, image->synced_objects);
         return image_fail(result);
     }
     image->synced_objects = image->track.end.objects;
-    if ((result = slot_write(image, DURABLE_SLOT + image->next_durable, 0)) < 0 ||
-        (result = file_sync(image)) < 0)
-        return image_fail(result);
     image->next_durable ^= 1;
     return 0;
 }

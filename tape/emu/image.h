@@ -34,6 +34,11 @@ int emu_image_open(struct emu_image *image, const char *path, enum emu_access ac
 /* Saves nothing. */
 void emu_image_close(struct emu_image *image);
 
+static inline bool emu_image_on_disk(const struct emu_image *image)
+{
+    return image->synced_objects == image->track.end.objects;
+}
+
 /* Saves the state so that it outlives the process. */
 int emu_image_save(struct emu_image *image) MUST_CHECK;
 /* Saves the state and the track so that they outlive the host. A failure may shorten the track. */

@@ -82,11 +82,10 @@ bool emu_write_error(struct emu *emu, int64_t residue)
 /* Puts all that is buffered on tape. */
 static bool buffer_empty(struct emu *emu)
 {
-    if (!emu_clock_flush(&emu->image) && emu->drive->on_tape == emu->track->end.objects)
-        return true;
     uint64_t bytes = emu->track->end.bytes;
+    emu_clock_flush(&emu->image);
     emu->drive->on_tape = emu->track->end.objects;
-    if (emu_image_sync(&emu->image) == 0)
+    if (emu_image_on_disk(&emu->image) || emu_image_sync(&emu->image) == 0)
         return true;
     emu_tell_host_error(emu);
     emu->cipher.nonce = 0;

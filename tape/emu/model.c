@@ -6,10 +6,6 @@
 #include "tape/base/buf.h"
 #include "tape/base/bytes.h"
 
-#define KB UINT64_C(1000)
-#define MB (KB * KB)
-#define GB (KB * MB)
-
 enum {
     LTO_4 = EMU_LTO | EMU_ALERTS | EMU_LTO_4,
     LTO_5 = LTO_4 | EMU_LTO_5,

@@ -6,6 +6,10 @@
 
 #include "tape/base/error.h"
 
+#define KB UINT64_C(1000)
+#define MB (KB * KB)
+#define GB (KB * MB)
+
 enum emu_trait {
     EMU_DLT = 1 << 0,
     EMU_LTO = 1 << 1,

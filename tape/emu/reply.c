@@ -9,8 +9,6 @@
 enum { POINTER_VALID = 0x800000, POINTER_IN_CDB = 0x400000, POINTER_HAS_BIT = 0x080000 };
 enum { SENSE_HEADER = 8, FIXED_SIZE = 18, DLT_SIZE = 30, ASC_DATA_PHASE_ERROR = 0x4b00 };
 
-#define NS_PER_HOUR (3600 * NS_PER_SECOND)
-
 static size_t sense_fixed(const struct emu *emu, const struct emu_sense *sense, uint8_t *out)
 {
     size_t size = emu_has(emu, EMU_DLT) ? DLT_SIZE : FIXED_SIZE;

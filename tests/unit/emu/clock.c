@@ -1,9 +1,9 @@
 /* The virtual clock, against times worked out from the drives' published figures. */
 #include <unistd.h>
 
+#include "tape/emu/model.h"
 #include "tests/unit/emu/rig.h"
 
-#define GB UINT64_C(1000000000)
 #define EXPECT_SECONDS(expected)                                                                   \
     cr_assert_float_eq((double)rig_report().clock_ns / 1e9, expected, 0.02, "%f s, not %f",        \
                        (double)rig_report().clock_ns / 1e9, (double)(expected))

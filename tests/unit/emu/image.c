@@ -227,7 +227,8 @@ static void state_from_another_boot(struct emu_state *state, struct random *rand
         state->seal.boot = random_next(random);
 }
 
-Test(image, after_a_host_crash_only_synced_blocks_are_trusted)
+/* Leaves block a flushed, and block b written by a process that never closed the image. */
+static void write_and_die(void)
 {
     rig_load("lto8", 0);
     GOOD(write_block(512, 'a'));
@@ -236,10 +237,25 @@ Test(image, after_a_host_crash_only_synced_blocks_are_trusted)
     if (child == 0)
         _exit(strcmp(write_block(512, 'b'), "GOOD"));
     cr_assert_eq(waitpid(child, NULL, 0), child);
+}
+
+Test(image, after_a_host_crash_only_synced_blocks_are_trusted)
+{
+    write_and_die();
     slots_edit(state_from_another_boot, 1);
     rig_reopen();
     EXPECT(run("00 00 000000 00"), "06/29/00");
     EXPECT(read_tape(), "a");
+}
+
+Test(image, unsynced_blocks_that_never_reached_the_disk_are_no_damage)
+{
+    write_and_die();
+    cr_assert_eq(truncate(image, (off_t)file_size() - 1), 0);
+    rig_reopen();
+    EXPECT(run("00 00 000000 00"), "06/29/00");
+    EXPECT(read_tape(), "a");
+    GOOD(write_block(512, 'c'));
 }
 
 Test(image, a_full_disk_is_a_write_error_that_loses_nothing_before_it)
