@@ -36,3 +36,9 @@ static inline bool line_next(struct line *line)
     line->rest += line->length + (line->text[line->length] == '\n');
     return true;
 }
+
+/* The command's usage as lines, of which there is always one. */
+static inline const char *command_usage(const struct command *command)
+{
+    return command->usage && *command->usage ? command->usage : "\n";
+}

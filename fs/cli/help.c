@@ -51,7 +51,7 @@ static void print_options(const struct command *command)
 
 void help_command(const struct command *command)
 {
-    const char *usage = *command->usage ? command->usage : "\n";
+    const char *usage = command_usage(command);
     for (struct line line = {.rest = usage}; line_next(&line);)
         printf("%s mamfs %s%s%.*s\n", line.text == usage ? "Usage:" : "      ", command->name,
                line.length ? " " : "", line.length, line.text);
