@@ -16,6 +16,8 @@ struct session_options {
     struct volume_options volume;
     /* To start a new volume. The session sets the key. */
     const struct volume_format_options *format;
+    /* With `format`: an image file that this one replaces, so that its entry is retired. */
+    const char *replaced_image;
     /* With `format`, to make it a copy: see volume_clone(). */
     struct volume *clone_of;
     const struct volume_progress *clone_progress;
