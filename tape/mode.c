@@ -1,0 +1,106 @@
+/* Mode parameters. A drive keeps whatever its last user set. */
+#include <stdio.h>
+#include <string.h>
+
+#include "tape/core.h"
+
+enum { MODE_SIZE = 252, MODE_HEADER = 4, MODE_DESCRIPTOR = 8, PAGE_MASK = 0x7f, SUBPAGE = 0x40 };
+
+static const char *medium_name(const struct drive *drive, uint8_t density)
+{
+    static const char *const lto[UINT8_MAX + 1] = {
+        [0x40] = "LTO-1", [0x42] = "LTO-2", [0x44] = "LTO-3",    [0x46] = "LTO-4", [0x58] = "LTO-5",
+        [0x5a] = "LTO-6", [0x5c] = "LTO-7", [0x5d] = "LTO-7 M8", [0x5e] = "LTO-8", [0x60] = "LTO-9",
+    };
+    /* The DLT1 uses LTO-1's code for a format of its own. */
+    if (drive->dlt_unit || strstr(drive->info.product, "DLT"))
+        return density ? "DLT" : "";
+    return lto[density] ? lto[density] : "";
+}
+
+static int mode_sense(struct drive *drive, uint8_t page, uint8_t subpage, uint8_t data[MODE_SIZE],
+                      struct mode_reply *mode)
+{
+    memset(data, 0, MODE_SIZE);
+    struct scsi_command command = cdb_in(SCSI_MODE_SENSE_6, data, MODE_SIZE, 4, 1);
+    command.cdb[2] = page;
+    command.cdb[3] = subpage;
+    int result = command_try(drive, &command);
+    if (result == 0 && !reply_mode(data, MODE_SIZE, mode))
+        return fail(-EOPNOTSUPP, "the drive's reply to MODE SENSE is too short");
+    return result;
+}
+
+static int mode_select(struct drive *drive, const uint8_t *data, size_t size)
+{
+    struct scsi_command command = cdb_out(SCSI_MODE_SELECT_6, data, size, 4, 1);
+    command.cdb[1] = CDB_PAGE_FORMAT;
+    return command_run(drive, &command);
+}
+
+int mode_read(struct drive *drive, struct mode_reply *mode)
+{
+    uint8_t data[MODE_SIZE];
+    int result = mode_sense(drive, MODE_NO_PAGE, 0, data, mode);
+    if (result == -EOPNOTSUPP)
+        result = mode_sense(drive, MODE_ALL_PAGES, 0, data, mode);
+    if (result < 0)
+        return result;
+    drive->info.write_protected = mode->device_flags & MODE_WRITE_PROTECTED;
+    snprintf(drive->info.medium, sizeof drive->info.medium, "%s",
+             medium_name(drive, mode->density));
+    return 0;
+}
+
+/* Block protection would take the last four bytes of each block for a CRC. */
+static int stop_protection(struct drive *drive)
+{
+    enum { METHOD = 4, FIELDS = 3 };
+    uint8_t data[MODE_SIZE];
+    struct mode_reply mode;
+    int result = mode_sense(drive, MODE_CONTROL, MODE_SUBPAGE_PROTECTION, data, &mode);
+    if (result < 0)
+        return command_optional(result);
+    uint8_t *page = data + mode.page_offset;
+    if (mode.page_size < METHOD + FIELDS || (page[0] & PAGE_MASK) != (SUBPAGE | MODE_CONTROL) ||
+        page[1] != MODE_SUBPAGE_PROTECTION || page[METHOD] == 0)
+        return 0;
+    data[0] = data[1] = 0;
+    data[2] &= ~MODE_WRITE_PROTECTED;
+    page[0] &= PAGE_MASK;
+    memset(page + METHOD, 0, FIELDS);
+    return mode_select(drive, data, mode.page_offset + mode.page_size);
+}
+
+int mode_settle(struct drive *drive)
+{
+    struct mode_reply mode;
+    int result = mode_read(drive, &mode);
+    if (result < 0)
+        return result;
+    if (mode.block_size != 0 || (mode.device_flags & MODE_BUFFERING) != MODE_BUFFERED) {
+        const uint8_t data[MODE_HEADER + MODE_DESCRIPTOR] = {0, 0, MODE_BUFFERED, MODE_DESCRIPTOR,
+                                                             mode.density};
+        result = mode_select(drive, data, sizeof data);
+        /* Unbuffered is only slow. */
+        if (mode.block_size == 0)
+            result = command_optional(result);
+    }
+    return result < 0 ? result : stop_protection(drive);
+}
+
+int mode_join_partitions(struct drive *drive)
+{
+    enum { FURTHER_PARTITIONS = 3 };
+    uint8_t data[MODE_SIZE];
+    struct mode_reply mode;
+    int result = mode_sense(drive, MODE_PARTITIONS, 0, data, &mode);
+    if (result < 0)
+        return command_optional(result);
+    const uint8_t *page = data + mode.page_offset;
+    if (mode.page_size <= FURTHER_PARTITIONS || (page[0] & PAGE_MASK) != MODE_PARTITIONS ||
+        page[FURTHER_PARTITIONS] == 0)
+        return 0;
+    notice("joining the cartridge's partitions into one; on LTO-9 this can take two hours");
+    return command_simple(drive, SCSI_FORMAT_MEDIUM, 0, 0);
+}
