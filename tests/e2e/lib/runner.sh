@@ -41,7 +41,8 @@ harness_body() {
     export SCRATCH=$TEST_HOME/work MAMFS_CATALOG=$TEST_HOME/catalog
     export PATH=$TEST_HOME/bin:$PATH:/usr/sbin:/sbin LC_ALL=C.UTF-8 TZ=UTC
     export ASAN_OPTIONS=${ASAN_OPTIONS:+$ASAN_OPTIONS:}$log:handle_abort=1:handle_sigill=1
-    export UBSAN_OPTIONS=${UBSAN_OPTIONS:+$UBSAN_OPTIONS:}$log:print_stacktrace=1
+    # Beside ASan, gcc's UBSan ignores log_path. Its abort makes ASan write a report instead.
+    export UBSAN_OPTIONS=${UBSAN_OPTIONS:+$UBSAN_OPTIONS:}$log:print_stacktrace=1:abort_on_error=1
     export TSAN_OPTIONS=${TSAN_OPTIONS:+$TSAN_OPTIONS:}$log
     unset MAMFS_TRACE
     umask 022
@@ -88,7 +89,9 @@ harness_run() {
 # The file's tests in the order written; with WORDs, those whose names hold one.
 harness_select() {
     local name word
-    sed -n 's/^\(test_[A-Za-z0-9_]*\) *().*/\1/p' "$0" | while read -r name; do
+    for name in $(compgen -A function test_); do
+        (shopt -s extdebug && declare -F "$name")
+    done | sort -s -n -k 2,2 | while read -r name _; do
         for word in "${@:-test_}"; do
             if [[ $name == *"$word"* ]]; then echo "$name" && break; fi
         done
