@@ -26,7 +26,7 @@ static void reply_entry(fuse_req_t request, int result, const struct stat *st,
 void names_lookup(fuse_req_t request, fuse_ino_t folder, const char *name)
 {
     static const struct fuse_entry_param absent = {.entry_timeout = CACHE_SECONDS};
-    struct stat st;
+    struct stat st = {0};
     int result = volume_lookup(volume_of(request), folder, name, &st);
     if (result == -ENOENT)
         fuse_reply_entry(request, &absent);
@@ -77,7 +77,7 @@ static int node_make(fuse_req_t request, fuse_ino_t folder, const char *name,
 static void reply_made(fuse_req_t request, fuse_ino_t folder, const char *name,
                        struct volume_new what)
 {
-    struct stat st;
+    struct stat st = {0};
     reply_entry(request, node_make(request, folder, name, what, &st), &st, NULL);
 }
 
@@ -100,7 +100,7 @@ void names_symlink(fuse_req_t request, const char *target, fuse_ino_t folder, co
 void names_create(fuse_req_t request, fuse_ino_t folder, const char *name, mode_t mode,
                   struct fuse_file_info *file)
 {
-    struct stat st;
+    struct stat st = {0};
     struct volume_new what = {.mode = S_IFREG | mode, .open = true};
     int result = node_make(request, folder, name, what, &st);
     if (result == 0)
@@ -110,7 +110,7 @@ void names_create(fuse_req_t request, fuse_ino_t folder, const char *name, mode_
 
 void names_link(fuse_req_t request, fuse_ino_t node, fuse_ino_t folder, const char *name)
 {
-    struct stat st;
+    struct stat st = {0};
     reply_entry(request, volume_link(volume_of(request), node, folder, name, &st), &st, NULL);
 }
 
