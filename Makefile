@@ -54,7 +54,7 @@ MAKEFLAGS += --no-print-directory --no-builtin-rules
 all: $(BUILD)/mamfs $(BUILD)/mamfs.1
 
 # A tests/*/*.mk may add targets, and add to TEST_PREREQS what `make test` must build.
-TEST_PREREQS := all $(UNITS) $(TOOLS)
+TEST_PREREQS := all $(UNITS) $(TOOLS) $(BUILD)/sg-shim.so
 -include $(wildcard tests/*/*.mk)
 $(TEST_PREREQS): | prepared
 
