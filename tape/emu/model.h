@@ -31,17 +31,17 @@ struct emu_model {
     unsigned traits;
 
     uint8_t density;
-    unsigned bits_per_mm, tracks, wraps;
     const char *density_name;
     uint64_t capacity;       /* native bytes */
     unsigned remaining_unit; /* of "tape remaining" in DLT sense data */
+    unsigned bits_per_mm, tracks, wraps;
 
     unsigned mam_capacity; /* as attribute 0407h reports it */
     unsigned mam_budget;   /* the part that hosts may use */
 
     uint64_t rate, lowest_rate; /* bytes a second: native, and the least without stopping */
     uint64_t buffer;
-    unsigned load_seconds, unload_seconds, longest_locate_seconds;
+    uint64_t load_seconds, unload_seconds, longest_locate_seconds;
 };
 
 /* Fails with -EINVAL, naming the models that exist. */
