@@ -1,0 +1,114 @@
+/*
+ * The catalog: what this host remembers of the cartridges that it has seen. It is only a cache.
+ *
+ * Any number of processes may use it at once; one thread at a time may use a struct catalog.
+ * Besides the errors named at each function:
+ *   -EBADMSG          the database, or one cartridge's entry, is damaged
+ *   -EPROTONOSUPPORT  a newer mamfs wrote it
+ *   -EBUSY            another process keeps it locked
+ */
+#pragma once
+
+#include <stdio.h>
+#include <time.h>
+
+#include "fs/volume/files.h"
+
+struct catalog;
+
+/* The catalog's folder, as an absolute path that the caller frees; NULL if there can be none. */
+char *catalog_folder(void);
+
+/* Creates the folder of index copies, and returns its path for the caller to free; or NULL. */
+char *catalog_stash(const char *folder);
+
+enum catalog_access {
+    CATALOG_READ,     /* each call sees the newest state */
+    CATALOG_SNAPSHOT, /* all calls see the same state */
+    CATALOG_EDIT,
+    CATALOG_CREATE, /* also makes a missing catalog, and replaces a damaged one */
+};
+
+/* A missing catalog, or a NULL folder, opens as an empty one, unless it is to be created. */
+int catalog_open(const char *folder, enum catalog_access access, struct catalog **out) MUST_CHECK;
+/* Takes NULL. */
+void catalog_close(struct catalog *catalog);
+
+enum { CATALOG_TEXT_SIZE = MAM_LABEL_MAX + 2, CATALOG_NAME_SIZE = CATALOG_TEXT_SIZE + 40 };
+
+struct catalog_cartridge {
+    char uuid[VOLUME_UUID_TEXT];
+    char label[CATALOG_TEXT_SIZE], barcode[CATALOG_TEXT_SIZE];
+    char model[CATALOG_TEXT_SIZE];
+    char serial[CATALOG_TEXT_SIZE]; /* from MAM; or empty */
+    char image[CATALOG_TEXT_SIZE];  /* names the file that holds it, even if moved; or empty */
+    uint64_t generation, index_checksum;
+    uint64_t settled; /* 1 if the files are exactly that generation's; 0 if it was being written */
+    uint64_t encrypted;
+    uint64_t files, folders, bytes, capacity, used, free; /* as in struct volume_info */
+    int64_t written;
+    int64_t verified; /* 0 for never */
+
+    /* Set by the catalog. */
+    int64_t id;
+    uint64_t digest;              /* changes with any of its files */
+    char name[CATALOG_NAME_SIZE]; /* no other cartridge's, and fit to name a folder */
+};
+
+/* Sets one of those strings, cut to fit. */
+#define CATALOG_SET_TEXT(field, text) snprintf(field, sizeof(field), "%s", text)
+
+struct catalog_cartridge catalog_cartridge_from_info(const struct volume_info *info);
+
+struct catalog_cartridges {
+    struct catalog_cartridge *items; /* sorted by name; the caller frees them */
+    size_t count;
+};
+
+int catalog_cartridges(struct catalog *catalog, struct catalog_cartridges *out) MUST_CHECK;
+
+/*
+ * The cartridge that `word` stands for: a UUID, label, barcode or name, or else the start of a
+ * UUID. Fails with -ENOENT, or with -ENOTUNIQ and a reason that lists the candidates.
+ */
+int catalog_pick(const struct catalog_cartridges *cartridges, const char *word,
+                 const struct catalog_cartridge **out) MUST_CHECK;
+
+/* Removes a cartridge's entry and its index copies. */
+int catalog_forget(struct catalog *catalog, const char *uuid) MUST_CHECK;
+
+/* One name in a folder. The pointers last until the call that was given it returns. */
+struct catalog_entry {
+    const char *name;
+    const char *target;  /* symlinks; else NULL */
+    const uint8_t *hash; /* VOLUME_HASH_SIZE bytes, or NULL */
+    uint64_t node, size, blocks, rdev;
+    uint32_t mode, uid, gid, links;
+    struct timespec mtime;
+};
+
+/* Everything but the name, the target and the hash. */
+struct catalog_entry catalog_entry_from_stat(const struct stat *st);
+
+/* Paths have no leading or trailing slash: the root is "". */
+typedef void catalog_entry_fn(void *context, const char *folder, const struct catalog_entry *entry);
+
+/*
+ * Calls `each` for the entries of `folder`, in no set order; for none if it does not exist.
+ * `each` must not call the catalog.
+ */
+int catalog_list(struct catalog *catalog, const struct catalog_cartridge *cartridge,
+                 const char *folder, catalog_entry_fn *each, void *context) MUST_CHECK;
+
+struct catalog_query {
+    struct pattern *pattern; /* or NULL for any name */
+    const uint8_t *hash;     /* or NULL for any content */
+};
+
+/* The same for every entry that matches. Needs CATALOG_SNAPSHOT. Carries on past damage. */
+int catalog_search(struct catalog *catalog, const struct catalog_cartridge *cartridge,
+                   const struct catalog_query *query, catalog_entry_fn *each, void *context)
+    MUST_CHECK;
+
+/* Fails if a listing of the cartridge would meet damage. Needs CATALOG_SNAPSHOT. */
+int catalog_check(struct catalog *catalog, const struct catalog_cartridge *cartridge) MUST_CHECK;

@@ -1,0 +1,61 @@
+/* The catalog's SQLite connection. Private to fs/catalog. */
+#pragma once
+
+#include <sqlite3.h>
+#include <stdatomic.h>
+
+#include "fs/catalog/batch.h"
+
+struct catalog {
+    sqlite3 *db;
+    char *folder, *path;
+    ino_t inode;               /* of the file that was opened */
+    const atomic_bool *cancel; /* ends any wait for a lock; or NULL */
+    uint64_t wait_began, wait_progressed;
+    struct timespec log_written;
+
+    /* Kept from one listing to the next, which usually goes on in the same batch. */
+    sqlite3_stmt *find_batches, *fetch_batch;
+    int64_t loaded_id;
+    struct buf loaded_names, loaded_details;
+    struct batch_reader reader;
+    struct buf listed; /* the folder that the reader has passed; empty to start again */
+    bool entry_waits;  /* the reader holds an entry of a later one */
+};
+
+/* catalog_open(), which gives up waiting, now and later, once *cancel is set. */
+int db_open(const char *folder, enum catalog_access access, const atomic_bool *cancel,
+            struct catalog **out) MUST_CHECK;
+
+/* Moves a damaged database out of the way, so that the next open starts a new one. */
+int db_set_aside(struct catalog *catalog) MUST_CHECK;
+
+int db_run(struct catalog *catalog, const char *sql) MUST_CHECK;
+int db_prepare(struct catalog *catalog, const char *sql, sqlite3_stmt **out) MUST_CHECK;
+/* Returns 1 for a row, 0 at the end. */
+int db_step(struct catalog *catalog, sqlite3_stmt *statement) MUST_CHECK;
+/* Commits if `result` is 0 and otherwise rolls back. Returns the outcome. */
+int db_end(struct catalog *catalog, int result) MUST_CHECK;
+
+/* Binds a folder's path in the form that SQLite sorts as batch_compare_folders() does. */
+void db_bind_folder(sqlite3_stmt *statement, int at, const char *folder);
+
+static inline void db_finalize(sqlite3_stmt **statement)
+{
+    sqlite3_finalize(*statement);
+}
+#define AUTO_STATEMENT __attribute__((cleanup(db_finalize)))
+
+/* From cartridges.c. Reading fails with -ENOENT; writing sets the id. */
+int cartridge_read(struct catalog *catalog, const char *uuid, struct catalog_cartridge *out)
+    MUST_CHECK;
+int cartridge_write(struct catalog *catalog, struct catalog_cartridge *cartridge) MUST_CHECK;
+/* Whether all that is stored of them is the same. */
+bool cartridge_equal(const struct catalog_cartridge *a, const struct catalog_cartridge *b);
+/* Removes the entries of earlier volumes on the same cartridge. See struct store_request. */
+int cartridge_retire_others(struct catalog *catalog, const struct catalog_cartridge *cartridge,
+                            const char *replaced_uuid, const char *replaced_image) MUST_CHECK;
+
+/* From folder.c. Makes the folder and its parents, for their owner alone. */
+int folder_create(const char *folder) MUST_CHECK;
+int folder_remove_stash(const char *folder, const char *uuid) MUST_CHECK;

@@ -1,0 +1,185 @@
+/* Reading entries back: one folder, or all that match. */
+#include <errno.h>
+#include <string.h>
+
+#include "fs/catalog/db.h"
+#include "fs/catalog/pattern.h"
+#include "tape/base/memory.h"
+
+static int entry_damaged(void)
+{
+    return fail(-EBADMSG,
+                "its entry in the catalog is damaged; mounting the cartridge restores it");
+}
+
+static void copy_column(sqlite3_stmt *statement, int column, struct buf *out)
+{
+    const void *data = sqlite3_column_blob(statement, column);
+    buf_resize(out, 0);
+    buf_add(out, data, (size_t)sqlite3_column_bytes(statement, column));
+}
+
+/* Checks a batch and sets the reader at its start. */
+static int load_batch(struct catalog *catalog, int64_t id)
+{
+    struct buf *names = &catalog->loaded_names, *details = &catalog->loaded_details;
+    if (catalog->loaded_id != id) {
+        int result =
+            catalog->fetch_batch
+                ? 0
+                : db_prepare(catalog, "SELECT digest, names, details FROM batches WHERE id = ?1",
+                             &catalog->fetch_batch);
+        if (result < 0)
+            return result;
+        sqlite3_stmt *fetch = catalog->fetch_batch;
+        sqlite3_bind_int64(fetch, 1, id);
+        result = db_step(catalog, fetch);
+        uint64_t digest = (uint64_t)sqlite3_column_int64(fetch, 0);
+        copy_column(fetch, 1, names);
+        copy_column(fetch, 2, details);
+        sqlite3_reset(fetch);
+        catalog->loaded_id = 0;
+        if (result < 0)
+            return result;
+        if (digest != batch_digest(batch_names_digest(names->data, names->size), details->data,
+                                   details->size))
+            return entry_damaged();
+        catalog->loaded_id = id;
+    }
+    batch_start(&catalog->reader, names, details);
+    return 0;
+}
+
+/* A walk asks for folders in the order that they are stored, so the reader seldom starts again. */
+static int list_batch(struct catalog *catalog, int64_t id, const char *folder,
+                      catalog_entry_fn *each, void *context)
+{
+    struct batch_reader *reader = &catalog->reader;
+    if (catalog->loaded_id != id || !catalog->listed.size ||
+        batch_compare_folders(catalog->listed.data, folder) >= 0) {
+        int result = load_batch(catalog, id);
+        if (result < 0)
+            return result;
+        catalog->entry_waits = batch_next(reader);
+    }
+    buf_resize(&catalog->listed, 0);
+    buf_add_text(&catalog->listed, folder);
+    for (; catalog->entry_waits; catalog->entry_waits = batch_next(reader)) {
+        int order = batch_compare_folders(reader->folder.data, folder);
+        if (order > 0)
+            break;
+        if (order == 0)
+            each(context, folder, &reader->entry);
+    }
+    return reader->damaged ? entry_damaged() : 0;
+}
+
+int catalog_list(struct catalog *catalog, const struct catalog_cartridge *cartridge,
+                 const char *folder, catalog_entry_fn *each, void *context)
+{
+    int result = catalog->find_batches
+                     ? 0
+                     : db_prepare(catalog,
+                                  "SELECT id, first_folder <= ?2 FROM batches WHERE cartridge = ?1 "
+                                  "AND last_folder >= ?2 ORDER BY last_folder, first_folder",
+                                  &catalog->find_batches);
+    if (result < 0)
+        return result;
+    sqlite3_stmt *find = catalog->find_batches;
+    sqlite3_bind_int64(find, 1, cartridge->id);
+    db_bind_folder(find, 2, folder);
+    while ((result = db_step(catalog, find)) > 0 && sqlite3_column_int(find, 1)) {
+        result = list_batch(catalog, sqlite3_column_int64(find, 0), folder, each, context);
+        if (result < 0)
+            break;
+    }
+    sqlite3_reset(find);
+    return result < 0 ? result : 0;
+}
+
+struct search {
+    struct catalog *catalog;
+    const struct catalog_query *query;
+    catalog_entry_fn *each;
+    void *context;
+};
+
+static void offer_entry(struct search *search, const struct batch_reader *reader)
+{
+    const struct catalog_query *query = search->query;
+    const struct catalog_entry *entry = &reader->entry;
+    if (query->hash && (!entry->hash || memcmp(entry->hash, query->hash, VOLUME_HASH_SIZE) != 0))
+        return;
+    if (query->pattern && pattern_wants_path(query->pattern) &&
+        !pattern_match_path(query->pattern, reader->folder.data, entry->name))
+        return;
+    search->each(search->context, reader->folder.data, entry);
+}
+
+/* Most batches are ruled out by their names, and the rest of the row is then never read. */
+static int search_batch(struct search *search, int64_t id, const char *names, size_t size)
+{
+    struct catalog *catalog = search->catalog;
+    struct batch_reader *reader = &catalog->reader;
+    struct pattern *pattern = search->query->pattern;
+    size_t wanted = pattern ? pattern_scan(pattern, names, size) : 0;
+    if (wanted == size)
+        return 0;
+    int result = load_batch(catalog, id);
+    if (result < 0)
+        return result;
+    const struct buf *details = &catalog->loaded_details;
+    if (search->query->hash &&
+        !memmem(details->data, details->size, search->query->hash, VOLUME_HASH_SIZE))
+        return 0;
+
+    while (wanted < size && batch_next(reader)) {
+        if ((size_t)(reader->entry.name - catalog->loaded_names.data) < wanted)
+            continue;
+        offer_entry(search, reader);
+        if (pattern)
+            wanted = pattern_scan_on(pattern, (size_t)(reader->names - catalog->loaded_names.data));
+    }
+    return reader->damaged ? entry_damaged() : 0;
+}
+
+int catalog_search(struct catalog *catalog, const struct catalog_cartridge *cartridge,
+                   const struct catalog_query *query, catalog_entry_fn *each, void *context)
+{
+    AUTO_STATEMENT sqlite3_stmt *select = NULL;
+    int result = db_prepare(catalog,
+                            "SELECT id, digest, names_digest, names FROM batches "
+                            "WHERE cartridge = ?1 ORDER BY last_folder, first_folder",
+                            &select);
+    if (result < 0)
+        return result;
+    sqlite3_bind_int64(select, 1, cartridge->id);
+    buf_resize(&catalog->listed, 0);
+
+    struct search search = {catalog, query, each, context};
+    uint64_t digest = 0;
+    int failure = 0;
+    while ((result = db_step(catalog, select)) > 0) {
+        const char *names = sqlite3_column_blob(select, 3);
+        size_t size = (size_t)sqlite3_column_bytes(select, 3);
+        digest += (uint64_t)sqlite3_column_int64(select, 1);
+        if (size == 0 || names[size - 1] != '\0' ||
+            batch_names_digest(names, size) != (uint64_t)sqlite3_column_int64(select, 2))
+            failure = entry_damaged();
+        else if ((result = search_batch(&search, sqlite3_column_int64(select, 0), names, size)) < 0)
+            failure = result;
+    }
+    if (result == 0 && failure == 0 && digest != cartridge->digest)
+        return entry_damaged();
+    return result < 0 ? result : failure;
+}
+
+static void ignore_entry(void *context, const char *folder, const struct catalog_entry *entry)
+{
+    (void)context, (void)folder, (void)entry;
+}
+
+int catalog_check(struct catalog *catalog, const struct catalog_cartridge *cartridge)
+{
+    return catalog_search(catalog, cartridge, &(struct catalog_query){0}, ignore_entry, NULL);
+}

@@ -1,0 +1,197 @@
+#include "fs/catalog/store.h"
+
+#include <errno.h>
+#include <string.h>
+
+#include "fs/catalog/db.h"
+#include "tape/base/memory.h"
+
+/* A batch that the catalog held before this update. */
+struct old_batch {
+    uint64_t digest;
+    int64_t id;
+    bool kept;
+};
+
+struct store {
+    struct catalog *catalog;
+    struct catalog_cartridge *cartridge;
+    bool rewrite; /* no old batch is to be trusted */
+    struct batch_writer batch;
+    struct old_batch *old; /* sorted by digest */
+    size_t old_count;
+    sqlite3_stmt *insert;
+};
+
+static int compare_digests(const void *a, const void *b)
+{
+    uint64_t x = ((const struct old_batch *)a)->digest, y = ((const struct old_batch *)b)->digest;
+    return (x > y) - (x < y);
+}
+
+static int load_old_batches(struct store *store)
+{
+    AUTO_STATEMENT sqlite3_stmt *select = NULL;
+    int result =
+        db_prepare(store->catalog, "SELECT digest, id FROM batches WHERE cartridge = ?1", &select);
+    if (result < 0)
+        return result;
+    sqlite3_bind_int64(select, 1, store->cartridge->id);
+    for (size_t capacity = 0;; store->old_count++) {
+        store->old = xgrow(store->old, store->old_count, &capacity, sizeof *store->old);
+        if ((result = db_step(store->catalog, select)) <= 0)
+            break;
+        store->old[store->old_count] = (struct old_batch){
+            .digest = (uint64_t)sqlite3_column_int64(select, 0),
+            .id = sqlite3_column_int64(select, 1),
+        };
+    }
+    qsort(store->old, store->old_count, sizeof *store->old, compare_digests);
+    return result;
+}
+
+static int delete_old_batches(struct store *store)
+{
+    AUTO_STATEMENT sqlite3_stmt *delete = NULL;
+    int result = db_prepare(store->catalog, "DELETE FROM batches WHERE id = ?1", &delete);
+    for (size_t i = 0; result == 0 && i < store->old_count; i++) {
+        if (store->old[i].kept)
+            continue;
+        sqlite3_bind_int64(delete, 1, store->old[i].id);
+        result = db_step(store->catalog, delete);
+        sqlite3_reset(delete);
+    }
+    return result;
+}
+
+static int end_batch(struct store *store)
+{
+    struct batch_writer *batch = &store->batch;
+    uint64_t names_digest = batch_names_digest(batch->names.data, batch->names.size);
+    struct old_batch key = {
+        .digest = batch_digest(names_digest, batch->details.data, batch->details.size)};
+    struct old_batch *old =
+        bsearch(&key, store->old, store->old_count, sizeof key, compare_digests);
+    int result = 0;
+    if (old && !old->kept && !store->rewrite) {
+        old->kept = true;
+    } else {
+        sqlite3_stmt *insert = store->insert;
+        sqlite3_bind_int64(insert, 1, store->cartridge->id);
+        sqlite3_bind_int64(insert, 2, (int64_t)key.digest);
+        sqlite3_bind_int64(insert, 3, (int64_t)names_digest);
+        db_bind_folder(insert, 4, batch->first_folder.data);
+        db_bind_folder(insert, 5, batch->last_folder.data);
+        sqlite3_bind_blob64(insert, 6, batch->names.data, batch->names.size, SQLITE_STATIC);
+        sqlite3_bind_blob64(insert, 7, batch->details.data, batch->details.size, SQLITE_STATIC);
+        result = db_step(store->catalog, insert);
+        sqlite3_reset(insert);
+    }
+    store->cartridge->digest += key.digest;
+    batch_writer_clear(batch);
+    return result;
+}
+
+int store_add(struct store *store, const char *folder, const struct catalog_entry *entry)
+{
+    return batch_add(&store->batch, folder, entry) ? end_batch(store) : 0;
+}
+
+static int store_files(struct store *store, const struct store_request *request)
+{
+    struct catalog *catalog = store->catalog;
+    struct catalog_cartridge *cartridge = store->cartridge;
+    cartridge->digest = 0;
+    int result = cartridge_write(catalog, cartridge);
+    if (result == 0)
+        result = load_old_batches(store);
+    if (result == 0)
+        result = db_prepare(catalog,
+                            "INSERT INTO batches (cartridge, digest, names_digest, first_folder, "
+                            "last_folder, names, details) VALUES (?, ?, ?, ?, ?, ?, ?)",
+                            &store->insert);
+    if (result == 0)
+        result = request->fill(store, cartridge, request->context);
+    if (result == 0 && store->batch.names.size)
+        result = end_batch(store);
+    if (result == 0)
+        result = delete_old_batches(store);
+    sqlite3_finalize(store->insert);
+    batch_writer_free(&store->batch);
+    free(store->old);
+    return result;
+}
+
+enum work { WORK_NONE, WORK_SUMMARY, WORK_FILES };
+
+/* Fills in the entry as it should be, and returns the work that stands between. */
+static int plan_work(struct catalog *catalog, const struct store_request *request,
+                     struct catalog_cartridge *cartridge)
+{
+    struct catalog_cartridge old;
+    *cartridge = request->cartridge;
+    int result = cartridge_read(catalog, cartridge->uuid, &old);
+    if (result < 0)
+        return result == -ENOENT ? WORK_FILES : result;
+
+    cartridge->digest = old.digest;
+    if (!cartridge->verified)
+        cartridge->verified = old.verified;
+    if (!*cartridge->serial)
+        memcpy(cartridge->serial, old.serial, sizeof old.serial);
+    if (!old.settled || !cartridge->settled || old.generation != cartridge->generation ||
+        old.index_checksum != cartridge->index_checksum)
+        return WORK_FILES;
+    return cartridge_equal(&old, cartridge) ? WORK_NONE : WORK_SUMMARY;
+}
+
+/* Returns 1 if the entry exists and is damaged. */
+static int find_damage(struct catalog *catalog, const char *uuid)
+{
+    struct catalog_cartridge old;
+    int result = db_run(catalog, "BEGIN");
+    if (result < 0)
+        return result;
+    bool damaged =
+        cartridge_read(catalog, uuid, &old) == 0 && catalog_check(catalog, &old) == -EBADMSG;
+    result = db_end(catalog, 0);
+    return result < 0 ? result : damaged;
+}
+
+static int store_changes(struct catalog *catalog, const struct store_request *request)
+{
+    struct catalog_cartridge cartridge;
+    int damaged = request->check ? find_damage(catalog, request->cartridge.uuid) : 0;
+    int result = damaged < 0 ? damaged : plan_work(catalog, request, &cartridge);
+    /* The usual case, with nothing to do, must not wait for the lock. */
+    if (result < 0 || (result == WORK_NONE && !damaged) ||
+        (result = db_run(catalog, "BEGIN IMMEDIATE")) < 0)
+        return result;
+
+    result = plan_work(catalog, request, &cartridge);
+    if (result >= 0 && (damaged || result == WORK_FILES))
+        result = store_files(
+            &(struct store){.catalog = catalog, .cartridge = &cartridge, .rewrite = damaged},
+            request);
+    if (result >= 0)
+        result = cartridge_write(catalog, &cartridge);
+    if (result == 0)
+        result = cartridge_retire_others(catalog, &cartridge, request->replaced_uuid,
+                                         request->replaced_image);
+    return db_end(catalog, result);
+}
+
+int store_cartridge(const char *folder, const struct store_request *request)
+{
+    for (bool replaced = false;; replaced = true) {
+        struct catalog *catalog;
+        int result = db_open(folder, CATALOG_CREATE, request->cancel, &catalog);
+        if (result < 0)
+            return result;
+        result = store_changes(catalog, request);
+        bool again = result == -EBADMSG && !replaced && (result = db_set_aside(catalog)) == 0;
+        catalog_close(catalog);
+        if (!again)
+            return result;
+    }
+}

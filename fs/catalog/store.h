@@ -1,0 +1,30 @@
+/* Brings one cartridge's entry up to date, in one transaction, writing only what has changed. */
+#pragma once
+
+#include <stdatomic.h>
+
+#include "fs/catalog/catalog.h"
+
+struct store;
+
+struct store_request {
+    /* A `verified` of 0, or an empty serial, keeps the entry's own. */
+    struct catalog_cartridge cartridge;
+    /* Of the volume that it was formatted over, and of the file that held that; or NULL. */
+    const char *replaced_uuid, *replaced_image;
+    /*
+     * Passes every entry to store_add(), unless the catalog has this generation already. A folder's
+     * entries come together, then those of its subfolders in strcmp() order, depth first. It may
+     * clear cartridge->settled, and may be called twice.
+     */
+    int (*fill)(struct store *store, struct catalog_cartridge *cartridge, void *context);
+    void *context;
+    bool check;                /* first read all of the entry, and rewrite it if it is damaged */
+    const atomic_bool *cancel; /* ends any wait for a lock; or NULL */
+};
+
+/* Creates or replaces the catalog in `folder` if need be, and retires what the volume replaced. */
+int store_cartridge(const char *folder, const struct store_request *request) MUST_CHECK;
+
+int store_add(struct store *store, const char *folder, const struct catalog_entry *entry)
+    MUST_CHECK;
