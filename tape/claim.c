@@ -4,17 +4,14 @@
 #include "tape/base/memory.h"
 #include "tape/core.h"
 #include "tape/key.h"
+#include "tape/manual.h"
 
 enum { ATTRIBUTE_MEDIUM_TYPE = 0x0408, MEDIUM_TYPE_WORM = 0x80, DEVICE_ATTRIBUTES_SIZE = 4096 };
 
 static int load_if_seated(struct drive *drive)
 {
-    int result = command_simple(drive, SCSI_TEST_UNIT_READY, 0, 0);
-    uint16_t code = drive->sense.code;
-    if (result != -ENOMEDIUM || (code != ASC_MEDIUM_SEATED && code != ASC_LOAD_NEEDED))
-        return result;
-    result = command_simple(drive, SCSI_LOAD_UNLOAD, 0, CDB_LOAD);
-    return result < 0 ? result : command_simple(drive, SCSI_TEST_UNIT_READY, 0, 0);
+    int result = command_await_ready(drive);
+    return result == -ENOMEDIUM && sense_is_seated(&drive->sense) ? manual_load(drive) : result;
 }
 
 static int read_worm(struct drive *drive)
@@ -91,8 +88,17 @@ int claim_check(struct drive *drive)
     return fail(-ESTALE, "the drive was reset, reloaded or used by another program");
 }
 
-/* Tries every step, and returns the first failure. */
-static int unlock(struct drive *drive)
+int claim_unlock(struct drive *drive)
+{
+    int allowed = command_optional(command_simple(drive, SCSI_PREVENT_ALLOW, 0, 0));
+    if (allowed == -ENODEV)
+        return allowed;
+    int released = command_optional(command_simple(drive, SCSI_RELEASE_6, 0, 0));
+    return released < 0 ? released : allowed;
+}
+
+/* Takes every step, even after one has failed. */
+static int let_go(struct drive *drive)
 {
     bool encrypting = drive->info.encrypting;
     key_wipe(drive->key);
@@ -102,11 +108,7 @@ static int unlock(struct drive *drive)
 
     int result = encrypting ? encryption_clear(drive) : 0;
     AUTO_FREE char *reason = xstrdup(error_text());
-    int later = command_optional(command_simple(drive, SCSI_PREVENT_ALLOW, 0, 0));
-    if (later != -ENODEV) {
-        int released = command_optional(command_simple(drive, SCSI_RELEASE_6, 0, 0));
-        later = released < 0 ? released : later;
-    }
+    int later = claim_unlock(drive);
     return result < 0 ? fail(result, "the key may still be in the drive: %s", reason) : later;
 }
 
@@ -118,7 +120,7 @@ void claim_abandon(struct drive *drive)
     if (drive->claim == CLAIM_HELD && write_finish(drive) < 0)
         notice("%s", error_text());
     bool encrypting = drive->info.encrypting;
-    if (unlock(drive) == -EIO && encrypting)
+    if (let_go(drive) == -EIO && encrypting)
         notice("%s", error_text());
     error_set("%s", reason);
 }
@@ -152,7 +154,7 @@ int drive_release(struct drive *drive, bool eject)
         if (result < 0)
             claim_abandon(drive);
         else
-            result = unlock(drive);
+            result = let_go(drive);
     }
     if (result < 0)
         return result;

@@ -105,23 +105,16 @@ static int send_until_heard(struct drive *drive, struct scsi_command *command)
                 latch_deferred(drive);
             if (cdb_is_relative(command))
                 break;
-        } else if (sense->key != SENSE_UNIT_ATTENTION ||
-                   (drive->claim == CLAIM_HELD && !attention_is_harmless(sense))) {
+        } else if (sense->key != SENSE_UNIT_ATTENTION) {
             break;
         } else if (!attention_is_harmless(sense)) {
+            if (drive->claim == CLAIM_HELD || cdb_is_relative(command))
+                break;
             drive->attentions++;
         }
         attentions++;
     }
     return 0;
-}
-
-static bool is_becoming_ready(const struct sense *sense)
-{
-    return sense->key == SENSE_NOT_READY &&
-           (sense->code == ASC_BECOMING_READY || sense->code == ASC_FORMAT_IN_PROGRESS ||
-            sense->code == ASC_BUSY_WITH_OPERATION || sense->code == ASC_OPERATION_IN_PROGRESS ||
-            sense->code == ASC_NOT_CONFIGURED);
 }
 
 static bool is_unloaded(const struct sense *sense)
@@ -158,6 +151,8 @@ static int explain(const struct drive *drive, const struct scsi_command *command
     struct sense_text words = sense_describe_result(command);
     if (sense->deferred)
         return fail(-EIO, "%s failed: %s", name, words.text);
+    if (sense_is_seated(sense))
+        return fail(-ENOMEDIUM, "the cartridge is not loaded; run `mamfs tape DEVICE load`");
     if (is_unloaded(sense))
         return fail(-ENOMEDIUM, "no cartridge is loaded; insert one");
     if (sense->key == SENSE_BLANK_CHECK || sense->code == ASC_END_OF_DATA_NOT_FOUND)
@@ -184,7 +179,7 @@ int command_try(struct drive *drive, struct scsi_command *command)
 
     const struct sense *sense = &drive->sense;
     if (drive->claim == CLAIM_HELD) {
-        if (sense->key == SENSE_UNIT_ATTENTION || is_becoming_ready(sense))
+        if (sense->key == SENSE_UNIT_ATTENTION || sense_is_becoming_ready(sense))
             return claim_upset(drive, sense_describe(sense).text);
         if (is_unloaded(sense)) {
             claim_lose_track(drive);
@@ -199,7 +194,8 @@ int command_run(struct drive *drive, struct scsi_command *command)
 {
     for (unsigned waited_ms = 0;;) {
         int result = command_try(drive, command);
-        if (result != -EIO || !is_becoming_ready(&drive->sense) || waited_ms >= READY_LIMIT_MS)
+        if (result != -EIO || !sense_is_becoming_ready(&drive->sense) ||
+            waited_ms >= READY_LIMIT_MS)
             return result;
         nap(drive, &waited_ms, "becoming ready; a new LTO-9 cartridge can take two hours");
     }
@@ -211,6 +207,11 @@ int command_simple(struct drive *drive, uint8_t opcode, uint8_t byte1, uint8_t b
     command.cdb[1] = byte1;
     command.cdb[4] = byte4;
     return command_run(drive, &command);
+}
+
+int command_await_ready(struct drive *drive)
+{
+    return command_simple(drive, SCSI_TEST_UNIT_READY, 0, 0);
 }
 
 bool command_is_fatal(int result)

@@ -85,6 +85,7 @@ int command_run(struct drive *drive, struct scsi_command *command) MUST_CHECK;
 int command_try(struct drive *drive, struct scsi_command *command) MUST_CHECK;
 /* Runs a 6-byte command that has no data, and flags in bytes 1 and 4. */
 int command_simple(struct drive *drive, uint8_t opcode, uint8_t byte1, uint8_t byte4) MUST_CHECK;
+int command_await_ready(struct drive *drive) MUST_CHECK;
 /* Whether a failure concerns the drive as a whole, so that no other way is worth trying. */
 bool command_is_fatal(int result);
 /* Turns the failure of a command that the drive may lack into success. */
@@ -102,6 +103,8 @@ int drive_read_limits(struct drive *drive) MUST_CHECK;
 
 /* Undoes any claim as far as it can, without moving the tape or changing error_text(). */
 void claim_abandon(struct drive *drive);
+/* Allows removal and ends the reservation. */
+int claim_unlock(struct drive *drive) MUST_CHECK;
 /* Forgets the position and disarms writing, after a failure that may have moved the tape. */
 void claim_lose_track(struct drive *drive);
 /* Deals with a reset or a foreign move, whose cause is `why`, and returns -ESTALE. */
@@ -132,6 +135,8 @@ void position_pass_filemark(struct drive *drive);
 /* Asks the drive. Returns 1 for a believable answer and 0 for none. */
 int position_ask(struct drive *drive, enum position_form form, struct position_reply *reply)
     MUST_CHECK;
+/* The same, in the form that tells most. */
+int position_ask_fully(struct drive *drive, struct position_reply *reply) MUST_CHECK;
 /* Fills in what the drive can tell of drive->at. */
 int position_learn(struct drive *drive) MUST_CHECK;
 /* Fails with -ESTALE if the drive says that the tape is not at drive->at. */

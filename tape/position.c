@@ -86,12 +86,16 @@ int position_ask(struct drive *drive, enum position_form form, struct position_r
     return 1;
 }
 
+int position_ask_fully(struct drive *drive, struct position_reply *reply)
+{
+    int result = position_ask(drive, POSITION_LONG, reply);
+    return result == 0 ? position_ask(drive, POSITION_SHORT, reply) : result;
+}
+
 int position_learn(struct drive *drive)
 {
     struct position_reply reply;
-    int result = position_ask(drive, POSITION_LONG, &reply);
-    if (result == 0)
-        result = position_ask(drive, POSITION_SHORT, &reply);
+    int result = position_ask_fully(drive, &reply);
     if (result <= 0)
         return result;
     if (reply.partition != 0)

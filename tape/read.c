@@ -7,6 +7,7 @@ enum { BLOCK_LONGEST = 0xffffff, SKIP_SIZE = 512 };
 static int pass_bad_block(struct drive *drive)
 {
     struct sense_text why = sense_describe(&drive->sense);
+    struct place before = drive->at;
     position_pass_block(drive);
     struct place after = drive->at;
     position_forget(drive);
@@ -14,11 +15,21 @@ static int pass_bad_block(struct drive *drive)
     int result = position_learn(drive);
     if (result == 0)
         result = seek_place(drive, after);
+    struct position_reply now = {0};
+    if (result == 0)
+        result = position_ask(drive, POSITION_LONG, &now);
     if (command_is_fatal(result))
         return result;
     if (result < 0)
         return fail(-EIO, "the tape cannot be read from here on: %s", why.text);
     drive->at = after;
+    /* What could not be read was a filemark, and the drive knows it from its directory. */
+    if (result > 0 && now.record != TAPE_UNKNOWN && now.record > 0 &&
+        now.record - 1 == after.addr.record) {
+        drive->at = before;
+        position_pass_filemark(drive);
+        return DRIVE_FILEMARK;
+    }
     return fail(-EBADMSG, "a block is unreadable: %s", why.text);
 }
 

@@ -174,6 +174,20 @@ bool sense_parse_dlt(const void *data, size_t size, struct dlt_sense *out)
     return true;
 }
 
+bool sense_is_becoming_ready(const struct sense *sense)
+{
+    return sense->key == SENSE_NOT_READY &&
+           (sense->code == ASC_BECOMING_READY || sense->code == ASC_FORMAT_IN_PROGRESS ||
+            sense->code == ASC_BUSY_WITH_OPERATION || sense->code == ASC_OPERATION_IN_PROGRESS ||
+            sense->code == ASC_NOT_CONFIGURED);
+}
+
+bool sense_is_seated(const struct sense *sense)
+{
+    return sense->key == SENSE_NOT_READY &&
+           (sense->code == ASC_MEDIUM_SEATED || sense->code == ASC_LOAD_NEEDED);
+}
+
 static const char *code_text(uint16_t code)
 {
     const char *words = NULL;

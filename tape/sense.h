@@ -27,6 +27,10 @@ static inline bool sense_in_family(const struct sense *sense, enum sense_code co
     return sense->code >> 8 == (unsigned)code >> 8;
 }
 
+bool sense_is_becoming_ready(const struct sense *sense);
+/* Whether the drive holds a cartridge that only needs LOAD. */
+bool sense_is_seated(const struct sense *sense);
+
 struct sense_text {
     char text[256];
 };

@@ -1,0 +1,189 @@
+/* mamfs tape dump: each record of any tape to a numbered file, whatever the records hold. */
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "fs/cli/cmd_tape.h"
+#include "fs/cli/control.h"
+#include "fs/cli/progress.h"
+#include "tape/base/bytes.h"
+#include "tape/base/io.h"
+#include "tape/base/memory.h"
+#include "tape/key.h"
+
+enum { TAR_BLOCK = 512 };
+
+struct dump {
+    struct drive *drive;
+    const char *device, *folder;
+    mode_t mode;
+    uint64_t bytes;
+    size_t full_block; /* the longest block so far that was not the last of its record */
+    bool damaged;
+
+    /* The record under way. */
+    uint64_t number, blocks;
+    char *path;
+    int fd;
+    off_t size;
+    size_t previous;   /* the length of its latest good block, or 0 */
+    uint64_t unplaced; /* bad blocks at its start, which wait for a neighbour */
+};
+
+/* Records of two tapes in one folder would pass for one tape. */
+static int check_folder(const char *path)
+{
+    DIR *folder = opendir(path);
+    if (!folder)
+        return errno == ENOENT ? 0 : fail_errno("cannot use it");
+    int result = 0;
+    for (struct dirent *entry; result == 0 && (entry = readdir(folder));) {
+        size_t digits = strspn(entry->d_name, "0123456789");
+        if (digits > 0 && strcmp(entry->d_name + digits, ".tar") == 0)
+            result = fail(-EEXIST, "it already holds %s; dump to an empty folder", entry->d_name);
+    }
+    closedir(folder);
+    return result;
+}
+
+static int record_open(struct dump *dump)
+{
+    if (dump->path)
+        return 0;
+    char *path = xasprintf("%s/%08" PRIu64 ".tar", dump->folder, dump->number);
+    dump->fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, dump->mode);
+    int result = dump->fd < 0 ? fail_errno("cannot create %s", path) : 0;
+    if (result < 0)
+        free(path);
+    else
+        dump->path = path;
+    return result;
+}
+
+/* A short neighbour may be the record's last block, so a full block seen earlier counts too. */
+static void place_bad_blocks(struct dump *dump, size_t neighbour)
+{
+    dump->size += (off_t)(dump->unplaced * max_u64(neighbour, dump->full_block));
+    dump->unplaced = 0;
+}
+
+static int record_close(struct dump *dump)
+{
+    if (!dump->path)
+        return 0;
+    place_bad_blocks(dump, TAR_BLOCK);
+    int result =
+        ftruncate(dump->fd, dump->size) < 0 ? fail_errno("cannot write %s", dump->path) : 0;
+    if (close(dump->fd) < 0 && result == 0)
+        result = fail_errno("cannot write %s", dump->path);
+    free(dump->path);
+    dump->path = NULL;
+    dump->number++;
+    dump->blocks = dump->previous = 0;
+    dump->size = 0;
+    return result;
+}
+
+/* `data` is NULL for a block that cannot be had, and `length` is then 0 if that is unknown too. */
+static int record_add(struct dump *dump, const void *data, size_t length)
+{
+    if (!data) {
+        notice("%s: record %" PRIu64 ", block %" PRIu64 ": %s; zeros stand in for it", dump->device,
+               dump->number, dump->blocks, error_text());
+        dump->damaged = true;
+    }
+    dump->blocks++;
+    dump->full_block = max_u64(dump->full_block, dump->previous);
+    if (length == 0)
+        length = dump->previous;
+    if (length == 0) {
+        dump->unplaced++;
+        return 0;
+    }
+    place_bad_blocks(dump, length);
+    int result = data ? io_write(dump->fd, data, length, dump->size) : 0;
+    if (result < 0)
+        return fail(result, "cannot write %s: %s", dump->path, strerror(-result));
+    dump->size += (off_t)length;
+    dump->bytes += length;
+    dump->previous = length;
+    return 0;
+}
+
+static int copy_records(struct dump *dump)
+{
+    struct drive_space space;
+    int result = drive_space(dump->drive, &space);
+    uint64_t total =
+        space.capacity == TAPE_UNKNOWN ? 0 : minus_u64(space.capacity, space.remaining);
+    const struct volume_progress *progress = progress_begin("dumping");
+    size_t size = drive_info(dump->drive)->max_block, length;
+    AUTO_FREE char *block = xmalloc(size);
+
+    while (result == 0) {
+        if (!progress->step(progress->context, dump->bytes, max_u64(total, dump->bytes)))
+            return fail(-EINTR, "interrupted in record %" PRIu64, dump->number);
+        int met = drive_read(dump->drive, block, size, &length);
+        if (met == DRIVE_END)
+            return 0;
+        if (met < 0 && met != -EBADMSG && met != -EOVERFLOW)
+            return met;
+        result = record_open(dump);
+        if (result == 0)
+            result = met == DRIVE_FILEMARK ? record_close(dump)
+                                           : record_add(dump, met < 0 ? NULL : block, length);
+    }
+    return result;
+}
+
+static int dump_tape(struct dump *dump)
+{
+    if (mkdir(dump->folder, 0777) < 0 && errno != EEXIST)
+        return fail_errno("cannot create %s", dump->folder);
+    AUTO_CLOSE int folder = open(dump->folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (folder < 0)
+        return fail_errno("cannot open %s", dump->folder);
+
+    int result = drive_seek(dump->drive, (struct tape_addr){0});
+    if (result == 0)
+        result = copy_records(dump);
+    progress_end();
+    int closed = record_close(dump);
+    if (result < 0 || closed < 0)
+        return -EIO;
+    if (syncfs(folder) < 0)
+        return fail_errno("cannot write to %s", dump->folder);
+    if (dump->number == 0)
+        notice("%s: the tape is blank, so there is nothing to dump", dump->device);
+    return drive_release(dump->drive, false);
+}
+
+int tape_dump(const struct cli_args *args)
+{
+    const char *key_file = cli_value(args, "key-file");
+    struct dump dump = {
+        .device = args->operands[0],
+        .folder = args->operands[TAPE_FIRST_ARGUMENT],
+        .mode = key_file ? 0600 : 0666,
+    };
+    if (check_folder(dump.folder) < 0)
+        return cli_fail(dump.folder);
+
+    uint8_t key[DRIVE_KEY_SIZE];
+    int result = key_file ? key_load(key_file, key) : 0;
+    if (result == 0)
+        result = cli_open_drive(dump.device, &dump.drive);
+    if (result == 0)
+        result = drive_claim(dump.drive, key_file ? key : NULL);
+    key_wipe(key);
+    if (result == 0)
+        result = dump_tape(&dump);
+    drive_close(dump.drive);
+    if (result < 0)
+        return cli_fail(dump.device);
+    return dump.damaged ? EXIT_FAILURE : EXIT_SUCCESS;
+}
