@@ -151,12 +151,7 @@ static size_t reserve_transfer(int fd)
     return (size_t)(reserved < size ? reserved : size);
 }
 
-/* Opens a node by name, unless the name has come to mean another device. */
-static int open_node(const char *path, dev_t number, int flags)
-{
-    struct stat status;
-    if (stat(path, &status) == 0 && (!S_ISCHR(status.st_mode) || status.st_rdev != number))
-        return fail(-ENODEV, "%s is not the node that the kernel gives this drive", path);
+static int open_node(const char *path, int flags) {
     int fd = open(path, flags | O_NONBLOCK | O_CLOEXEC);
     if (fd >= 0)
         return fd;
@@ -166,8 +161,10 @@ static int open_node(const char *path, dev_t number, int flags)
     if (errno == EACCES || errno == EPERM)
         return fail(-EACCES, "no permission to use %s; join its group, usually tape, or use sudo",
                     path);
-    return fail_errno("cannot open %s", path);
-}
+    return fail_errno("cannot open %s", path); }
+
+/* Opens a node that sysfs names, unless the name means another device here, as in a container. */
+static int open_sibling(const char *path, dev_t number, int flags) { struct stat status; if (stat(path, &status) == 0 && (!S_ISCHR(status.st_mode) || status.st_rdev != number)) return fail(-ENODEV, "%s is not the node that the kernel gives this drive", path); return open_node(path, flags); }
 
 /*
  * The st driver admits one user to all of a drive's nodes, so holding one shuts out mt and tar.
@@ -175,7 +172,7 @@ static int open_node(const char *path, dev_t number, int flags)
  */
 static int hold_st_node(const struct node *node, int *fd)
 {
-    *fd = node->nst[0] ? open_node(node->nst, node->nst_number, O_RDONLY) : -1;
+    *fd = node->nst[0] ? open_sibling(node->nst, node->nst_number, O_RDONLY) : -1;
     if (*fd == -EBUSY)
         return -EBUSY;
     if (*fd < 0 && node->nst[0])
@@ -192,12 +189,12 @@ static int open_sg_node(const char *path, dev_t number, const struct node *node)
     if (node->type >= 0 && node->type != SCSI_TYPE_TAPE)
         return fail(-ENOTTY, "not a tape drive; `mamfs drives` lists them");
     if (major(number) == SCSI_GENERIC_MAJOR)
-        return open_node(path, number, O_RDWR | O_EXCL);
+        return open_node(path, O_RDWR | O_EXCL);
     if (node->type < 0)
         return fail(-ENODEV, "no drive is attached to this node; `mamfs drives` lists them");
     if (!node->sg[0])
         return fail(-ENODEV, "the drive has no sg node; load the driver with `modprobe sg`");
-    return open_node(node->sg, node->sg_number, O_RDWR | O_EXCL);
+    return open_sibling(node->sg, node->sg_number, O_RDWR | O_EXCL);
 }
 
 int sg_open(const char *path, dev_t number, struct transport **out)

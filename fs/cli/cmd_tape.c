@@ -6,6 +6,7 @@
 
 #include "fs/cli/control.h"
 #include "mam/attribute.h"
+#include "mam/layout.h"
 #include "tape/base/bytes.h"
 #include "tape/base/memory.h"
 #include "tape/base/text.h"
@@ -51,7 +52,7 @@ static int to_block(const struct request *request)
 /* Not every drive can show that the tape has changed since, and `ls` would list what is gone. */
 static void forget_volume(struct drive *drive)
 {
-    static const uint16_t ids[] = {MAM_OWN_IDS};
+    static const uint16_t ids[] = {LAYOUT_ANCHOR, LAYOUT_SEAL, LAYOUT_LISTING};
     AUTO_BUF struct buf held = {0};
     AUTO_BUF struct buf changes = {0};
     if (drive_read_attributes(drive, &held) < 0)

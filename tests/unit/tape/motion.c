@@ -1,10 +1,6 @@
 /* Reading, seeking and appending, on every model. */
 #include "tests/unit/tape/rig.h"
 
-#define EACH_MODEL(rig)                                                                            \
-    for (size_t model = 0; model < MODEL_COUNT && (rig_start(&(rig), models[model]), true);        \
-         rig_close(&(rig)), model++)
-
 static struct rig rig;
 
 static void expect_at(uint64_t start, uint64_t offset)
