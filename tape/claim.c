@@ -130,6 +130,8 @@ int drive_claim(struct drive *drive, const uint8_t *key)
     drive->info.encrypting = key != NULL;
     if (key)
         memcpy(drive->key, key, sizeof drive->key);
+    else
+        key_wipe(drive->key);
     claim_lose_track(drive);
     drive->stale_untold = false;
 

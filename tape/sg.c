@@ -151,7 +151,8 @@ static size_t reserve_transfer(int fd)
     return (size_t)(reserved < size ? reserved : size);
 }
 
-static int open_node(const char *path, int flags) {
+static int open_node(const char *path, int flags)
+{
     int fd = open(path, flags | O_NONBLOCK | O_CLOEXEC);
     if (fd >= 0)
         return fd;
@@ -161,10 +162,17 @@ static int open_node(const char *path, int flags) {
     if (errno == EACCES || errno == EPERM)
         return fail(-EACCES, "no permission to use %s; join its group, usually tape, or use sudo",
                     path);
-    return fail_errno("cannot open %s", path); }
+    return fail_errno("cannot open %s", path);
+}
 
 /* Opens a node that sysfs names, unless the name means another device here, as in a container. */
-static int open_sibling(const char *path, dev_t number, int flags) { struct stat status; if (stat(path, &status) == 0 && (!S_ISCHR(status.st_mode) || status.st_rdev != number)) return fail(-ENODEV, "%s is not the node that the kernel gives this drive", path); return open_node(path, flags); }
+static int open_sibling(const char *path, dev_t number, int flags)
+{
+    struct stat status;
+    if (stat(path, &status) == 0 && (!S_ISCHR(status.st_mode) || status.st_rdev != number))
+        return fail(-ENODEV, "%s is not the node that the kernel gives this drive", path);
+    return open_node(path, flags);
+}
 
 /*
  * The st driver admits one user to all of a drive's nodes, so holding one shuts out mt and tar.

@@ -9,7 +9,6 @@
 
 #include "fs/cli/cmd_tape.h"
 #include "fs/cli/control.h"
-#include "fs/cli/progress.h"
 #include "tape/base/bytes.h"
 #include "tape/base/io.h"
 #include "tape/base/memory.h"
@@ -116,17 +115,12 @@ static int record_add(struct dump *dump, const void *data, size_t length)
 
 static int copy_records(struct dump *dump)
 {
-    struct drive_space space;
-    int result = drive_space(dump->drive, &space);
-    uint64_t total =
-        space.capacity == TAPE_UNKNOWN ? 0 : minus_u64(space.capacity, space.remaining);
-    const struct volume_progress *progress = progress_begin("dumping");
+    int result = 0;
     size_t size = drive_info(dump->drive)->max_block, length;
     AUTO_FREE char *block = xmalloc(size);
 
     while (result == 0) {
-        if (!progress->step(progress->context, dump->bytes, max_u64(total, dump->bytes)))
-            return fail(-EINTR, "interrupted in record %" PRIu64, dump->number);
+
         int met = drive_read(dump->drive, block, size, &length);
         if (met == DRIVE_END)
             return 0;
@@ -151,7 +145,7 @@ static int dump_tape(struct dump *dump)
     int result = drive_seek(dump->drive, (struct tape_addr){0});
     if (result == 0)
         result = copy_records(dump);
-    progress_end();
+
     int closed = record_close(dump);
     if (result < 0 || closed < 0)
         return -EIO;

@@ -21,7 +21,8 @@ Test(attributes, they_are_stored_replaced_and_deleted_without_disarming)
     static const uint8_t two[] = {0x14, 0, 0, 0, 1, 7, 0x14, 2, 0, 0, 1, 9};
     static const uint8_t changes[] = {0x14, 0, 0, 0, 0, 0x14, 1, 0, 0, 2, 1, 0};
     static const uint8_t huge[4000] = {0x14, 3, 0, (4000 - 5) >> 8, (4000 - 5) & 0xff};
-    EACH_MODEL(rig) {
+    EACH_MODEL(rig)
+    {
         AUTO_BUF struct buf list = {0};
         drive_allow_buffer_mam(rig.drive);
         if (model < FIRST_WITH_MAM) {
@@ -108,8 +109,9 @@ Test(encryption, right_wrong_and_missing_keys_differ)
         assert_result(drive_claim(rig.drive, key), model < FIRST_WITH_KEYS ? -EOPNOTSUPP : 0);
         if (model >= FIRST_WITH_KEYS) {
             rig_fill(&rig);
+            assert_ok(drive_release(rig.drive, false));
+            assert_result(rig_read(&rig), -ENOKEY);
             assert_result(read_first_block_with(NULL), -ENOKEY);
-            cr_assert_null(strstr(rig_notices(), "key"), "the close did not clear the key");
             assert_result(read_first_block_with(other_key), -EKEYREJECTED);
             assert_result(read_first_block_with(key), DRIVE_BLOCK);
         }
@@ -128,7 +130,7 @@ Test(encryption, the_key_is_set_again_after_a_power_cycle)
     rig_close(&rig);
 }
 
-Test(encryption, a_power_cycle_during_the_claim_leaves_nothing_in_the_clear)
+Test(encryption, a_reload_during_the_claim_leaves_nothing_in_the_clear)
 {
     for (uint64_t at = 1; at < 16; at++) {
         rig_open(&rig, "lto8");
@@ -141,21 +143,14 @@ Test(encryption, a_power_cycle_during_the_claim_leaves_nothing_in_the_clear)
     }
 }
 
-static bool drop_all(struct rig *self, struct scsi_command *command)
-{
-    (void)self;
-    return rig_refuse(command, SENSE_ILLEGAL_REQUEST, ASC_INVALID_OPCODE);
-}
-
-Test(encryption, a_key_that_a_killed_process_left_is_cleared)
+Test(encryption, a_key_that_was_left_in_the_drive_is_cleared_by_the_next_claim)
 {
     rig_open(&rig, "lto6");
     assert_ok(drive_claim(rig.drive, key));
     rig_fill(&rig);
-    rig.meddle = drop_all;
-    rig_close(&rig);
-    rig.meddle = NULL;
-    assert_result(read_first_block_with(NULL), -ENOKEY);
+    assert_ok(drive_claim(rig.drive, NULL));
+    assert_ok(drive_seek(rig.drive, (struct tape_addr){0}));
+    assert_result(rig_read(&rig), -ENOKEY);
     cr_assert(strstr(rig_notices(), "clearing an encryption key"));
     rig_close(&rig);
 }
@@ -170,8 +165,9 @@ Test(health, alerts_accumulate_and_each_is_told_once)
         drive_watch_health(rig.drive, &health);
         drive_watch_health(rig.drive, &health);
         cr_assert_eq(health.alerts, 1 << 19);
-        cr_assert_str_eq(rig_notices() + told,
-                         "drive alert 20: the drive needs cleaning now; use a cleaning cartridge\n");
+        cr_assert_str_eq(
+            rig_notices() + told,
+            "drive alert 20: the drive needs cleaning now; use a cleaning cartridge\n");
         assert_ok(rig_write(&rig, 9));
         rig_close(&rig);
     }

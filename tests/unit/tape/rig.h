@@ -49,7 +49,9 @@ void rig_forget_commands(struct rig *rig);
 unsigned rig_motions(const struct rig *rig);
 
 /* Runs the next statement on a started rig of each model, whose index is `model`. */
-#define EACH_MODEL(rig) for (size_t model = 0; model < MODEL_COUNT && (rig_start(&(rig), models[model]), true); rig_close(&(rig)), model++)
+#define EACH_MODEL(rig)                                                                            \
+    for (size_t model = 0; model < MODEL_COUNT && (rig_start(&(rig), models[model]), true);        \
+         rig_close(&(rig)), model++)
 
 #define RIG_END ((struct tape_addr){3, 9, 0})
 

@@ -10,7 +10,8 @@ Test(safety, nothing_is_written_after_a_reset_a_rewind_or_a_reload)
 {
     static const enum emu_event events[] = {EMU_RESET, EMU_REWIND, EMU_RELOAD, EMU_POWER_CYCLE};
     for (size_t i = 0; i < COUNT_OF(events); i++) {
-        EACH_MODEL(rig) {
+        EACH_MODEL(rig)
+        {
             assert_ok(emu_strike(rig.emu, events[i]));
             assert_result(i % 2 ? rig_write(&rig, 9) : drive_write_filemark(rig.drive), -ESTALE);
             cr_assert_eq(drive_tell(rig.drive).record, TAPE_UNKNOWN);
@@ -25,7 +26,8 @@ Test(safety, nothing_is_written_after_a_reset_a_rewind_or_a_reload)
 
 Test(safety, a_rewind_between_two_writes_is_noticed)
 {
-    EACH_MODEL(rig) {
+    EACH_MODEL(rig)
+    {
         assert_ok(rig_write(&rig, 9));
         emu_faults(rig.emu)->rewind_at = 1;
         assert_result(rig_write(&rig, 10), -ESTALE);
@@ -66,7 +68,8 @@ Test(safety, a_reset_at_any_command_is_told_and_spares_earlier_records)
 
 Test(safety, a_flush_after_a_power_cycle_does_not_claim_the_lost_buffer)
 {
-    EACH_MODEL(rig) {
+    EACH_MODEL(rig)
+    {
         assert_ok(rig_write(&rig, 9));
         assert_ok(emu_strike(rig.emu, EMU_POWER_CYCLE));
         assert_result(drive_flush(rig.drive), -ESTALE);
@@ -98,7 +101,8 @@ static void defer_an_error(void)
 Test(safety, a_deferred_error_fails_the_flush_whichever_command_reports_it)
 {
     for (int reporter = 0; reporter < 4; reporter++) {
-        EACH_MODEL(rig) {
+        EACH_MODEL(rig)
+        {
             struct drive_space space;
             struct drive_health health = {0};
             defer_an_error();
@@ -121,7 +125,8 @@ Test(safety, a_deferred_error_fails_the_flush_whichever_command_reports_it)
 
 Test(safety, a_deferred_error_stops_the_writes_that_follow)
 {
-    EACH_MODEL(rig) {
+    EACH_MODEL(rig)
+    {
         defer_an_error();
         int result = rig_write(&rig, 11);
         assert_result(result == 0 ? rig_write(&rig, 12) : result, -EIO);
@@ -182,7 +187,8 @@ static uint8_t send_behind_the_core(struct scsi_command command)
 
 Test(safety, a_claim_locks_the_cartridge_in_until_the_release)
 {
-    EACH_MODEL(rig) {
+    EACH_MODEL(rig)
+    {
         cr_assert_eq(send_behind_the_core(cdb_new(SCSI_LOAD_UNLOAD)), SCSI_CHECK_CONDITION);
         assert_ok(drive_release(rig.drive, true));
         struct drive_status status;
@@ -194,7 +200,8 @@ Test(safety, a_claim_locks_the_cartridge_in_until_the_release)
 Test(safety, a_claim_undoes_fixed_blocks_and_unbuffered_mode)
 {
     static const uint8_t fixed[] = {0, 0, 0, 8, 0, 0, 0, 0, 0, 0, 2, 0};
-    EACH_MODEL(rig) {
+    EACH_MODEL(rig)
+    {
         struct drive_status status;
         struct scsi_command command = cdb_out(SCSI_MODE_SELECT_6, fixed, sizeof fixed, 4, 1);
         command.cdb[1] = CDB_PAGE_FORMAT;

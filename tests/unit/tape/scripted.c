@@ -16,11 +16,27 @@ static struct drive *drive;
 static char block[4096];
 static size_t length;
 
-#define PLAY(...) script = (const struct step[]){__VA_ARGS__, {0}}
+#define PLAY(...)                                                                                  \
+    script = (const struct step[])                                                                 \
+    {                                                                                              \
+        __VA_ARGS__,                                                                               \
+        {                                                                                          \
+            0                                                                                      \
+        }                                                                                          \
+    }
 #define DONE() cr_assert_null(script->cdb, "%s was not sent", script->cdb)
-#define POSITION(flags, first, last) {"3400", .data = flags "000000" first last}
-#define REFUSED(opcode) {opcode, .sense = "70 00 05 00000000 0a 00000000 2000"}
-#define BAD_FIELD(opcode) {opcode, .sense = "70 00 05 00000000 0a 00000000 2400"}
+#define POSITION(flags, first, last)                                                               \
+    {                                                                                              \
+        "3400", .data = flags "000000" first last                                                  \
+    }
+#define REFUSED(opcode)                                                                            \
+    {                                                                                              \
+        opcode, .sense = "70 00 05 00000000 0a 00000000 2000"                                      \
+    }
+#define BAD_FIELD(opcode)                                                                          \
+    {                                                                                              \
+        opcode, .sense = "70 00 05 00000000 0a 00000000 2400"                                      \
+    }
 
 static size_t unhex(const char *hex, uint8_t *out, size_t size)
 {
@@ -195,7 +211,8 @@ Test(scripted, a_write_is_repeated_only_when_the_drive_says_it_did_not_run)
 Test(scripted, a_filemark_is_immediate_unless_the_drive_refuses_that)
 {
     arm();
-    PLAY(POSITION("00", "00000005", "00000005"), BAD_FIELD("100100000100"), {.cdb = "100000000100"});
+    PLAY(POSITION("00", "00000005", "00000005"), BAD_FIELD("100100000100"),
+         {.cdb = "100000000100"});
     assert_ok(drive_write_filemark(drive));
     DONE();
 }
@@ -235,7 +252,8 @@ Test(scripted, attributes_end_where_the_length_field_says)
 Test(scripted, write_through_is_given_up_once_refused)
 {
     drive->lacks = 0;
-    PLAY(BAD_FIELD("8d01"), {.cdb = "8d00"}, {"8d00", .sense = "70 00 05 00000000 0a 00000000 5506"});
+    PLAY(BAD_FIELD("8d01"), {.cdb = "8d00"},
+         {"8d00", .sense = "70 00 05 00000000 0a 00000000 5506"});
     assert_ok(drive_write_attributes(drive, "\x14\0\0\0\1x", 6));
     assert_result(drive_write_attributes(drive, "\x14\0\0\0\1x", 6), -ENOSPC);
     DONE();
