@@ -135,7 +135,8 @@ static int explain_protection(const struct sense *sense)
     if (sense_in_family(sense, ASC_WRITE_PROTECTED))
         return fail(-EROFS, "the cartridge is write-protected; slide its tab to write to it");
     if (sense->code == ASC_OVERWRITE_REFUSED)
-        return fail(-EROFS, "another program left the drive in append-only mode; eject and reload");
+        return fail(-EROFS, "another program left the drive in append-only mode; "
+                            "switch the drive off and on");
     return fail(-EROFS, "the drive refuses to write here: %s", sense_describe(sense).text);
 }
 
@@ -199,6 +200,18 @@ int command_run(struct drive *drive, struct scsi_command *command)
             return result;
         nap(drive, &waited_ms, "becoming ready; a new LTO-9 cartridge can take two hours");
     }
+}
+
+int command_start_over(struct drive *drive, struct scsi_command *command)
+{
+    int result = command_run(drive, command);
+    if (result != -EROFS || drive->sense.code != ASC_OVERWRITE_REFUSED)
+        return result;
+    /* The leave names block 0, so the drive itself refuses it if the tape is elsewhere. */
+    struct scsi_command leave = cdb_new(SCSI_ALLOW_OVERWRITE);
+    leave.cdb[2] = command->cdb[0] == SCSI_FORMAT_MEDIUM ? OVERWRITE_FORMAT : OVERWRITE_AT_POSITION;
+    result = command_run(drive, &leave);
+    return command_is_fatal(result) ? result : command_run(drive, command);
 }
 
 int command_simple(struct drive *drive, uint8_t opcode, uint8_t byte1, uint8_t byte4)

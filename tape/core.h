@@ -83,6 +83,8 @@ static inline bool drive_can(const struct drive *drive, enum ability ability)
 int command_run(struct drive *drive, struct scsi_command *command) MUST_CHECK;
 /* The same, without waiting for a drive that is becoming ready. */
 int command_try(struct drive *drive, struct scsi_command *command) MUST_CHECK;
+/* As command_run(), for one that discards the whole tape: append-only mode does not stop it. */
+int command_start_over(struct drive *drive, struct scsi_command *command) MUST_CHECK;
 /* Runs a 6-byte command that has no data, and flags in bytes 1 and 4. */
 int command_simple(struct drive *drive, uint8_t opcode, uint8_t byte1, uint8_t byte4) MUST_CHECK;
 int command_await_ready(struct drive *drive) MUST_CHECK;

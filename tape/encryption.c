@@ -92,5 +92,11 @@ int encryption_settle(struct drive *drive)
         return 0;
     /* Left there, it would make this cartridge unreadable without a key that nobody asked for. */
     notice("clearing an encryption key that an earlier program left in the drive");
-    return encryption_clear(drive);
+    result = encryption_clear(drive);
+    if (result == 0 || command_is_fatal(result))
+        return result;
+    return fail(-EIO,
+                "the drive keeps a key that is not ours; turn its encryption off in the library "
+                "or the program that set it: %s",
+                sense_describe(&drive->sense).text);
 }

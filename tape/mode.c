@@ -102,5 +102,6 @@ int mode_join_partitions(struct drive *drive)
         page[FURTHER_PARTITIONS] == 0)
         return 0;
     notice("joining the cartridge's partitions into one; on LTO-9 this can take two hours");
-    return command_simple(drive, SCSI_FORMAT_MEDIUM, 0, 0);
+    struct scsi_command command = cdb_new(SCSI_FORMAT_MEDIUM);
+    return command_start_over(drive, &command);
 }

@@ -123,7 +123,8 @@ int drive_read(struct drive *drive, void *data, size_t size, size_t *length)
         return fail(-EOVERFLOW, "a block of %zu bytes is longer than the %zu %s", *length, size,
                     size == drive->info.max_block ? "that the adapter can transfer" : "expected");
     /* The target that keeps no position also sends just size - *length bytes of a short block. */
-    if (!drive->tells_position && *length<size && * length> size - *length)
+    bool over_half = size - *length < *length;
+    if (!drive->tells_position && over_half && *length != size)
         return read_again(drive, before, data, length);
     return met;
 }

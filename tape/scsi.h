@@ -175,13 +175,13 @@ enum {
     CDB_HOLD = 0x08,             /* LOAD, byte 4 */
     CDB_PREVENT = 0x01,          /* PREVENT, byte 4 */
     CDB_LOG_CUMULATIVE = 0x40,   /* LOG SENSE, byte 2 */
-    CDB_REPORT_OPCODES = 0x0c,   /* MAINTENANCE IN */
-    CDB_WITH_TIMEOUTS = 0x80,    /* MAINTENANCE IN, byte 2 */
 };
 
 enum space_code { SPACE_BLOCKS = 0, SPACE_FILEMARKS = 1, SPACE_END_OF_DATA = 3 };
 
 enum position_form { POSITION_SHORT = 0x00, POSITION_LONG = 0x06, POSITION_EXTENDED = 0x08 };
+
+enum overwrite_leave { OVERWRITE_FORBIDDEN = 0, OVERWRITE_AT_POSITION = 1, OVERWRITE_FORMAT = 2 };
 
 /* Byte 0 of the reply to READ POSITION. */
 enum {

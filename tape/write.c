@@ -47,7 +47,8 @@ static int check_before_write(struct drive *drive)
 static int run_write(struct drive *drive, struct scsi_command *command, size_t amount)
 {
     const struct sense *sense = &drive->sense;
-    int result = command_run(drive, command);
+    int result =
+        drive->overwriting ? command_start_over(drive, command) : command_run(drive, command);
     if (sense->eom || sense->code == ASC_PROGRAMMABLE_WARNING)
         drive->past_warning = true;
     if (result == 0) {

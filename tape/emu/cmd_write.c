@@ -196,12 +196,12 @@ bool emu_cmd_set_capacity(struct emu *emu)
 
 bool emu_cmd_allow_overwrite(struct emu *emu)
 {
-    enum { FORBID = 0, AT_POSITION = 1, FOR_FORMAT = 2 };
     uint64_t allow = emu_cdb(emu, 2, 1), object = emu_cdb(emu, 4, 8);
-    if (allow > FOR_FORMAT)
+    if (allow > OVERWRITE_FORMAT)
         return emu_bad_bits(emu, 2, 0x0f);
-    if (allow == AT_POSITION && object != emu->drive->position)
+    if (allow == OVERWRITE_AT_POSITION && object != emu->drive->position)
         return emu_refuse(emu, SENSE_ILLEGAL_REQUEST, ASC_POSITIONING_ERROR);
-    emu->drive->overwrite_at = allow == FORBID ? 0 : 1 + (allow == AT_POSITION ? object : 0);
+    emu->drive->overwrite_at =
+        allow == OVERWRITE_FORBIDDEN ? 0 : 1 + (allow == OVERWRITE_AT_POSITION ? object : 0);
     return true;
 }

@@ -215,6 +215,26 @@ Test(safety, a_claim_undoes_fixed_blocks_and_unbuffered_mode)
     }
 }
 
+Test(safety, append_only_mode_gives_way_to_starting_over_alone)
+{
+    static const uint8_t append_only[36] = {0, 0, 0x10, 0, 0x50, 0x01, 0, 0x1c, 0, 0x10};
+    rig_start(&rig, "lto8");
+    struct scsi_command command =
+        cdb_out(SCSI_MODE_SELECT_6, append_only, sizeof append_only, 4, 1);
+    command.cdb[1] = CDB_PAGE_FORMAT;
+    cr_assert_eq(send_behind_the_core(command), SCSI_GOOD);
+    assert_ok(append_a_record());
+    cr_assert_eq(rig.sent[SCSI_ALLOW_OVERWRITE], 0);
+
+    assert_ok(drive_start_over(rig.drive));
+    assert_ok(rig_write(&rig, 'n'));
+    cr_assert_eq(rig.sent[SCSI_ALLOW_OVERWRITE], 1);
+    assert_ok(drive_seek(rig.drive, (struct tape_addr){0}));
+    rig_expect_block(&rig, 'n');
+    assert_result(rig_read(&rig), DRIVE_END);
+    rig_close(&rig);
+}
+
 Test(safety, a_drive_that_is_becoming_ready_is_waited_for_with_one_message)
 {
     rig_open(&rig, "lto9");

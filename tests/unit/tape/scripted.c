@@ -232,6 +232,26 @@ Test(scripted, starting_over_joins_the_partitions_of_an_ltfs_cartridge)
     DONE();
 }
 
+Test(scripted, joining_partitions_asks_leave_of_a_drive_in_append_only_mode)
+{
+    PLAY({.cdb = "01"}, {"1a0011", .data = "0f 00 10 00 11 0a 01 01 3c 03 09 00 0025 05a0"},
+         {"04", .sense = "70 00 07 00000000 0a 00000000 5a02"}, {.cdb = "820002"}, {.cdb = "04"});
+    assert_ok(drive_start_over(drive));
+    DONE();
+}
+
+Test(scripted, a_foreign_key_that_the_drive_keeps_is_named)
+{
+    drive->lacks = 0;
+    PLAY({"a2200020", .data = "0020 0014 42 02 03 01"},
+         {"a2200010", .data = "0010 0028 00000000 00000000 00000000 00000000"
+                              "01 00 0014 00 00 0000 0000 0020"},
+         {"b5200010", .sense = "70 00 05 00000000 0a 00000000 2600"});
+    assert_result(encryption_settle(drive), -EIO);
+    assert_reason("keeps a key");
+    DONE();
+}
+
 Test(scripted, a_tape_left_in_another_partition_is_brought_to_the_first)
 {
     PLAY({"3400", .data = "00 01 0000 00000009 00000009"}, {.cdb = "2b02000000000000 00"});
