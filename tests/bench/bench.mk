@@ -1,0 +1,12 @@
+# make bench [ONLY='CASE...']: see docs/performance.md
+.PHONY: bench
+bench: $(BUILD)/mamfs $(BUILD)/bench/workload $(BUILD)/bench/null-fs
+	@BUILD=$(BUILD) bash tests/bench/run $(ONLY)
+
+TEST_PREREQS += $(BUILD)/bench/workload
+
+$(BUILD)/bench/workload: $(BUILD)/obj/tests/bench/workload.o $(BUILD)/libmamfs.a
+	$(LINK)
+
+$(BUILD)/bench/null-fs: $(BUILD)/obj/tests/bench/null_fs.o $(BUILD)/libmamfs.a
+	$(LINK)
