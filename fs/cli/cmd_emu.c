@@ -259,9 +259,10 @@ COMMAND(emu) = {
     .usage = "IMAGE [--json]\nIMAGE OPTION...",
     .summary = "Show or set the emulator's switches, faults, counters and clock",
     .details =
-        "With no option it reports, also on an image that is mounted. The image keeps each\n"
-        "fault until it strikes or is cleared. WHEN is \"now\", or N for just before the Nth\n"
-        "SCSI command from now; 0 cancels it. BLOCK counts from 0, filemarks included.",
+        "With no option it reports, also on an image that is mounted. The image keeps\n"
+        "each fault until it strikes or is cleared. WHEN is \"now\", or N for just before\n"
+        "the Nth SCSI command from now; 0 cancels it. BLOCK counts from 0, filemarks\n"
+        "included.",
     .example = "mamfs emu tape.img\n"
                "mamfs emu tape.img --write-protect on\n"
                "mamfs emu tape.img --power-cut 40 --cut-seed 7",
