@@ -1,0 +1,44 @@
+/* The constants and limits of the tape format, which docs/format.md sets out in full. */
+#pragma once
+
+#include "tape/base/bytes.h"
+
+enum {
+    FORMAT_VERSION = 1,
+    FORMAT_NAME_MAX = 255,
+    FORMAT_TARGET_MAX = 4095,
+    FORMAT_LINKS_MAX = 65000,
+    FORMAT_DEPTH_MAX = 4096,
+    FORMAT_DEPTH_READABLE = 2 * FORMAT_DEPTH_MAX,
+    FORMAT_NODES_MAX = 50 * 1000 * 1000,
+    FORMAT_HASH_SIZE = 16,
+};
+
+#define FORMAT_ROOT UINT64_C(1)
+#define FORMAT_NUMBER_MAX ((uint64_t)INT64_MAX)
+#define FORMAT_NODE_NUMBER_MAX (FORMAT_NUMBER_MAX / 2)
+
+#define FORMAT_BLOCK_MIN (4 * KIB)
+#define FORMAT_BLOCK_USUAL (512 * KIB)
+#define FORMAT_BLOCK_MAX (1 * MIB)
+
+#define FORMAT_PIECE_USUAL (16 * MIB)
+#define FORMAT_PIECE_MAX (64 * MIB)
+#define FORMAT_RECORD_USUAL (256 * MIB)
+#define FORMAT_RECORD_MAX (1024 * GIB)
+#define FORMAT_RECORDS_MAX ((uint64_t)UINT32_MAX)
+
+#define FORMAT_XATTR_VALUE_MAX (64 * KIB)
+#define FORMAT_XATTR_NAMES_MAX (64 * KIB)
+#define FORMAT_XATTRS_MAX (16 * MIB)
+
+#define FORMAT_LINE_MAX (256 * KIB)
+#define FORMAT_NOTE_MAX (1 * MIB)
+#define FORMAT_CHANGE_MAX (256 * MIB)
+#define FORMAT_INDEX_MAX (8 * GIB)
+#define FORMAT_INDEX_TEXT_MAX (64 * GIB)
+
+static inline bool format_block_size_valid(uint64_t size)
+{
+    return size >= FORMAT_BLOCK_MIN && size <= FORMAT_BLOCK_MAX && (size & (size - 1)) == 0;
+}

@@ -1,0 +1,120 @@
+#include "fs/format/frame.h"
+
+#include <errno.h>
+#include <lz4frame.h>
+#include <string.h>
+
+#include "fs/format/tar.h"
+#include "tape/base/memory.h"
+
+static const LZ4F_preferences_t PREFERENCES = {
+    .frameInfo = {.blockSizeID = LZ4F_max256KB,
+                  .blockMode = LZ4F_blockIndependent,
+                  .contentChecksumFlag = LZ4F_contentChecksumEnabled},
+    .autoFlush = 1,
+};
+
+#define BLOCK (256 * KIB)
+
+/* With room by LZ4's own bound, only a lack of memory can fail. */
+static void count_output(struct buf *out, size_t result)
+{
+    buf_resize(xcheck(LZ4F_isError(result) ? NULL : out), out->size + result);
+}
+
+bool frame_compress(const void *data, size_t size, struct buf *out)
+{
+    enum { LEAST_SAVING = 16 }; /* one part in this many */
+    if (size <= TAR_BLOCK)
+        return false;
+    size_t bound = LZ4F_compressFrameBound(size, &PREFERENCES);
+    buf_resize(out, 0);
+    count_output(out, LZ4F_compressFrame(buf_room(out, bound), bound, data, size, &PREFERENCES));
+    return round_up(out->size + size / LEAST_SAVING, TAR_BLOCK) < round_up(size, TAR_BLOCK);
+}
+
+static LZ4F_dctx *decoder_new(void)
+{
+    LZ4F_dctx *lz4;
+    return xcheck(LZ4F_isError(LZ4F_createDecompressionContext(&lz4, LZ4F_VERSION)) ? NULL : lz4);
+}
+
+static void decoder_free(LZ4F_dctx **lz4)
+{
+    LZ4F_freeDecompressionContext(*lz4);
+}
+
+bool frame_decode(const void *frame, size_t frame_size, void *data, size_t size)
+{
+    __attribute__((cleanup(decoder_free))) LZ4F_dctx *lz4 = decoder_new();
+    const LZ4F_decompressOptions_t options = {.stableDst = 1};
+    size_t made = size, taken = frame_size;
+    return LZ4F_decompress(lz4, data, &made, frame, &taken, &options) == 0 && made == size &&
+           taken == frame_size;
+}
+
+void frame_writer_begin(struct frame_writer *writer, struct buf *out)
+{
+    *writer = (struct frame_writer){.out = out};
+    count_output(out, LZ4F_createCompressionContext(&writer->lz4, LZ4F_VERSION));
+    count_output(out, LZ4F_compressBegin(writer->lz4, buf_room(out, LZ4F_HEADER_SIZE_MAX),
+                                         LZ4F_HEADER_SIZE_MAX, &PREFERENCES));
+}
+
+static void compress_text(struct frame_writer *writer)
+{
+    struct buf *text = &writer->text;
+    size_t bound = LZ4F_compressBound(text->size, &PREFERENCES);
+    count_output(writer->out, LZ4F_compressUpdate(writer->lz4, buf_room(writer->out, bound), bound,
+                                                  buf_text(text), text->size, NULL));
+    writer->text_size += text->size;
+    buf_resize(text, 0);
+}
+
+void frame_writer_step(struct frame_writer *writer)
+{
+    if (writer->text.size > BLOCK - 4 * KIB)
+        compress_text(writer);
+}
+
+void frame_writer_end(struct frame_writer *writer)
+{
+    compress_text(writer);
+    size_t bound = LZ4F_compressBound(0, &PREFERENCES);
+    count_output(writer->out,
+                 LZ4F_compressEnd(writer->lz4, buf_room(writer->out, bound), bound, NULL));
+    LZ4F_freeCompressionContext(writer->lz4);
+    buf_free(&writer->text);
+}
+
+int frame_read_lines(const struct buf *frames, int (*each)(void *context, const char *, size_t),
+                     void *context)
+{
+    const size_t capacity = FORMAT_LINE_MAX + BLOCK;
+    __attribute__((cleanup(decoder_free))) LZ4F_dctx *lz4 = decoder_new();
+    AUTO_FREE char *text = xmalloc(capacity);
+    size_t held = 0, at = 0, wanted = 1;
+    uint64_t total = 0;
+    while (at < frames->size || wanted) {
+        size_t made = capacity - held, taken = frames->size - at;
+        wanted = LZ4F_decompress(lz4, text + held, &made, buf_text(frames) + at, &taken, NULL);
+        if (LZ4F_isError(wanted) || made + taken == 0)
+            return fail(-EBADMSG, "its LZ4 frame is damaged");
+        at += taken;
+        held += made;
+        total += made;
+
+        const char *newline = memrchr(text, '\n', held);
+        size_t whole = newline ? (size_t)(newline - text) + 1 : 0;
+        if (held - whole >= FORMAT_LINE_MAX || total > FORMAT_INDEX_TEXT_MAX)
+            return fail(-EBADMSG, "its text is longer than the format allows");
+        if (held < FORMAT_LINE_MAX && at < frames->size)
+            continue;
+        int rc = whole ? each(context, text, whole) : 0;
+        if (rc)
+            return rc;
+        held -= whole;
+        memmove(text, text + whole, held);
+    }
+    return held ? fail(-EBADMSG, "its last line is cut short") : 0;
+}
