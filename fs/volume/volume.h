@@ -40,6 +40,7 @@ enum volume_compress { VOLUME_COMPRESS_AS_LABEL, VOLUME_COMPRESS_NONE, VOLUME_CO
 struct volume_options {
     bool read_only;
     bool repair;         /* trust neither MAM nor the stash, and rewrite what is wrong */
+    bool log_damage;     /* give notice of failed reads, for callers that can only say EIO */
     uint64_t generation; /* an earlier one, read-only; 0 for the newest */
     size_t buffer;       /* bytes of unwritten data */
     size_t cache;        /* bytes of data read */
@@ -94,6 +95,7 @@ void volume_close(struct volume *volume);
 
 struct volume_info {
     char uuid[VOLUME_UUID_TEXT];
+    char replaced_uuid[VOLUME_UUID_TEXT]; /* of a volume that volume_format() erased; or empty */
     char label[MAM_LABEL_MAX + 2];
     char barcode[MAM_BARCODE_MAX + 1];
     char serial[33]; /* the cartridge's, from MAM; may be empty */

@@ -1,0 +1,37 @@
+/* Remembers what the tape has not been told yet, and states it. All with the lock held. */
+#pragma once
+
+#include "fs/volume/state.h"
+
+/* Something is not on the medium, and a checkpoint must follow. */
+void changes_pending(struct volume *volume);
+
+/* The node's attributes have changed; or its names; or it has just lost one. */
+void changes_attributes(struct volume *volume, struct node *node);
+void changes_names(struct volume *volume, struct node *node);
+/* The file's data or size is about to change. Returns its draft. */
+struct draft *changes_content(struct volume *volume, struct node *node);
+/* The node is ready for its member. */
+void changes_enqueue(struct volume *volume, struct node *node);
+
+/* The first node in the queue that still waits, or NULL. */
+struct node *changes_next_queued(struct volume *volume);
+
+/* Whether the next step of this draft is its last: it is closed or synced, and all on tape. */
+bool changes_can_seal(const struct draft *draft);
+
+/*
+ * States what must come before any member: every name that has moved, so that a new name cannot
+ * displace a file that the user had only renamed.
+ */
+void changes_state_moves(struct volume *volume, struct buf *out);
+/* States a node, with any folders above it that the tape does not know. */
+void changes_state_node(struct buf *out, struct node *node);
+/*
+ * States a step of the file's draft, and takes it: adds `extent`, unless that is NULL, and seals
+ * the draft if it can. The draft may be gone afterwards. A file with no name is not stated.
+ */
+void changes_state_step(struct volume *volume, struct buf *out, struct node *node,
+                        const struct extent *extent);
+/* States all the rest, removals included. No draft may have chunks. */
+void changes_state_all(struct volume *volume, struct buf *out);

@@ -1,0 +1,70 @@
+/* Copies a tape block for block, so that every address in it stays right. */
+#include <stdio.h>
+
+#include "fs/volume/append.h"
+#include "fs/volume/open.h"
+#include "fs/volume/scan.h"
+#include "fs/volume/space.h"
+#include "fs/volume/start.h"
+#include "fs/volume/verify.h"
+#include "tape/base/text.h"
+
+struct cloner {
+    struct volume *target;
+    uint64_t label_blocks;
+};
+
+/* An unreadable block arrives as zeros, which no checksum will pass. */
+static int copy_object(void *context, int met, const void *data, size_t size)
+{
+    struct cloner *cloner = context;
+    struct volume *target = cloner->target;
+    int rc = 0;
+    if (target->appender.at.record)
+        rc = append_raw(target, met == DRIVE_FILEMARK ? DRIVE_FILEMARK : DRIVE_BLOCK, data, size);
+    else if (met == DRIVE_FILEMARK)
+        rc = start_write_label(target, cloner->label_blocks);
+    else if (++cloner->label_blocks > FORMAT_PIECE_USUAL / target->label.block_size)
+        return fail(-EBADMSG, "the source's first record is too long to be a label");
+    return rc ? fail(rc, "cannot write the copy: %s", error_text()) : 0;
+}
+
+static int check_room(struct volume *source, struct volume *target)
+{
+    struct volume_info info;
+    volume_info(source, &info);
+    space_ask(target);
+    uint64_t needed = info.used + space_index_reserve(source), capacity = target->space.capacity;
+    if (needed > capacity)
+        return fail(-EFBIG, "the copy needs %s, and the cartridge for it holds %s",
+                    text_size(needed).text, text_size(capacity).text);
+    return 0;
+}
+
+int volume_clone(struct volume *source, struct drive *target,
+                 const struct volume_format_options *format, const struct volume_options *options,
+                 const struct volume_progress *progress, struct volume_damage *damage,
+                 struct volume **out)
+{
+    struct volume_format_options like_source = *format;
+    like_source.block_size = source->label.block_size;
+    like_source.compress |= source->label.compress;
+    struct cloner cloner = {0};
+    int rc = start_volume(target, &like_source, options, &cloner.target);
+    struct volume *copy = cloner.target;
+    if (!rc) {
+        copy->label.stamp = source->label.stamp;
+        if (!format->label)
+            snprintf(copy->label.text, sizeof copy->label.text, "%s", source->label.text);
+        rc = check_room(source, copy);
+    }
+    if (!rc)
+        rc = verify_pass(source, progress, &(struct verify_tap){copy_object, &cloner}, damage);
+    if (!rc)
+        rc = append_flush(copy);
+    if (!rc)
+        rc = open_tree(copy, OPEN_NEW_COPY);
+    if (!rc && copy->read_only)
+        rc = fail(-EIO, "cannot finish the copy: %s", copy->trouble);
+    return open_conclude(copy, rc, out);
+}

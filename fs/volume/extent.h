@@ -1,0 +1,74 @@
+/* Stretches of a file, in a map ordered by offset. Every operation takes logarithmic time. */
+#pragma once
+
+#include "fs/format/tar.h"
+
+/* The data of one member. It is checked, and if need be decoded, as a whole. */
+struct piece {
+    uint64_t sum;
+    uint32_t record;
+    uint32_t position;    /* within the record, in tar blocks */
+    uint32_t stored, raw; /* 0 for bytes that are lost */
+};
+
+struct extent {
+    struct extent *left, *right;
+    uint64_t offset, length;
+    union {
+        struct { /* on tape */
+            struct piece piece;
+            uint32_t skip;
+        };
+        struct { /* in memory, where it is called a chunk */
+            char *data;
+            size_t capacity;
+        };
+    };
+};
+
+/* Starts as {0}. Its extents never overlap, and it owns them. */
+struct extent_map {
+    struct extent *root;
+    uint64_t bytes;
+};
+
+static inline uint64_t extent_end(const struct extent *extent)
+{
+    return extent->offset + extent->length;
+}
+
+static inline uint64_t piece_byte(const struct piece *piece)
+{
+    return (uint64_t)piece->position * TAR_BLOCK;
+}
+
+static inline bool piece_equal(const struct piece *a, const struct piece *b)
+{
+    return a->sum == b->sum && a->record == b->record && a->position == b->position &&
+           a->stored == b->stored && a->raw == b->raw;
+}
+
+/* The order of pieces on tape. */
+static inline uint64_t piece_place(const struct piece *piece)
+{
+    return (uint64_t)piece->record << 32 | piece->position;
+}
+
+/* The first extent that ends after `offset`, and the last that starts before it; or NULL. */
+struct extent *extent_after(const struct extent_map *map, uint64_t offset);
+struct extent *extent_before(const struct extent_map *map, uint64_t offset);
+
+#define FOR_EACH_EXTENT(extent_, map)                                                              \
+    for (const struct extent *(extent_) = extent_after(map, 0); (extent_);                         \
+         (extent_) = extent_after(map, extent_end(extent_)))
+
+/* The extent must overlap none that is there. */
+void extent_insert(struct extent_map *map, struct extent *extent);
+/* Hands the extent back to the caller. */
+void extent_remove(struct extent_map *map, struct extent *extent);
+/* Changes its length, which must not make it empty or overlap the next. */
+void extent_resize(struct extent_map *map, struct extent *extent, uint64_t length);
+
+/* For maps of extents on tape: makes a hole, or puts a copy of `extent` over what was there. */
+void extent_punch(struct extent_map *map, uint64_t from, uint64_t to);
+void extent_overlay(struct extent_map *map, const struct extent *extent);

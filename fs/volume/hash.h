@@ -1,0 +1,11 @@
+/* The XXH128 of a whole file, kept up while the file is written in sequence. */
+#pragma once
+
+#include "fs/volume/content.h"
+
+void hash_note_write(struct draft *draft, const void *data, size_t size, uint64_t offset);
+void hash_note_truncate(struct draft *draft, uint64_t size);
+
+/* False if the draft was not written in sequence. */
+bool hash_of_draft(const struct draft *draft, uint8_t hash[FORMAT_HASH_SIZE]);
+void hash_of_nothing(uint8_t hash[FORMAT_HASH_SIZE]);

@@ -1,0 +1,23 @@
+/* Finds out what a tape holds from its first record. */
+#pragma once
+
+#include "fs/format/label.h"
+
+enum holding {
+    HOLDS_VOLUME,
+    HOLDS_NOTHING,
+    HOLDS_TAR,
+    HOLDS_LTFS,
+    HOLDS_UNKNOWN,
+    HOLDS_DAMAGED_LABEL,
+    HOLDS_UNREADABLE,
+};
+
+/*
+ * Returns an enum holding, and for HOLDS_VOLUME sets *label. Fails with -EPROTONOSUPPORT for a
+ * newer format, and as drive_read() does for a wrong key or a drive that is gone.
+ */
+int identify_tape(struct drive *drive, struct label *label) MUST_CHECK;
+
+/* To follow "the tape holds". */
+const char *identify_text(enum holding holding);

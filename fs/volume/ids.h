@@ -1,0 +1,48 @@
+/* A growing list of node numbers. Starts as {0}. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "tape/base/memory.h"
+
+struct ids {
+    uint64_t *items;
+    size_t count, capacity;
+};
+
+static inline void ids_add(struct ids *ids, uint64_t id)
+{
+    ids->items = xgrow(ids->items, ids->count, &ids->capacity, sizeof *ids->items);
+    ids->items[ids->count++] = id;
+}
+
+static inline void ids_free(struct ids *ids)
+{
+    free(ids->items);
+    *ids = (struct ids){0};
+}
+
+#define AUTO_IDS __attribute__((cleanup(ids_free)))
+
+/* -1, 0 or 1, for qsort(). */
+static inline int order_of(uint64_t a, uint64_t b)
+{
+    return (a > b) - (a < b);
+}
+
+static inline int ids_compare(const void *a, const void *b)
+{
+    return order_of(*(const uint64_t *)a, *(const uint64_t *)b);
+}
+
+static inline void ids_sort(struct ids *ids)
+{
+    if (ids->count)
+        qsort(ids->items, ids->count, sizeof *ids->items, ids_compare);
+}
+
+static inline bool ids_sorted_has(const struct ids *ids, uint64_t id)
+{
+    return ids->count && bsearch(&id, ids->items, ids->count, sizeof id, ids_compare);
+}

@@ -1,0 +1,180 @@
+#include "fs/volume/index.h"
+
+#include <string.h>
+
+#include "fs/format/frame.h"
+#include "fs/volume/describe.h"
+#include "fs/volume/replay.h"
+
+/* A larger delta is not left at an unmount, since every later mount would write it again. */
+enum { LARGEST_LASTING_DELTA = 4096 };
+
+/* How many of the records and generations a delta would list, which are the last ones. */
+static size_t records_since_base(const struct volume *volume)
+{
+    const struct record *last_before = ledger_record_near(&volume->ledger, volume->base.start);
+    return volume->ledger.record_count -
+           (last_before ? (size_t)(last_before - volume->ledger.records) + 1 : 0);
+}
+
+static size_t generations_since_base(const struct volume *volume)
+{
+    const struct ledger *ledger = &volume->ledger;
+    size_t count = 0;
+    while (count < ledger->generation_count &&
+           ledger->generations[ledger->generation_count - 1 - count].generation >
+               volume->base.generation)
+        count++;
+    return count;
+}
+
+static void add_history(struct frame_writer *writer, const struct ledger *ledger, size_t records,
+                        size_t generations)
+{
+    for (size_t i = ledger->generation_count - generations; i < ledger->generation_count; i++) {
+        describe_generation(&writer->text, &ledger->generations[i]);
+        frame_writer_step(writer);
+    }
+    for (size_t i = ledger->record_count - records; i < ledger->record_count; i++) {
+        describe_record(&writer->text, &ledger->records[i]);
+        frame_writer_step(writer);
+    }
+}
+
+static void add_node(struct frame_writer *writer, const struct node *node)
+{
+    if (describe_possible(node))
+        describe_node_fully(&writer->text, node);
+    frame_writer_step(writer);
+}
+
+static void add_whole_tree(struct frame_writer *writer, struct ledger *ledger)
+{
+    AUTO_FOLDERS struct folders folders = tree_folders(ledger->tree.root);
+    add_node(writer, ledger->tree.root);
+    for (size_t i = 0; i < folders.count; i++) {
+        FOR_EACH_LINK(link, folders.items[i]->folder) {
+            if (link == link->node->links)
+                add_node(writer, link->node);
+            link->node->flags &= ~NODE_SINCE_BASE;
+        }
+    }
+    ledger->tree.root->flags &= ~NODE_SINCE_BASE;
+    ids_free(&ledger->since_base);
+}
+
+/* Nodes that came and went since the base are forgotten here. */
+static void add_changes(struct frame_writer *writer, struct volume *volume)
+{
+    struct ids *ids = &volume->ledger.since_base;
+    size_t kept = 0;
+    for (size_t i = 0; i < ids->count; i++) {
+        const struct node *node = tree_node(&volume->ledger.tree, ids->items[i]);
+        if (node && node_is_named(node))
+            add_node(writer, node);
+        else if (ids->items[i] < volume->base_next_node)
+            describe_removal(&writer->text, ids->items[i]);
+        else
+            continue;
+        ids->items[kept++] = ids->items[i];
+    }
+    ids->count = kept;
+}
+
+void index_make(struct volume *volume, enum index_occasion occasion, struct heading *heading,
+                struct buf *index)
+{
+    struct ledger *ledger = &volume->ledger;
+    const struct tree *tree = &ledger->tree;
+    size_t records = records_since_base(volume), generations = generations_since_base(volume);
+    uint64_t delta = ledger->since_base.count + records + generations;
+    uint64_t whole = tree->count + ledger->record_count + ledger->generation_count;
+    /* Deltas are cheaper until together they have cost as much as a full index would. */
+    bool full = volume->needs_full_index || volume->heading.spent + delta >= whole ||
+                (occasion == INDEX_LAST && delta > LARGEST_LASTING_DELTA);
+
+    *heading = (struct heading){.label = volume->label,
+                                .generation = volume->next_generation,
+                                .written = node_now().tv_sec,
+                                .previous = volume->newest,
+                                .files = tree->files,
+                                .bytes = tree_bytes(tree),
+                                .nodes = min_u64(tree->count, FORMAT_NODES_MAX),
+                                .next_node = tree->next_id,
+                                .payload = ledger->payload};
+    if (!full) {
+        const struct heading *last = &volume->heading;
+        heading->base = volume->base;
+        heading->before_base = last->base.generation ? last->before_base : last->previous;
+        heading->spent = last->spent + delta;
+    }
+
+    struct frame_writer writer;
+    frame_writer_begin(&writer, index);
+    heading_add_lines(&writer.text, heading);
+    add_history(&writer, ledger, full ? ledger->record_count : records,
+                full ? ledger->generation_count : generations);
+    if (full)
+        add_whole_tree(&writer, ledger);
+    else
+        add_changes(&writer, volume);
+    frame_writer_end(&writer);
+    if (full)
+        volume->space.index = writer.text_size;
+    volume->needs_full_index = false;
+}
+
+void index_add_generation(struct ledger *ledger, const struct heading *heading,
+                          struct mam_index where)
+{
+    ledger_add_generation(ledger, (struct volume_generation){.generation = heading->generation,
+                                                             .written = heading->written,
+                                                             .files = heading->files,
+                                                             .bytes = heading->bytes,
+                                                             .record = where.record,
+                                                             .start = where.start,
+                                                             .full = !heading->base.generation});
+}
+
+void index_adopt(struct volume *volume, const struct heading *heading, struct mam_index where)
+{
+    volume->heading = *heading;
+    volume->newest = where;
+    if (!heading->base.generation) {
+        volume->base = where;
+        volume->base_next_node = heading->next_node;
+    }
+    volume->next_generation = max_u64(volume->next_generation, heading->generation + 1);
+    index_add_generation(&volume->ledger, heading, where);
+}
+
+struct applier {
+    struct replay replay;
+    bool past_heading;
+    uint64_t *text_size;
+};
+
+static int apply_text(void *context, const char *text, size_t size)
+{
+    struct applier *applier = context;
+    const char *end = text + size;
+    *applier->text_size += size;
+    for (struct line line; !applier->past_heading && line_next(&text, end, &line);)
+        applier->past_heading = !line_has_more(&line);
+    return replay_lines(&applier->replay, text, (size_t)(end - text));
+}
+
+int index_apply(struct ledger *ledger, const struct heading *heading, const struct buf *index,
+                uint64_t *text_size)
+{
+    struct applier applier = {
+        .replay = {.ledger = ledger,
+                   .source = heading->base.generation ? REPLAY_DELTA : REPLAY_FULL_INDEX},
+        .text_size = text_size};
+    if (heading->next_node > FORMAT_NODE_NUMBER_MAX)
+        return fail(-EBADMSG, "its heading is malformed");
+    tree_expect(&ledger->tree, min_u64(heading->nodes, index->size));
+    ledger->tree.next_id = max_u64(ledger->tree.next_id, heading->next_node);
+    ledger->payload = heading->payload;
+    return frame_read_lines(index, apply_text, &applier);
+}

@@ -1,0 +1,23 @@
+/* Indexes as they are stored: making one from the ledger, and building the ledger from one. */
+#pragma once
+
+#include "fs/volume/state.h"
+
+enum index_occasion { INDEX_INTERIM, INDEX_LAST };
+
+/* With the lock held, once every change has been stated: makes the next index, full or delta. */
+void index_make(struct volume *volume, enum index_occasion occasion, struct heading *heading,
+                struct buf *index);
+
+/* With the lock held: this index is on tape, and is now the newest. */
+void index_adopt(struct volume *volume, const struct heading *heading, struct mam_index where);
+/* The same for the list of generations alone. */
+void index_add_generation(struct ledger *ledger, const struct heading *heading,
+                          struct mam_index where);
+
+/*
+ * Applies a full index to a new ledger, or a delta to one that holds its base. Adds the length of
+ * its text to *text_size. Fails with -EBADMSG; the ledger can then only be freed.
+ */
+int index_apply(struct ledger *ledger, const struct heading *heading, const struct buf *index,
+                uint64_t *text_size) MUST_CHECK;

@@ -1,0 +1,102 @@
+/* What a volume says of itself, from memory alone. */
+#include <stdio.h>
+#include <string.h>
+#include <uuid/uuid.h>
+
+#include "fs/volume/space.h"
+
+static void describe_space(const struct space *space, struct volume_info *info)
+{
+    bool known = space->capacity != TAPE_UNKNOWN;
+    info->capacity = space->capacity;
+    info->used =
+        space->owed + (known ? minus_u64(space->capacity, space->remaining) : space->written);
+    info->free = known ? space_free(space) : TAPE_UNKNOWN;
+}
+
+void volume_info(struct volume *volume, struct volume_info *info)
+{
+    LOCK_SCOPE(&volume->lock);
+    const struct label *label = &volume->label;
+    const struct tree *tree = &volume->ledger.tree;
+    *info = (struct volume_info){.drive = volume->drive_info,
+                                 .format_version = FORMAT_VERSION,
+                                 .block_size = label->block_size,
+                                 .compress = volume->compress,
+                                 .encrypted = label->encrypted,
+                                 .created = label->created,
+                                 .written = volume->heading.written,
+                                 .generation = volume->newest.generation,
+                                 .index_checksum = volume->newest.checksum,
+                                 .newest = !volume->options.generation,
+                                 .changed = volume->changes.unindexed || volume->indexing,
+                                 .recovered = volume->recovered,
+                                 .read_only = volume->read_only,
+                                 .files = tree->files,
+                                 .folders = tree->folders,
+                                 .bytes = tree_bytes(tree)};
+    uuid_unparse_lower(label->uuid, info->uuid);
+    if (!uuid_is_null(volume->replaced_uuid))
+        uuid_unparse_lower(volume->replaced_uuid, info->replaced_uuid);
+    snprintf(info->label, sizeof info->label, "%s", label->text);
+    snprintf(info->barcode, sizeof info->barcode, "%s",
+             *label->barcode ? label->barcode : volume->mam.barcode);
+    snprintf(info->serial, sizeof info->serial, "%s", volume->mam.serial);
+    snprintf(info->trouble, sizeof info->trouble, "%s", volume->trouble);
+    describe_space(&volume->space, info);
+}
+
+/* Of a compressed piece that is partly live, the same part of its stored bytes counts. */
+static uint64_t live_bytes(const struct extent_map *map)
+{
+    uint64_t live = 0;
+    FOR_EACH_EXTENT(extent, map)
+        if (extent->piece.raw)
+            live += extent->length * extent->piece.stored / extent->piece.raw;
+    return live;
+}
+
+uint64_t volume_dead_bytes(struct volume *volume)
+{
+    LOCK_SCOPE(&volume->lock);
+    uint64_t live = 0;
+    FOR_EACH_NODE(node, &volume->ledger.tree) {
+        if (node->links && node_content(node))
+            live += live_bytes(&node->content->extents);
+        if (node->links && node_draft(node))
+            live += live_bytes(&node_draft(node)->extents);
+    }
+    return minus_u64(volume->ledger.payload, live);
+}
+
+size_t volume_generations(struct volume *volume, struct volume_generation **out)
+{
+    LOCK_SCOPE(&volume->lock);
+    size_t count = volume->ledger.generation_count;
+    *out = xcalloc(count + 1, sizeof **out);
+    if (count)
+        memcpy(*out, volume->ledger.generations, count * sizeof **out);
+    return count;
+}
+
+static struct ids lost_nodes(struct volume *volume)
+{
+    LOCK_SCOPE(&volume->lock);
+    struct ids lost = {0};
+    if (!volume->failed)
+        return lost;
+    for (size_t i = 0; i < volume->in_flight_count; i++)
+        if (volume->in_flight[i].last_block >= volume->safe_blocks)
+            ids_add(&lost, volume->in_flight[i].node);
+    FOR_EACH_NODE(node, &volume->ledger.tree)
+        if (node->flags & NODE_QUEUED || (node_draft(node) && node_draft(node)->modified))
+            ids_add(&lost, node->id);
+    return lost;
+}
+
+void volume_lost_files(struct volume *volume, void (*each)(void *context, const char *path),
+                       void *context)
+{
+    AUTO_IDS struct ids lost = lost_nodes(volume);
+    state_each_path(volume, &lost, each, context);
+}

@@ -1,0 +1,175 @@
+#include "fs/volume/space.h"
+
+#include <string.h>
+
+#include "fs/volume/commit.h"
+
+/* Statements, uncompressed, which is what makes these safe for an index. */
+enum { NODE_TEXT = 110, LINK_TEXT = 14, PIECE_TEXT = 100, ESCAPED = 3 };
+/* Three tar blocks of headers, one of padding, and a record's trailer now and then. */
+#define MEMBER_BYTES (5 * TAR_BLOCK)
+#define NO_LIMIT (FORMAT_NUMBER_MAX / 2)
+
+/* For the drive's rounding, and the few bytes that each commit adds uncharged. */
+static uint64_t slack(const struct space *space)
+{
+    return 256 * KIB + min_u64(space->capacity / 256, 256 * MIB);
+}
+
+static uint64_t unpromised(const struct space *space)
+{
+    return minus_u64(space->remaining, space->owed + space->index);
+}
+
+uint64_t space_free(const struct space *space)
+{
+    return minus_u64(unpromised(space), slack(space));
+}
+
+uint64_t space_index_reserve(struct volume *volume)
+{
+    LOCK_SCOPE(&volume->lock);
+    return volume->space.index;
+}
+
+bool space_allows_checkpoint(const struct space *space)
+{
+    return unpromised(space) > space->index + slack(space) / 2;
+}
+
+static bool fits(const struct space *space, uint64_t bytes, enum space_need need)
+{
+    uint64_t kept = need == SPACE_TO_GROW ? slack(space) : slack(space) / 4;
+    return unpromised(space) >= kept + bytes + MEMBER_BYTES;
+}
+
+int space_admit(struct volume *volume, uint64_t bytes, enum space_need need)
+{
+    const uint64_t worth_a_flush = 128 * KIB;
+    int rc = state_check_writable(volume);
+    /* Charges are high, and compression may have done better still. */
+    if (!rc && !fits(&volume->space, bytes, need) && volume->space.owed > worth_a_flush) {
+        pthread_mutex_unlock(&volume->lock);
+        rc = commit_request(volume, (struct commit){0});
+        pthread_mutex_lock(&volume->lock);
+    }
+    if (!rc && !fits(&volume->space, bytes, need))
+        return fail(-ENOSPC, "the cartridge is full");
+    return rc;
+}
+
+static size_t escaped_size(const char *text)
+{
+    size_t size = 0;
+    for (; *text; text++)
+        size += *text > ' ' && *text <= '~' && *text != '%' ? 1 : ESCAPED;
+    return size;
+}
+
+static size_t target_size(const struct node *node)
+{
+    return S_ISLNK(node->mode) && node->target ? escaped_size(node->target) : 0;
+}
+
+static size_t statements_size(const struct node *node)
+{
+    size_t size = NODE_TEXT + target_size(node);
+    for (const struct link *link = node->links; link; link = link->next)
+        size += LINK_TEXT + escaped_size(link->name);
+    for (const struct xattr *xattr = node->xattrs; xattr; xattr = xattr->next)
+        size += ESCAPED * (strlen(xattr->name) + xattr->size + 1);
+    return size;
+}
+
+/* What a long path adds to a member's headers. */
+static uint64_t path_cost(size_t length)
+{
+    enum { IN_USTAR = 70 };
+    return length > IN_USTAR ? min_u64(length, FORMAT_TARGET_MAX) + 2 * TAR_BLOCK : 0;
+}
+
+void space_charge_text(struct volume *volume, size_t size)
+{
+    volume->space.owed += size;
+    volume->space.index += size;
+}
+
+void space_charge_node(struct volume *volume, const struct node *node)
+{
+    space_charge_text(volume, NODE_TEXT + target_size(node));
+    volume->space.owed += path_cost(target_size(node));
+}
+
+void space_charge_link(struct volume *volume, const char *name)
+{
+    space_charge_text(volume, LINK_TEXT + escaped_size(name));
+}
+
+void space_charge_restating(struct volume *volume, const struct node *node)
+{
+    volume->space.owed += statements_size(node);
+}
+
+void space_charge_member(struct volume *volume, const struct node *node)
+{
+    volume->space.owed += MEMBER_BYTES + path_cost(node->links ? link_path_length(node->links) : 0);
+}
+
+void space_charge_piece(struct volume *volume, const struct node *node)
+{
+    space_charge_member(volume, node);
+    space_charge_text(volume, PIECE_TEXT);
+}
+
+uint64_t volume_cost(uint64_t size, size_t path_length)
+{
+    uint64_t member = 3 * TAR_BLOCK + path_cost(path_length) + PIECE_TEXT;
+    uint64_t more_pieces = size / FORMAT_PIECE_USUAL;
+    return round_up(size, TAR_BLOCK) + member + more_pieces * (member + TAR_TRAILER) + NODE_TEXT +
+           LINK_TEXT + min_u64(path_length, FORMAT_NAME_MAX);
+}
+
+void space_spend(struct space *space, uint64_t bytes)
+{
+    space->remaining = minus_u64(space->remaining, bytes);
+    space->owed = minus_u64(space->owed, bytes);
+    space->unasked += bytes;
+    space->written += bytes;
+}
+
+void space_ask(struct volume *volume)
+{
+    struct drive_space said;
+    if (drive_space(volume->drive, &said) != 0)
+        said = (struct drive_space){TAPE_UNKNOWN, TAPE_UNKNOWN};
+    bool past_warning = drive_past_warning(volume->drive);
+
+    LOCK_SCOPE(&volume->lock);
+    struct space *space = &volume->space;
+    if (!space->capacity)
+        *space = (struct space){.capacity = TAPE_UNKNOWN,
+                                .remaining = NO_LIMIT,
+                                .owed = space->owed,
+                                .index = space->index,
+                                .written = space->written};
+    if (said.capacity != TAPE_UNKNOWN && said.capacity)
+        space->capacity = said.capacity;
+    /* The drive may not count what it still buffers, so believe good news only after a flush. */
+    if (said.remaining != TAPE_UNKNOWN)
+        space->remaining =
+            min_u64(said.remaining, volume->appender.unflushed ? space->remaining : NO_LIMIT);
+    if (past_warning)
+        space->remaining = 0;
+    space->unasked = 0;
+}
+
+void space_ask_if_due(struct volume *volume)
+{
+    pthread_mutex_lock(&volume->lock);
+    const struct space *space = &volume->space;
+    bool due = space->unasked > max_u64(min_u64(space->remaining / 8, 4 * GIB), 16 * MIB) ||
+               (space->remaining && drive_past_warning(volume->drive));
+    pthread_mutex_unlock(&volume->lock);
+    if (due)
+        space_ask(volume);
+}

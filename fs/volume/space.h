@@ -1,0 +1,39 @@
+/*
+ * Keeps the tape from being promised twice. Each change is charged, when it is accepted, at least
+ * what it will take, and room for a full index is always held back. With the lock held, unless
+ * said.
+ */
+#pragma once
+
+#include "fs/volume/state.h"
+
+enum space_need {
+    SPACE_TO_GROW,
+    SPACE_TO_TIDY, /* deleting and setting attributes go on a little longer */
+};
+
+/*
+ * The gate for every change: fails with -EROFS, -EIO or -ENOSPC. Near the end of the tape it may
+ * drop the lock, to learn the true figures by flushing; so call it before looking anything up.
+ */
+int space_admit(struct volume *volume, uint64_t bytes, enum space_need need) MUST_CHECK;
+uint64_t space_free(const struct space *space);
+/* Without the lock: what is held back for an index. */
+uint64_t space_index_reserve(struct volume *volume);
+/* Whether an index can be written now and leave room for the last one. */
+bool space_allows_checkpoint(const struct space *space);
+
+void space_charge_node(struct volume *volume, const struct node *node);
+void space_charge_link(struct volume *volume, const char *name);
+void space_charge_member(struct volume *volume, const struct node *node);
+void space_charge_piece(struct volume *volume, const struct node *node);
+/* For stating the node again; for `size` more bytes in its statements. */
+void space_charge_restating(struct volume *volume, const struct node *node);
+void space_charge_text(struct volume *volume, size_t size);
+
+/* The drive has been given these bytes. */
+void space_spend(struct space *space, uint64_t bytes);
+
+/* On the drive thread, without the lock: asks the drive, always or if much has been written. */
+void space_ask(struct volume *volume);
+void space_ask_if_due(struct volume *volume);

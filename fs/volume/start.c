@@ -1,0 +1,170 @@
+#include "fs/volume/start.h"
+
+#include <stdio.h>
+#include <string.h>
+#include <uuid/uuid.h>
+
+#include "fs/volume/append.h"
+#include "fs/volume/changes.h"
+#include "fs/volume/commit.h"
+#include "fs/volume/identify.h"
+#include "fs/volume/member.h"
+#include "fs/volume/open.h"
+#include "fs/volume/space.h"
+#include "tape/base/checksum.h"
+#include "tape/base/text.h"
+
+static bool is_plain_text(const char *text)
+{
+    AUTO_BUF struct buf shown = {0};
+    text_add_printable(&shown, text, strlen(text));
+    return strcmp(buf_text(&shown), text) == 0;
+}
+
+int volume_check_format_options(const struct volume_format_options *options)
+{
+    const char *label = options->label ? options->label : "";
+    const char *barcode = options->barcode ? options->barcode : "";
+    if (strlen(label) > MAM_LABEL_MAX)
+        return fail(-EINVAL, "the label is longer than %d bytes", MAM_LABEL_MAX);
+    if (!is_plain_text(label))
+        return fail(-EINVAL, "the label must be UTF-8 text with no control characters");
+    if (strlen(barcode) > MAM_BARCODE_MAX)
+        return fail(-EINVAL, "the barcode is longer than %d characters", MAM_BARCODE_MAX);
+    for (; *barcode; barcode++)
+        if (*barcode <= ' ' || *barcode > '~')
+            return fail(-EINVAL, "the barcode must be ASCII, with no spaces");
+    if (options->block_size && !format_block_size_valid(options->block_size))
+        return fail(-EINVAL, "the block size must be a power of two from 4 KiB to 1 MiB");
+    return 0;
+}
+
+static int check_erasable(struct volume *volume, bool force)
+{
+    struct label old = {0};
+    if (volume->drive_info.write_protected)
+        return fail(-EROFS, "the cartridge is write-protected; slide its tab to write to it");
+    int holding = identify_tape(volume->drive, &old);
+    bool encrypted = holding == -ENOKEY || holding == -EKEYREJECTED;
+    if (holding == HOLDS_NOTHING || (holding < 0 && !encrypted && holding != -EPROTONOSUPPORT))
+        return holding < 0 ? holding : 0;
+
+    AUTO_BUF struct buf what = {0};
+    buf_add_text(&what, encrypted     ? "encrypted data"
+                        : holding < 0 ? "a mamfs volume in a newer format"
+                                      : identify_text((enum holding)holding));
+    if (*old.text)
+        buf_printf(&what, " labelled '%s'", old.text);
+    if (volume->drive_info.worm)
+        return fail(-EROFS, "the tape holds %s, and a WORM cartridge cannot be erased", what.data);
+    if (!force)
+        return fail(-EEXIST, "the tape holds %s; --force erases it", what.data);
+    uuid_copy(volume->replaced_uuid, holding == HOLDS_VOLUME ? old.uuid : volume->mam.anchor.uuid);
+    return 0;
+}
+
+static int make_label(struct volume *volume, const struct volume_format_options *format)
+{
+    struct label *label = &volume->label;
+    const size_t most = volume->drive_info.max_block;
+    *label =
+        (struct label){.created = node_now().tv_sec,
+                       .block_size = format->block_size ? format->block_size : FORMAT_BLOCK_USUAL,
+                       .compress = format->compress,
+                       .encrypted = format->key != NULL};
+    while (!format->block_size && label->block_size > max_u64(most, FORMAT_BLOCK_MIN))
+        label->block_size /= 2;
+    if (label->block_size > most)
+        return fail(-EFBIG,
+                    "blocks of %zu bytes are needed, but this drive or its adapter passes "
+                    "at most %zu",
+                    label->block_size, most);
+
+    uuid_t random;
+    uuid_generate_random(random);
+    label->stamp = XXH3_64bits(random, sizeof random);
+    uuid_generate_random(label->uuid);
+    snprintf(label->text, sizeof label->text, "%s", format->label ? format->label : "");
+    snprintf(label->barcode, sizeof label->barcode, "%s", format->barcode ? format->barcode : "");
+    return 0;
+}
+
+int start_volume(struct drive *drive, const struct volume_format_options *format,
+                 const struct volume_options *options, struct volume **out)
+{
+    struct volume_options writable = *options;
+    writable.read_only = writable.repair = false;
+    writable.generation = 0;
+    int rc = volume_check_format_options(format);
+    if (rc) {
+        drive_close(drive);
+        return volume_check_format_options(format);
+    }
+    rc = state_new(drive, &writable, format->key, out);
+    if (!rc)
+        rc = check_erasable(*out, format->force);
+    if (rc)
+        return rc;
+    (*out)->mam.anchor = (struct mam_anchor){0};
+    return make_label(*out, format);
+}
+
+static void add_member(struct volume *volume, struct buf *record, enum note_kind kind,
+                       const struct label_text *text)
+{
+    size_t size = (size_t)(text->end - text->start);
+    LOCK_SCOPE(&volume->lock);
+    member_add_own(volume, record, kind, text->name, text->mode, size,
+                   XXH3_64bits(text->start, size));
+    buf_add(record, text->start, size);
+    buf_add_zeros(record, round_up(size, TAR_BLOCK) - size);
+}
+
+int start_write_label(struct volume *volume, uint64_t blocks)
+{
+    const size_t block_size = volume->label.block_size;
+    AUTO_BUF struct buf lines = {0};
+    AUTO_BUF struct buf record = {0};
+    label_add_lines(&lines, &volume->label);
+    add_member(volume, &record, NOTE_LABEL,
+               &(struct label_text){LABEL_MEMBER, lines.data, lines.data + lines.size, 0644});
+    for (size_t i = 0; i < LABEL_TEXTS; i++) {
+        size_t before = record.size;
+        add_member(volume, &record, NOTE_TEXT, &label_texts[i]);
+        if (blocks && record.size + TAR_TRAILER > blocks * block_size)
+            buf_resize(&record, before);
+    }
+    if (blocks)
+        buf_add_zeros(&record, minus_u64((blocks - 1) * block_size, record.size));
+
+    volume->appender.erase = true;
+    int rc = append_member(volume, &record, NULL, 0);
+    return rc ? rc : append_end_record(volume);
+}
+
+static void start_root(struct volume *volume)
+{
+    LOCK_SCOPE(&volume->lock);
+    struct node *root = volume->ledger.tree.root;
+    root->uid = geteuid();
+    root->gid = getegid();
+    for (size_t i = 0; i < NODE_TIMES; i++)
+        node_set_time(root, (enum node_time)i, node_now());
+    volume->needs_full_index = true;
+    changes_pending(volume);
+}
+
+int volume_format(struct drive *drive, const struct volume_format_options *format,
+                  const struct volume_options *options, struct volume **out)
+{
+    struct volume *volume = NULL;
+    int rc = start_volume(drive, format, options, &volume);
+    if (!rc)
+        rc = start_write_label(volume, 0);
+    if (!rc) {
+        start_root(volume);
+        space_ask(volume);
+        rc = commit_now(volume, (struct commit){.depth = COMMIT_FINISH});
+    }
+    return open_conclude(volume, rc, out);
+}

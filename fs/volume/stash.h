@@ -1,0 +1,17 @@
+/*
+ * Copies of a volume's indexes on the host, which spare an open its seeks. It is only a cache:
+ * what is read is checked, and a failure to write is passed over.
+ */
+#pragma once
+
+#include "fs/volume/state.h"
+
+void stash_save(const struct volume *volume, uint64_t checksum, const struct buf *index);
+bool stash_load(const struct volume *volume, uint64_t checksum, struct buf *index);
+
+/* Records that the tape ends with the newest index, and deletes copies that it does not need. */
+void stash_vouch(const struct volume *volume);
+/* Takes that back, before the tape is written. */
+void stash_distrust(const struct volume *volume);
+/* Whether this host last saw the tape end with that index. */
+bool stash_vouches_for(const struct volume *volume, uint64_t checksum);

@@ -1,0 +1,171 @@
+#include "fs/volume/state.h"
+
+#include <stdio.h>
+#include <string.h>
+
+#include "fs/volume/buffer.h"
+#include "fs/volume/cache.h"
+#include "fs/volume/worker.h"
+
+static void apply_options(struct volume *volume, const struct volume_options *options)
+{
+    struct volume_options *own = &volume->options;
+    *own = *options;
+    own->key = NULL;
+    own->stash = options->stash ? xstrdup(options->stash) : NULL;
+    if (!own->commit_seconds)
+        own->commit_seconds = VOLUME_DEFAULT_COMMIT_SECONDS;
+    volume->read_only = own->read_only || own->generation;
+    buffer_init(&volume->buffer,
+                own->buffer ? max_u64(own->buffer, VOLUME_LEAST_MEMORY) : VOLUME_DEFAULT_BUFFER);
+    cache_init(&volume->cache,
+               own->cache ? max_u64(own->cache, VOLUME_LEAST_MEMORY) : VOLUME_DEFAULT_CACHE);
+}
+
+int state_new(struct drive *drive, const struct volume_options *options, const uint8_t *key,
+              struct volume **out)
+{
+    int rc = drive_claim(drive, key);
+    if (rc) {
+        char reason[ERROR_TEXT_SIZE];
+        snprintf(reason, sizeof reason, "%s", error_text());
+        drive_close(drive);
+        return fail(rc, "%s", reason);
+    }
+
+    struct volume *volume = *out = xcalloc(1, sizeof *volume);
+    pthread_condattr_t monotonic;
+    pthread_condattr_init(&monotonic);
+    pthread_condattr_setclock(&monotonic, CLOCK_MONOTONIC);
+    pthread_cond_init(&volume->work, &monotonic);
+    pthread_condattr_destroy(&monotonic);
+    pthread_cond_init(&volume->progress, NULL);
+    pthread_mutex_init(&volume->lock, NULL);
+    TAILQ_INIT(&volume->changes.open);
+    TAILQ_INIT(&volume->worker.jobs);
+    ledger_init(&volume->ledger);
+    apply_options(volume, options);
+    volume->drive = drive;
+    volume->drive_info = *drive_info(drive);
+    volume->next_generation = 1;
+
+    if (mam_load(drive, &volume->mam) == 0)
+        mam_listing_free(&volume->mam.listing);
+    else
+        volume->mam.anchor = (struct mam_anchor){0};
+    return 0;
+}
+
+void volume_close(struct volume *volume)
+{
+    if (!volume)
+        return;
+    /* Callers report why they gave up after this, so tidying up must not change the reason. */
+    char reason[ERROR_TEXT_SIZE];
+    snprintf(reason, sizeof reason, "%s", error_text());
+    worker_stop(volume);
+    drive_close(volume->drive);
+    error_set("%s", reason);
+
+    if (volume->buffer.used) {
+        FOR_EACH_NODE(node, &volume->ledger.tree)
+            if (node_draft(node))
+                buffer_cut(volume, node_draft(node), 0);
+    }
+    ledger_free(&volume->ledger);
+    buffer_free(&volume->buffer);
+    cache_free(&volume->cache);
+    ids_free(&volume->changes.changed);
+    ids_free(&volume->changes.moved);
+    ids_free(&volume->changes.removed);
+    ids_free(&volume->changes.queue);
+    buf_free(&volume->appender.frame);
+    free(volume->appender.block);
+    free(volume->in_flight);
+    free((char *)volume->options.stash);
+    pthread_cond_destroy(&volume->work);
+    pthread_cond_destroy(&volume->progress);
+    pthread_mutex_destroy(&volume->lock);
+    free(volume);
+}
+
+int state_node(struct volume *volume, uint64_t id, struct node **node)
+{
+    *node = tree_node(&volume->ledger.tree, id);
+    return *node ? 0 : fail(-ENOENT, "no such file or folder");
+}
+
+void state_release(struct volume *volume, struct node *node)
+{
+    struct draft *draft = node_draft(node);
+    if (node_is_named(node) || node->holds || (draft && draft->writers))
+        return;
+    if (draft)
+        buffer_cut(volume, draft, 0);
+    tree_delete(&volume->ledger.tree, node);
+}
+
+uint64_t state_each_path(struct volume *volume, struct ids *nodes,
+                         void (*each)(void *context, const char *path), void *context)
+{
+    uint64_t count = 0;
+    ids_sort(nodes);
+    for (size_t i = 0; i < nodes->count; i++) {
+        if (i && nodes->items[i] == nodes->items[i - 1])
+            continue;
+        AUTO_BUF struct buf paths = {0};
+        pthread_mutex_lock(&volume->lock);
+        const struct node *node = tree_node(&volume->ledger.tree, nodes->items[i]);
+        for (const struct link *link = node ? node->links : NULL; link; link = link->next) {
+            link_add_path(link, &paths);
+            buf_add_char(&paths, '\0');
+            count++;
+        }
+        pthread_mutex_unlock(&volume->lock);
+        for (size_t at = 0; each && at < paths.size; at += strlen(paths.data + at) + 1)
+            each(context, paths.data + at);
+    }
+    return count;
+}
+
+void state_wait(struct volume *volume)
+{
+    if (volume->options.will_wait)
+        volume->options.will_wait();
+    pthread_cond_wait(&volume->progress, &volume->lock);
+}
+
+int state_fail(struct volume *volume)
+{
+    if (!volume->failed) {
+        char reason[ERROR_TEXT_SIZE];
+        snprintf(reason, sizeof reason, "%s", error_text());
+        uint64_t safe_blocks =
+            volume->appender.doubted ? TAPE_UNKNOWN : drive_blocks_on_medium(volume->drive);
+        if (volume->worker.running)
+            notice("writing has stopped: %s", reason);
+        drive_watch_health(volume->drive, &volume->health);
+
+        LOCK_SCOPE(&volume->lock);
+        volume->failed = true;
+        volume->safe_blocks =
+            safe_blocks == TAPE_UNKNOWN
+                ? 0
+                : min_u64(safe_blocks, volume->appender.at.start + volume->appender.at.offset);
+        snprintf(volume->trouble, sizeof volume->trouble, "%s", reason);
+        pthread_cond_broadcast(&volume->progress);
+    }
+    return fail(-EIO, "%s", volume->trouble);
+}
+
+int state_check(struct volume *volume)
+{
+    return volume->failed ? fail(-EIO, "%s", volume->trouble) : 0;
+}
+
+int state_check_writable(struct volume *volume)
+{
+    if (volume->read_only)
+        return fail(-EROFS, "%s", *volume->trouble ? volume->trouble : "the volume is read-only");
+    return state_check(volume);
+}

@@ -1,0 +1,163 @@
+/*
+ * The inside of an open volume, shared by the files of this folder.
+ *
+ * One lock guards all of it, except the parts marked as the drive thread's, and is never held
+ * while the drive works. Each header says which of its functions need it held.
+ */
+#pragma once
+
+#include <errno.h>
+#include <sys/queue.h>
+
+#include "fs/format/heading.h"
+#include "fs/volume/files.h"
+#include "fs/volume/ledger.h"
+#include "tape/health.h"
+
+/* What the tape has not been told yet. */
+struct changes {
+    struct ids changed, moved, removed;
+    struct ids queue; /* nodes that wait for a member, from `head` on */
+    size_t head;
+    TAILQ_HEAD(, draft) open;
+    bool unflushed, unindexed;
+    uint64_t checkpoint_due; /* by io_now(); 0 for never */
+};
+
+/* The memory that holds written data until the drive has it. */
+struct buffer {
+    size_t limit, used;
+    size_t piece_size;
+    char **spares; /* of piece_size bytes, whose pages are already mapped */
+    size_t spare_count, spare_capacity;
+    unsigned waiting; /* writers that need room */
+    bool gated;       /* a commit is emptying it */
+};
+
+struct schedule {
+    bool bursting;
+    uint64_t stream;         /* the file whose pieces are going out */
+    uint64_t run;            /* bytes of it in a row */
+    uint64_t patience_until; /* how long to wait for its next piece */
+    uint64_t since_motion;   /* bytes written while a read has waited */
+};
+
+struct space {
+    uint64_t capacity;
+    uint64_t remaining; /* after what the drive has been given */
+    uint64_t owed;      /* at least what accepted changes will take */
+    uint64_t index;     /* at least the size of a full index */
+    uint64_t unasked;   /* written since the drive last said */
+    uint64_t written;   /* in all, for a drive that does not say */
+};
+
+/* A member that may still be in the drive's buffer. */
+struct in_flight {
+    uint64_t node, last_block;
+};
+
+/* The drive thread's: the end of the tape. */
+struct appender {
+    struct tape_addr at;
+    char *block;
+    size_t fill;
+    uint64_t bytes; /* of the open record; 0 if there is none */
+    uint64_t owner; /* the large file that has this record to itself, or 0 */
+    bool has_pieces;
+    bool erase;       /* the first write starts the tape over */
+    bool armed;       /* the drive is at `at`, and has confirmed it */
+    bool unflushed;   /* the drive may hold what is not on the medium */
+    bool doubted;     /* the cartridge may have been changed */
+    bool marked;      /* MAM says that the volume is in use */
+    struct buf frame; /* scratch for compression */
+};
+
+enum { CACHE_BUCKETS = 4096 };
+
+struct cache {
+    size_t limit, used;
+    LIST_HEAD(, block) buckets[CACHE_BUCKETS];
+    TAILQ_HEAD(, block) unpinned;           /* least recently used first */
+    TAILQ_HEAD(loaded_list, loaded) pieces; /* most recently used first */
+    size_t piece_count, piece_bytes;
+    struct piece ahead; /* what a reader will want next; `raw` is 0 for nothing */
+    struct piece last_ahead;
+    uint64_t complained_of; /* the last file that could not be read */
+};
+
+struct worker {
+    pthread_t thread;
+    bool running, stopping;
+    TAILQ_HEAD(, job) jobs;
+};
+
+struct volume {
+    pthread_mutex_t lock;
+    pthread_cond_t work;     /* wakes the drive thread */
+    pthread_cond_t progress; /* wakes those who wait for it */
+
+    /* Constant once open. */
+    struct volume_options options;
+    struct label label;
+    struct drive_info drive_info;
+    struct mam_volume mam; /* as found, without the listing */
+    uint8_t replaced_uuid[MAM_UUID_SIZE];
+    bool compress, recovered;
+
+    struct ledger ledger;
+    struct mam_index newest, base; /* the indexes that the ledger grew from */
+    struct heading heading;        /* the newest one's */
+    uint64_t next_generation, base_next_node;
+    bool needs_full_index;
+    bool indexing; /* an index has been made, and is not on tape yet */
+
+    bool read_only, failed, eject;
+    char trouble[ERROR_TEXT_SIZE];
+    struct in_flight *in_flight;
+    size_t in_flight_count, in_flight_capacity;
+    uint64_t safe_blocks; /* after a failure, those below this are on the medium */
+
+    struct changes changes;
+    struct buffer buffer;
+    struct schedule schedule;
+    struct space space;
+    struct cache cache;
+    struct worker worker;
+
+    /* The drive thread's. */
+    struct drive *drive;
+    struct drive_health health;
+    struct appender appender;
+};
+
+/* Takes the drive, claims it and reads its MAM. Frees all on failure. */
+int state_new(struct drive *drive, const struct volume_options *options, const uint8_t *key,
+              struct volume **out) MUST_CHECK;
+
+/* The label, or NULL while an open has yet to learn it. */
+static inline const struct label *state_label(const struct volume *volume)
+{
+    return volume->label.block_size ? &volume->label : NULL;
+}
+
+/* With the lock held: finds a node, or fails with -ENOENT. */
+int state_node(struct volume *volume, uint64_t id, struct node **node) MUST_CHECK;
+/* With the lock held: frees the node if nothing names, holds or writes it. */
+void state_release(struct volume *volume, struct node *node);
+
+/*
+ * Without the lock: sorts the nodes, and calls `each`, unless it is NULL, with every name that
+ * they have. Returns how many names that is.
+ */
+uint64_t state_each_path(struct volume *volume, struct ids *nodes,
+                         void (*each)(void *context, const char *path), void *context);
+
+/* With the lock held: waits until the drive thread has done something. */
+void state_wait(struct volume *volume);
+
+/* On the drive thread: writing has failed for the reason in error_text(). Returns -EIO. */
+int state_fail(struct volume *volume);
+/* With the lock held: fails with -EIO, and that reason, if it has. */
+int state_check(struct volume *volume) MUST_CHECK;
+/* The same, or with -EROFS. */
+int state_check_writable(struct volume *volume) MUST_CHECK;

@@ -1,0 +1,165 @@
+#include "fs/volume/tail.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "fs/volume/index.h"
+#include "fs/volume/replay.h"
+#include "fs/volume/scan.h"
+
+struct follower {
+    struct volume *volume;
+    struct tail *tail;
+    struct scan scan;
+
+    struct buf statements; /* of a change and the `more` members before it */
+    uint64_t parts;
+    uint64_t next_offset; /* where the member after those must start */
+    struct piece piece;
+    bool pending;
+};
+
+static int report_progress(void *context, int met, const void *data, size_t size)
+{
+    const struct follower *follower = context;
+    const struct volume_progress *progress = &follower->volume->options.scan;
+    (void)met, (void)data, (void)size;
+    if (progress->step && !progress->step(progress->context, follower->scan.total, 0))
+        return fail(-ECANCELED, "interrupted");
+    return 0;
+}
+
+static void apply_pending(struct follower *follower)
+{
+    struct volume *volume = follower->volume;
+    const struct buf *statements = &follower->statements;
+    if (!follower->pending)
+        return;
+    struct replay replay = {.ledger = &volume->ledger,
+                            .source = REPLAY_NOTE,
+                            .piece = follower->piece.raw ? &follower->piece : NULL};
+    if (replay_lines(&replay, buf_text(statements), statements->size) != 0) {
+        if (!follower->tail->missed)
+            notice("a member of record %" PRIu32 " was passed over: %s", follower->piece.record,
+                   error_text());
+        follower->tail->missed = true;
+    }
+    follower->tail->changes++;
+    follower->pending = false;
+    volume->ledger.payload += follower->piece.stored;
+    volume->space.index += statements->size;
+}
+
+/* False if the member lacks the parts that come before it. */
+static bool gather(struct follower *follower, const struct note *note)
+{
+    if (note->part == 0) {
+        buf_resize(&follower->statements, 0);
+    } else if (note->part != follower->parts || note->offset != follower->next_offset ||
+               follower->statements.size > FORMAT_CHANGE_MAX) {
+        follower->parts = 0;
+        return false;
+    }
+    buf_add(&follower->statements, note->statements, note->statements_size);
+    follower->parts = note->kind == NOTE_MORE ? note->part + 1 : 0;
+    follower->next_offset = note->offset + note->head;
+    return true;
+}
+
+static int take_change(struct follower *follower, const struct note *note)
+{
+    bool complete = gather(follower, note);
+    int rc = scan_data(&follower->scan, note, SCAN_SKIP, NULL);
+    follower->tail->missed |= !complete;
+    if (rc < 0 || rc == SCAN_CUT || !complete || note->kind == NOTE_MORE)
+        return rc < 0 ? rc : 0;
+
+    if (note->stored)
+        ledger_set_record(&follower->volume->ledger,
+                          (struct record){note->record, note->start, follower->scan.bytes});
+    follower->piece = note_piece(note);
+    follower->pending = true;
+    /* An unreadable block at the very end is a write that was cut off, not damage: wait and see. */
+    if (rc == SCAN_WHOLE)
+        apply_pending(follower);
+    return 0;
+}
+
+static int take_index(struct follower *follower, const struct note *note)
+{
+    struct volume *volume = follower->volume;
+    AUTO_BUF struct buf index = {0};
+    struct heading heading;
+    volume->next_generation = max_u64(volume->next_generation, note->index.generation + 2);
+    int rc = scan_data(&follower->scan, note, SCAN_CHECK, &index);
+    if (rc != SCAN_WHOLE)
+        return rc < 0 ? rc : 0;
+    rc = heading_read(&index, &heading);
+    if (rc)
+        return rc == -EBADMSG ? 0 : rc;
+
+    struct mam_index where = {heading.generation, note->record, note->start, note->sum};
+    index_add_generation(&volume->ledger, &heading, where);
+    volume->next_generation = max_u64(volume->next_generation, heading.generation + 1);
+    volume->ledger.tree.next_id =
+        max_u64(volume->ledger.tree.next_id, min_u64(heading.next_node, FORMAT_NODE_NUMBER_MAX));
+    follower->tail->last_index = where;
+    return 0;
+}
+
+static int take_member(struct follower *follower, const struct note *note)
+{
+    struct volume *volume = follower->volume;
+    struct tail *tail = follower->tail;
+    tail->members++;
+    volume->next_generation = max_u64(volume->next_generation, note->index.generation + 1);
+    if (note->version > FORMAT_VERSION || note->kind == NOTE_UNKNOWN)
+        tail->newer = tail->missed = true;
+    else if (note->kind == NOTE_CHANGE || note->kind == NOTE_MORE)
+        return take_change(follower, note);
+    else if (note->kind == NOTE_INDEX)
+        return take_index(follower, note);
+    int rc = scan_data(&follower->scan, note, SCAN_SKIP, NULL);
+    return rc < 0 ? rc : 0;
+}
+
+static int follow(struct follower *follower)
+{
+    for (;;) {
+        struct note note;
+        int rc = scan_next(&follower->scan, &note);
+        if (rc < 0 || rc == SCAN_END)
+            return rc < 0 ? rc : 0;
+        apply_pending(follower);
+        rc = rc == SCAN_MEMBER ? take_member(follower, &note) : 0;
+        if (rc)
+            return rc;
+    }
+}
+
+int tail_replay(struct volume *volume, struct tape_addr from, struct tail *tail)
+{
+    struct follower follower = {.volume = volume, .tail = tail};
+    struct scan *scan = &follower.scan;
+    *tail = (struct tail){0};
+    int rc = drive_seek(volume->drive, from);
+    scan_begin(scan, volume->drive, state_label(volume));
+    scan->tap = report_progress;
+    scan->context = &follower;
+    if (!rc)
+        rc = follow(&follower);
+    if (rc == -EIO) {
+        snprintf(tail->stopped, sizeof tail->stopped, "%s", error_text());
+        tail->missed = true;
+        rc = 0;
+    }
+    tail->end = scan->at;
+    tail->missed |= scan->faults != 0;
+    if (!state_label(volume)) {
+        volume->label.stamp = scan->stamp;
+        volume->label.block_size = scan->block_size;
+    }
+    scan_end(scan);
+    buf_free(&follower.statements);
+    return rc;
+}

@@ -1,0 +1,163 @@
+/* The parts of files.h that change a file's data, which goes to its draft. */
+#include "fs/volume/write.h"
+
+#include "fs/volume/browse.h"
+#include "fs/volume/buffer.h"
+#include "fs/volume/changes.h"
+#include "fs/volume/hash.h"
+#include "fs/volume/schedule.h"
+#include "fs/volume/space.h"
+
+void write_add_writer(struct volume *volume, struct node *file)
+{
+    struct draft *draft = node_need_draft(file);
+    if (draft->writers++ == 0)
+        TAILQ_INSERT_TAIL(&volume->changes.open, draft, open);
+}
+
+int volume_open_writer(struct volume *volume, uint64_t node)
+{
+    LOCK_SCOPE(&volume->lock);
+    struct node *file;
+    int rc = state_check_writable(volume);
+    if (!rc)
+        rc = browse_file(volume, node, &file);
+    if (!rc)
+        write_add_writer(volume, file);
+    return rc;
+}
+
+static struct draft *open_draft(struct volume *volume, uint64_t id)
+{
+    const struct node *file = tree_node(&volume->ledger.tree, id);
+    struct draft *draft = file ? node_draft(file) : NULL;
+    return draft && draft->writers ? draft : NULL;
+}
+
+void volume_close_writer(struct volume *volume, uint64_t node)
+{
+    LOCK_SCOPE(&volume->lock);
+    struct draft *draft = open_draft(volume, node);
+    if (!draft || --draft->writers)
+        return;
+    struct node *file = draft->node;
+    TAILQ_REMOVE(&volume->changes.open, draft, open);
+    draft->flushed = true;
+    if (draft->modified)
+        changes_enqueue(volume, file);
+    else
+        node_tidy(file);
+    schedule_poke(volume);
+    state_release(volume, file);
+}
+
+int volume_flush(struct volume *volume, uint64_t node)
+{
+    LOCK_SCOPE(&volume->lock);
+    struct draft *draft = open_draft(volume, node);
+    if (!draft)
+        return 0;
+    draft->flushed = true;
+    return state_check(volume);
+}
+
+static void set_size(struct volume *volume, struct draft *draft, uint64_t size)
+{
+    if (draft->node->links)
+        volume->ledger.tree.bytes = volume->ledger.tree.bytes - draft->size + size;
+    draft->size = size;
+}
+
+static void stamp(struct node *file)
+{
+    node_set_time(file, MTIME, node_now());
+    node_set_time(file, CTIME, node_time(file, MTIME));
+}
+
+static bool meets_frozen(const struct draft *draft, uint64_t offset, size_t size)
+{
+    const struct extent *frozen = draft->frozen;
+    return frozen && offset < extent_end(frozen) && offset + size > frozen->offset;
+}
+
+/* Returns once both the tape and the buffer have room. */
+static int await_room(struct volume *volume, uint64_t id, uint64_t offset, size_t size,
+                      struct draft **out)
+{
+    for (;;) {
+        int rc = space_admit(volume, size, SPACE_TO_GROW);
+        if (rc)
+            return rc;
+        struct draft *draft = *out = open_draft(volume, id);
+        if (!draft)
+            return fail(-EBADF, "the file is not open for writing");
+        if (buffer_has_room(volume, draft) && !meets_frozen(draft, offset, size))
+            return 0;
+        volume->buffer.waiting++;
+        pthread_cond_signal(&volume->work);
+        state_wait(volume);
+        volume->buffer.waiting--;
+    }
+}
+
+/* A small hole costs less tape as zeros than the headers of one more piece would. */
+static void fill_small_hole(struct volume *volume, struct draft *draft, uint64_t offset)
+{
+    static const char zeros[2 * KIB];
+    const struct extent *before = extent_before(&draft->chunks, offset);
+    uint64_t from = before ? extent_end(before) : offset;
+    if (from >= offset || offset - from > sizeof zeros)
+        return;
+    struct span span = content_span(draft->node->content, from);
+    if (!span.extent && span.end >= offset)
+        buffer_write(volume, draft, zeros, offset - from, from);
+}
+
+int volume_write(struct volume *volume, uint64_t node, const void *data, size_t size,
+                 uint64_t offset)
+{
+    if (offset > FORMAT_NUMBER_MAX || size > FORMAT_NUMBER_MAX - offset)
+        return fail(-EFBIG, "the file would be too large");
+    LOCK_SCOPE(&volume->lock);
+    struct draft *draft;
+    int rc = await_room(volume, node, offset, size, &draft);
+    if (rc || !size)
+        return rc;
+
+    changes_content(volume, draft->node);
+    set_size(volume, draft, max_u64(draft->size, offset + size));
+    fill_small_hole(volume, draft, offset);
+    buffer_write(volume, draft, data, size, offset);
+    hash_note_write(draft, data, size, offset);
+    stamp(draft->node);
+    if (buffer_has_piece(&volume->buffer, draft) || !volume->schedule.bursting)
+        schedule_poke(volume);
+    return 0;
+}
+
+int write_truncate(struct volume *volume, uint64_t id, uint64_t size, struct node **file)
+{
+    for (;; state_wait(volume)) {
+        int rc = space_admit(volume, 0, SPACE_TO_TIDY);
+        if (!rc)
+            rc = browse_file(volume, id, file);
+        if (rc || size == content_size((*file)->content))
+            return rc;
+        if (!node_draft(*file) || !node_draft(*file)->frozen)
+            break;
+    }
+
+    struct draft *draft = changes_content(volume, *file);
+    bool shrinks = size < draft->size;
+    set_size(volume, draft, size);
+    if (shrinks) {
+        buffer_cut(volume, draft, size);
+        content_cut((*file)->content, size);
+        draft->unlogged_cut = min_u64(draft->unlogged_cut, size);
+    }
+    hash_note_truncate(draft, size);
+    stamp(*file);
+    if (!draft->writers)
+        changes_enqueue(volume, *file);
+    return 0;
+}

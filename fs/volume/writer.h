@@ -1,0 +1,15 @@
+/* Puts nodes on tape, one member at a time. For the drive thread, without the lock. */
+#pragma once
+
+#include "fs/volume/state.h"
+
+/*
+ * Writes the node's next member: the first piece that it has in memory, its seal, or itself.
+ * Returns 1 if it wrote one, 0 if the node needs none, or -EIO.
+ */
+int writer_put(struct volume *volume, uint64_t id) MUST_CHECK;
+
+/* With the lock held: the open record will be `more` bytes longer, before its trailer. */
+void writer_note_length(struct volume *volume, uint64_t more);
+/* With the lock held: the node is lost unless those bytes reach the medium. */
+void writer_note_in_flight(struct volume *volume, uint64_t id, uint64_t more);

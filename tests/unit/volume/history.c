@@ -1,0 +1,125 @@
+/* Opening, committing and recovering, on cartridges with a memory chip and without. */
+#include <stdio.h>
+#include <string.h>
+
+#include "tape/base/memory.h"
+#include "tests/support/scratch.h"
+#include "tests/unit/volume/rig.h"
+
+static const char *const MODELS[] = {"lto8", "lto4", "dlt4000", "viper200"};
+
+#define FOR_EACH_MODEL(rig)                                                                        \
+    for (size_t model_ = 0; model_ < COUNT_OF(MODELS); model_++)                                   \
+        for (struct rig * (rig) = rig_new(MODELS[model_], (struct volume_format_options){0});      \
+             (rig); (rig) = NULL)
+
+static struct volume_info info_of(struct rig *rig)
+{
+    struct volume_info info;
+    volume_info(rig->volume, &info);
+    return info;
+}
+
+Test(history, later_mounts_append, .timeout = 60)
+{
+    FOR_EACH_MODEL(rig) {
+        char name[16];
+        for (int i = 0; i < 12; i++) {
+            snprintf(name, sizeof name, "%d", i);
+            rig_put(rig, name, name);
+            rig_reopen(rig);
+        }
+        for (int i = 0; i < 12; i++) {
+            snprintf(name, sizeof name, "%d", i);
+            rig_expect_text(rig, name, name);
+        }
+        cr_assert_eq(info_of(rig).generation, 13);
+        cr_assert_str_empty(buf_text(&rig->notices));
+    }
+}
+
+Test(history, a_mount_that_changes_nothing_writes_nothing, .timeout = 60)
+{
+    FOR_EACH_MODEL(rig) {
+        uint64_t node = rig_put(rig, "file", "text");
+        rig_finish(rig);
+        struct emu_counters before = rig_report(rig).counters;
+        OK(rig_try_open(rig));
+        OK(volume_open_writer(rig->volume, node));
+        rig_expect_text(rig, "file", "text");
+        OK(volume_fsync(rig->volume, node));
+        volume_close_writer(rig->volume, node);
+        OK(volume_sync(rig->volume));
+        rig_finish(rig);
+        cr_assert_eq(rig_report(rig).counters.bytes_written, before.bytes_written);
+        cr_assert_eq(rig_report(rig).counters.mam_writes, before.mam_writes);
+    }
+}
+
+static uint64_t seeks_to_open(struct rig *rig)
+{
+    rig_finish(rig);
+    uint64_t before = rig_report(rig).counters.seeks;
+    OK(rig_try_open(rig));
+    return rig_report(rig).counters.seeks - before;
+}
+
+Test(history, a_clean_open_seeks_twice_at_most_and_not_at_all_with_the_stash, .timeout = 60)
+{
+    struct rig *rig = rig_new("lto8", (struct volume_format_options){0});
+    char name[16];
+    for (int i = 0; i < 40; i++) {
+        snprintf(name, sizeof name, "%d", i);
+        rig_put(rig, name, name);
+        cr_assert_leq(seeks_to_open(rig), 2);
+    }
+    rig->options.stash = scratch_path("stash");
+    cr_assert_geq(seeks_to_open(rig), 1);
+    cr_assert_eq(seeks_to_open(rig), 0);
+    rig_put(rig, "last", "last");
+    cr_assert_eq(seeks_to_open(rig), 0);
+    rig_expect_text(rig, "last", "last");
+}
+
+Test(history, a_crash_keeps_what_was_synced_and_sets_drafts_aside, .timeout = 60)
+{
+    FOR_EACH_MODEL(rig) {
+        uint64_t old = rig_put(rig, "old", "before");
+        rig_reopen(rig);
+        OK(volume_open_writer(rig->volume, old));
+        OK(volume_write(rig->volume, old, "AF", 2, 0));
+        uint64_t fresh = rig_create(rig, "new", S_IFREG | 0644);
+        OK(volume_write(rig->volume, fresh, "half", 4, 0));
+        OK(volume_fsync(rig->volume, rig_put(rig, "synced", "whole")));
+        rig_crash(rig);
+        cr_assert(info_of(rig).recovered);
+
+        for (int round = 0; round < 2; round++) {
+            rig_expect_text(rig, "synced", "whole");
+            rig_expect_text(rig, "old", "before");
+            cr_assert_not(rig_has(rig, "new"));
+            cr_assert_eq(info_of(rig).files, 4);
+            rig_reopen(rig);
+            cr_assert_not(info_of(rig).recovered);
+        }
+        cr_assert(strstr(rig->notices.data, "2 files cut off in mid-write are in lost+found"));
+    }
+}
+
+Test(history, an_earlier_generation_has_a_deleted_file, .timeout = 60)
+{
+    FOR_EACH_MODEL(rig) {
+        rig_put(rig, "file", "text");
+        rig_reopen(rig);
+        OK(volume_unlink(rig->volume, VOLUME_ROOT, "file"));
+        rig_reopen(rig);
+        cr_assert_eq(volume_dead_bytes(rig->volume), 4);
+        rig->options.generation = 2;
+        rig_reopen(rig);
+        rig_expect_text(rig, "file", "text");
+        cr_assert_eq(volume_unlink(rig->volume, VOLUME_ROOT, "file"), -EROFS);
+        rig_finish(rig);
+        rig->options.generation = 4;
+        cr_assert_eq(rig_try_open(rig), -ENOENT);
+    }
+}
