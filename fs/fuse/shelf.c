@@ -29,8 +29,9 @@ struct shelf {
     pthread_mutex_t lock;
     struct shelf_tree *tree;
     struct node *root;
-    void *nodes;   /* for tsearch() */
-    void *readers; /* the same, so that folders left open are freed */
+    void *nodes;             /* for tsearch() */
+    void *readers;           /* the same, so that folders left open are freed */
+    uint64_t file_looked_up; /* when that last happened */
     int64_t noticed_cartridge;
     uint64_t noticed_second, notices;
 };
@@ -121,6 +122,8 @@ static void shelf_lookup(fuse_req_t request, fuse_ino_t number, const char *name
     if (result < 0) {
         fuse_reply_err(request, -result);
     } else {
+        if (!S_ISDIR(item->st.st_mode))
+            shelf->file_looked_up = io_now();
         struct fuse_entry_param entry = node_hold(shelf, parent, item);
         fuse_reply_entry(request, &entry);
     }
@@ -228,6 +231,11 @@ static void list_folder(fuse_req_t request, fuse_ino_t number, size_t size, off_
     const struct node *node = node_of(shelf, number);
     const struct shelf_folder *folder = reader->folder;
     AUTO_FREE char *reply = xmalloc(size);
+    /*
+     * du wants the attributes of each file, but find does not, and they cost the kernel an inode
+     * each. So files bring theirs only while someone is seen to ask.
+     */
+    bool files_wanted = io_now() - shelf->file_looked_up < NS_PER_SECOND;
     size_t used = 0;
     for (size_t at = (size_t)offset; at < FIRST_ITEM + folder->count; at++) {
         const struct shelf_item *item = at < FIRST_ITEM ? NULL : &folder->items[at - FIRST_ITEM];
@@ -239,7 +247,7 @@ static void list_folder(fuse_req_t request, fuse_ino_t number, size_t size, off_
                             : fuse_add_direntry_plus(request, NULL, 0, name, NULL, 0);
         if (needed > size - used)
             break;
-        if (item && listing == WITH_ATTRIBUTES)
+        if (item && listing == WITH_ATTRIBUTES && (files_wanted || S_ISDIR(item->st.st_mode)))
             entry = node_hold(shelf, node, item);
         used += listing == NAMES_ONLY
                     ? fuse_add_direntry(request, reply + used, needed, name, &entry.attr, next)
