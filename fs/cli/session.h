@@ -35,6 +35,12 @@ int session_open(struct session *session, const char *device, const struct sessi
 void session_verified(struct session *session);
 
 /*
+ * The first half of session_close(), for those who would release the drive and then list the
+ * tree. Later calls, and session_close(), give the same result without a word.
+ */
+int session_finish(struct session *session) MUST_CHECK;
+
+/*
  * Finishes the volume, brings the catalog up to date and frees all. If that fails, it has given
  * notice of the cause and of each file lost.
  */

@@ -1,0 +1,30 @@
+/*
+ * Keeps an open volume's catalog entry up to date, on a thread of its own at low priority.
+ *
+ * Nothing here fails: trouble with the catalog gives one notice.
+ */
+#pragma once
+
+#include "fs/catalog/catalog.h"
+
+struct keeper;
+
+/*
+ * `folder` is as catalog_folder() gave it, and `device` is what the volume will be opened from.
+ * `replaced_image` is the path of an image file that `device` takes the place of, or NULL.
+ */
+struct keeper *keeper_new(const char *folder, const char *device, const char *replaced_image);
+
+/* Starts the first update. A volume opened at an earlier generation gets none, now or later. */
+void keeper_start(struct keeper *keeper, struct volume *volume);
+/* Asks for another. Any thread may call it at any time; it never waits. */
+void keeper_wake(void *keeper);
+/* Notes, for the last update, that the cartridge has been verified. */
+void keeper_verified(struct keeper *keeper);
+
+/* Abandons any update. On return the thread has left the volume for good. */
+void keeper_stop(struct keeper *keeper);
+/* After keeper_stop(): the last update, on the calling thread. */
+void keeper_finish(struct keeper *keeper);
+/* Stops it, if need be. */
+void keeper_free(struct keeper *keeper);

@@ -1,0 +1,104 @@
+#include "fs/cli/session.h"
+
+#include "fs/catalog/keeper.h"
+#include "fs/cli/control.h"
+#include "tape/base/memory.h"
+#include "tape/key.h"
+
+struct session_private {
+    struct keeper *keeper;
+    bool finished;
+    int result; /* of finishing */
+};
+
+/* The volume owns the drive from here on, even if it fails. */
+static int start_volume(struct drive *drive, const struct session_options *options,
+                        const struct volume_options *volume, struct volume **out)
+{
+    if (!options->format)
+        return volume_open(drive, volume, out);
+    struct volume_format_options format = *options->format;
+    format.key = volume->key;
+    if (!options->clone_of)
+        return volume_format(drive, &format, volume, out);
+    return volume_clone(options->clone_of, drive, &format, volume, options->clone_progress,
+                        options->clone_damage, out);
+}
+
+static int open_with_key(struct session *session, const struct session_options *options,
+                         const uint8_t *key)
+{
+    struct drive *drive;
+    int result = cli_open_drive(session->device, &drive);
+    if (result < 0)
+        return result;
+    if (options->buffer_mam)
+        drive_allow_buffer_mam(drive);
+
+    AUTO_FREE char *folder = catalog_folder();
+    AUTO_FREE char *stash = catalog_stash(folder);
+    struct keeper *keeper = keeper_new(folder, session->device, options->replaced_image);
+    struct volume_options volume = options->volume;
+    volume.key = key;
+    volume.stash = stash;
+    volume.checkpointed = keeper_wake;
+    volume.context = keeper;
+    result = start_volume(drive, options, &volume, &session->volume);
+    if (result < 0) {
+        keeper_free(keeper);
+        return result;
+    }
+    keeper_start(keeper, session->volume);
+    session->private = xcalloc(1, sizeof *session->private);
+    session->private->keeper = keeper;
+    return 0;
+}
+
+int session_open(struct session *session, const char *device, const struct session_options *options)
+{
+    *session = (struct session){.device = device};
+    uint8_t key[DRIVE_KEY_SIZE];
+    int result = options->key_file ? key_load(options->key_file, key) : 0;
+    if (result == 0)
+        result = open_with_key(session, options, options->key_file ? key : NULL);
+    key_wipe(key);
+    return result;
+}
+
+void session_verified(struct session *session)
+{
+    keeper_verified(session->private->keeper);
+}
+
+static void report_lost_file(void *context, const char *path)
+{
+    const struct session *session = context;
+    notice("%s: did not reach the tape: %s", session->device, path);
+}
+
+int session_finish(struct session *session)
+{
+    struct session_private *private = session->private;
+    if (private->finished)
+        return private->result;
+    private->finished = true;
+    keeper_stop(private->keeper);
+    private->result = volume_finish(session->volume);
+    if (private->result < 0) {
+        notice("%s: %s", session->device, error_text());
+        volume_lost_files(session->volume, report_lost_file, session);
+    } else {
+        keeper_finish(private->keeper);
+    }
+    return private->result;
+}
+
+int session_close(struct session *session)
+{
+    int result = session_finish(session);
+    volume_close(session->volume);
+    keeper_free(session->private->keeper);
+    free(session->private);
+    *session = (struct session){.device = session->device};
+    return result;
+}
