@@ -21,15 +21,18 @@ struct control_served {
     int fuse_fd; /* shows at once when the kernel has let go */
 };
 
-/* Starts to answer. What `served` points to must last until control_server_retire(). */
+/* Starts to answer. What `served` points to must outlast the server. */
 int control_server_start(const struct control_served *served, struct control_server **out)
     MUST_CHECK;
+
+/* Says that the mount is ending. Call it before fuse_fd is closed. */
+void control_server_closing(struct control_server *server);
 
 /* Waits for the requests that use the volume, and refuses more. True if one asked for an eject. */
 bool control_server_retire(struct control_server *server);
 
 /*
  * Tells those who wait how the close went: its result, and its notices, one a line. Then frees
- * the server, which must have been retired.
+ * the server. Call these three in order.
  */
 void control_server_finish(struct control_server *server, int result, const char *notices);

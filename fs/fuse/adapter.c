@@ -9,8 +9,8 @@
 enum {
     STATFS_UNIT = 4096,
     TYPICAL_PATH_LENGTH = 64,
-    /* Releases are sent in the background, and must not wait behind writes that wait for tape. */
-    BACKGROUND_REQUESTS = 64,
+    /* Releases are sent in the background, and no limit may hold them behind later requests. */
+    BACKGROUND_REQUESTS = UINT16_MAX,
 };
 
 struct adapter *adapter_new(struct volume *volume, const struct adapter_options *options)
@@ -25,9 +25,14 @@ void adapter_attach(struct adapter *adapter, struct fuse_session *session)
     adapter->session = session;
 }
 
+void adapter_unmounted(struct adapter *adapter)
+{
+    writers_flush_closed(&adapter->writers, adapter->volume);
+}
+
 void adapter_free(struct adapter *adapter)
 {
-    writers_finish(&adapter->writers, adapter->volume);
+    writers_free(&adapter->writers);
     free(adapter);
 }
 

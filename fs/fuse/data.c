@@ -144,15 +144,15 @@ void data_write(fuse_req_t request, fuse_ino_t node, const char *data, size_t si
         fuse_reply_write(request, size);
 }
 
+/*
+ * Every close() sends this, a forked child's too, so the file may be far from whole. The release
+ * says when it is, and is queued ahead of whatever the program does next.
+ */
 void data_flush(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file)
 {
-    struct adapter *adapter = adapter_of(request);
-    int result = 0;
-    if (file->fh != HANDLE_READER) {
-        writers_mark(&adapter->writers, node, WRITER_CLOSED, 0);
-        result = volume_flush(adapter->volume, node);
-    }
-    reply_result(request, result);
+    if (file->fh != HANDLE_READER)
+        writers_mark(&adapter_of(request)->writers, node, WRITER_CLOSED, 0);
+    reply_result(request, 0);
 }
 
 void data_release(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file)

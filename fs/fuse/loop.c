@@ -6,6 +6,7 @@
 #include <sched.h>
 
 #include "fs/fuse/lowlevel.h"
+#include "fs/fuse/protocol.h"
 #include "tape/base/bytes.h"
 #include "tape/base/io.h"
 #include "tape/base/memory.h"
@@ -16,6 +17,8 @@ enum {
     SPIN_NANOSECONDS = 50000,
     /* A leader that never sleeps looks at stop_fd after this many requests. */
     STOP_CHECK_INTERVAL = 64,
+    /* From the answer to a close() to the release that follows it. */
+    RELEASE_PATIENCE_MS = 100,
 };
 
 struct loop {
@@ -113,6 +116,24 @@ void loop_will_wait(void)
         loop->helper_count++;
 }
 
+/* Files whose close() has succeeded must count as whole. Other requests fail with the unmount. */
+static void releases_drain(struct fuse_session *session)
+{
+    struct pollfd watched = {.fd = fuse_session_fd(session), .events = POLLIN};
+    struct fuse_buf request = {0};
+    uint64_t end = io_now() + RELEASE_PATIENCE_MS * NS_PER_MS;
+    for (;;) {
+        int got = fuse_session_receive_buf(session, &request);
+        if (got > 0 && protocol_is_release())
+            fuse_session_process_buf(session, &request);
+        else if (got == -EINTR || (got == -EAGAIN && io_now() < end))
+            poll(&watched, 1, RELEASE_PATIENCE_MS);
+        else if (got <= 0)
+            break;
+    }
+    free(request.mem);
+}
+
 void loop_run(struct fuse_session *session, int stop_fd)
 {
     struct loop loop = {.session = session,
@@ -128,4 +149,6 @@ void loop_run(struct fuse_session *session, int stop_fd)
     /* Only a leader starts helpers, and there is none now. */
     for (size_t i = 0; i < loop.helper_count; i++)
         pthread_join(loop.helpers[i], NULL);
+    if (!fuse_session_exited(session))
+        releases_drain(session);
 }

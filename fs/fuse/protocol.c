@@ -57,3 +57,8 @@ bool protocol_write_drops_setid(void)
     const struct fuse_write_in *body = request_body(FUSE_WRITE, sizeof *body);
     return body && body->write_flags & FUSE_WRITE_KILL_SUIDGID;
 }
+
+bool protocol_is_release(void)
+{
+    return request_body(FUSE_RELEASE, 0) != NULL;
+}

@@ -1,4 +1,4 @@
-/* The two parts of the kernel's protocol that we need and libfuse 3.14 does not pass on. */
+/* The parts of the kernel's protocol that we need and libfuse 3.14 does not pass on. */
 #pragma once
 
 #include <stdbool.h>
@@ -13,3 +13,6 @@ bool protocol_maps_direct_files(void);
 
 /* Whether the request that this thread is serving is a write by someone without CAP_FSETID. */
 bool protocol_write_drops_setid(void);
+
+/* Whether the request that this thread has received ends the use of an open file. */
+bool protocol_is_release(void);

@@ -56,7 +56,7 @@ unsigned writers_mark(struct writers *writers, uint64_t node, unsigned set, unsi
     return writer->marks;
 }
 
-static void writer_finish(const void *slot, VISIT visit, void *volume)
+static void writer_flush(const void *slot, VISIT visit, void *volume)
 {
     const struct writer *writer = *(struct writer *const *)slot;
     /* If the volume has failed, finishing it will say so. */
@@ -64,9 +64,13 @@ static void writer_finish(const void *slot, VISIT visit, void *volume)
         (void)!volume_flush(volume, writer->node);
 }
 
-void writers_finish(struct writers *writers, struct volume *volume)
+void writers_flush_closed(struct writers *writers, struct volume *volume)
 {
-    twalk_r(writers->tree, writer_finish, volume);
+    twalk_r(writers->tree, writer_flush, volume);
+}
+
+void writers_free(struct writers *writers)
+{
     tdestroy(writers->tree, free);
     writers->tree = NULL;
 }

@@ -27,7 +27,9 @@ void writers_remove(struct writers *writers, uint64_t node);
 unsigned writers_mark(struct writers *writers, uint64_t node, unsigned set, unsigned clear);
 
 /*
- * Frees all. An unmount drops the releases that the kernel has not yet sent, so this tells the
- * volume which files are whole although a mapping wrote to them after their close().
+ * An unmount drops the releases that the kernel has not yet sent. This tells the volume which
+ * files are whole all the same; the others were cut off by a forced unmount.
  */
-void writers_finish(struct writers *writers, struct volume *volume);
+void writers_flush_closed(struct writers *writers, struct volume *volume);
+
+void writers_free(struct writers *writers);

@@ -1,0 +1,26 @@
+/* mamfs umount: unmounts, and waits until the cartridge is safe. */
+#include <stdlib.h>
+
+#include "fs/cli/cli.h"
+#include "fs/cli/control.h"
+
+static int umount_run(const struct cli_args *args)
+{
+    const char *path = args->operands[0];
+    unsigned flags = cli_flag(args, "eject") ? CONTROL_EJECT : 0;
+    return control_unmount(path, flags) < 0 ? cli_fail(path) : EXIT_SUCCESS;
+}
+
+COMMAND(umount) = {
+    .name = "umount",
+    .usage = "DIR [--eject]",
+    .summary = "Unmount, and wait until the cartridge is safe",
+    .details = "It fails, naming the files, if any did not reach the tape. The mounted device may\n"
+               "stand for DIR.",
+    .example = "mamfs umount /mnt/tape --eject",
+    .options = (const struct cli_option[]){{"eject", 0, NULL, "then eject, unless files were lost"},
+                                           {0}},
+    .min_operands = 1,
+    .max_operands = 1,
+    .run = umount_run,
+};
