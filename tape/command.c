@@ -1,7 +1,8 @@
 /* Sending one command: when it may be sent again, and what its answer means. */
+#include <poll.h>
+#include <signal.h>
 #include <stdio.h>
 #include <string.h>
-#include <time.h>
 
 #include "tape/core.h"
 
@@ -13,15 +14,15 @@ enum {
     READY_LIMIT_MS = 3 * 3600 * 1000, /* a new LTO-9 cartridge takes up to 132 minutes */
 };
 
-/* Sleeps, longer as *waited_ms grows, and adds to it. */
-static void nap(struct drive *drive, unsigned *waited_ms, const char *why)
+/* Sleeps, longer as *waited_ms grows, and adds to it. False if a signal outside `mask` came. */
+static bool nap(struct drive *drive, unsigned *waited_ms, const char *why, const sigset_t *mask)
 {
     if (!drive->told_waiting)
         notice("waiting for the drive, which is %s", why);
     drive->told_waiting = true;
     unsigned ms = (unsigned)min_u64(NAP_FIRST_MS + *waited_ms / 8, NAP_LONGEST_MS);
-    nanosleep(&(struct timespec){ms / 1000, (long)(ms % 1000 * NS_PER_MS)}, NULL);
     *waited_ms += ms;
+    return ppoll(NULL, 0, &(struct timespec){ms / 1000, (long)(ms % 1000 * NS_PER_MS)}, mask) == 0;
 }
 
 /* REQUEST SENSE hands over, and clears, what any other command would have failed with. */
@@ -97,7 +98,7 @@ static int send_until_heard(struct drive *drive, struct scsi_command *command)
         if (command->status == SCSI_BUSY || command->status == SCSI_TASK_SET_FULL) {
             if (waited_ms >= BUSY_LIMIT_MS)
                 break;
-            nap(drive, &waited_ms, "busy");
+            nap(drive, &waited_ms, "busy", NULL);
             continue;
         }
         if (sense->deferred && sense->key != SENSE_UNIT_ATTENTION) {
@@ -191,15 +192,31 @@ int command_try(struct drive *drive, struct scsi_command *command)
     return explain(drive, command);
 }
 
+static bool must_wait(const struct drive *drive, int result)
+{
+    return result == -EIO && sense_is_becoming_ready(&drive->sense);
+}
+
+/* Signals get through only during a nap, so that none is missed. */
+static int try_until_ready(struct drive *drive, struct scsi_command *command)
+{
+    sigset_t all, before;
+    sigfillset(&all);
+    pthread_sigmask(SIG_BLOCK, &all, &before);
+    int result = -EIO;
+    for (unsigned waited_ms = 0; must_wait(drive, result) && waited_ms < READY_LIMIT_MS;)
+        result = nap(drive, &waited_ms, "becoming ready; a new LTO-9 cartridge can take two hours",
+                     &before)
+                     ? command_try(drive, command)
+                     : fail(-ECANCELED, "interrupted while waiting for the drive");
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    return result;
+}
+
 int command_run(struct drive *drive, struct scsi_command *command)
 {
-    for (unsigned waited_ms = 0;;) {
-        int result = command_try(drive, command);
-        if (result != -EIO || !sense_is_becoming_ready(&drive->sense) ||
-            waited_ms >= READY_LIMIT_MS)
-            return result;
-        nap(drive, &waited_ms, "becoming ready; a new LTO-9 cartridge can take two hours");
-    }
+    int result = command_try(drive, command);
+    return must_wait(drive, result) ? try_until_ready(drive, command) : result;
 }
 
 int command_start_over(struct drive *drive, struct scsi_command *command)
@@ -229,5 +246,6 @@ int command_await_ready(struct drive *drive)
 
 bool command_is_fatal(int result)
 {
-    return result == -ESTALE || result == -ENODEV || result == -ENOMEDIUM || result == -EBUSY;
+    return result == -ESTALE || result == -ENODEV || result == -ENOMEDIUM || result == -EBUSY ||
+           result == -ECANCELED;
 }

@@ -64,6 +64,8 @@ struct drive {
     uint64_t flushed_block;         /* blocks below this are known to be on the medium */
     char deferred[ERROR_TEXT_SIZE]; /* a write error that no write or flush has returned yet */
 
+    uint64_t alerts; /* all that were seen, since one page forgets what it has told */
+
     struct drive_space dlt_space; /* as last seen from where it can be seen */
 };
 

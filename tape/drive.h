@@ -7,6 +7,7 @@
  *               and the cartridge may be another. Reported once.
  *   -ENOMEDIUM  no cartridge.
  *   -ENODEV     the drive no longer answers.
+ *   -ECANCELED  a signal handler ran in this thread while it waited for the drive to become ready.
  */
 #pragma once
 

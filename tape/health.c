@@ -125,7 +125,8 @@ static int read_alerts(struct drive *drive, uint64_t *alerts)
     int result = health_read_log(drive, LOG_ALERT_RESPONSE, &page);
     if (result == 0 && page.size == 0)
         result = health_read_log(drive, LOG_TAPE_ALERT, &page);
-    *alerts |= reply_log_alerts(page.data, page.size);
+    drive->alerts |= reply_log_alerts(page.data, page.size);
+    *alerts |= drive->alerts;
     return result;
 }
 

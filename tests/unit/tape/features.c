@@ -173,6 +173,17 @@ Test(health, alerts_accumulate_and_each_is_told_once)
     }
 }
 
+Test(health, a_second_reader_sees_alerts_that_the_first_one_cleared)
+{
+    struct drive_health first = {0}, second = {0};
+    rig_start(&rig, "lto4");
+    emu_raise_alert(rig.emu, 20);
+    assert_ok(drive_health(rig.drive, &first));
+    assert_ok(drive_health(rig.drive, &second));
+    cr_assert_eq(second.alerts, 1 << 19);
+    rig_close(&rig);
+}
+
 Test(health, an_uncorrected_error_is_counted_and_told)
 {
     struct drive_health health = {0};
