@@ -7,6 +7,9 @@
 #include "tape/base/checksum.h"
 #include "tape/base/memory.h"
 
+/* More than a whole data record of ours. The rest of such a record may take hours to read. */
+#define LONGEST_WITHOUT_MEMBER (FORMAT_RECORD_USUAL + FORMAT_PIECE_MAX)
+
 void scan_begin(struct scan *scan, struct drive *drive, const struct label *label)
 {
     *scan = (struct scan){.drive = drive, .at = drive_tell(drive), .met = DRIVE_BLOCK};
@@ -154,13 +157,37 @@ static void pass_filemark(struct scan *scan)
     scan->record_reported = scan->after_header = false;
 }
 
+/* Spaces over the filemark if the drive can then say where it is, and otherwise stays. */
+static int skip_record(struct scan *scan)
+{
+    struct tape_addr *at = &scan->at;
+    int rc = drive_seek(scan->drive, (struct tape_addr){at->record + 1, TAPE_UNKNOWN, 0});
+    uint64_t next = drive_tell(scan->drive).start;
+    if (rc && rc != -ENODATA)
+        return rc;
+    if (rc || next == TAPE_UNKNOWN ||
+        (at->start != TAPE_UNKNOWN && next <= at->start + at->offset)) {
+        scan->exhaustive = true;
+        return drive_seek(scan->drive, *at);
+    }
+    if (at->start != TAPE_UNKNOWN)
+        at->offset = next - at->start - 1;
+    scan->met = DRIVE_FILEMARK;
+    scan->faults++;
+    return 0;
+}
+
 int scan_next(struct scan *scan, struct note *note)
 {
     if (scan->record_reported)
         pass_filemark(scan);
+    const uint64_t give_up = scan->total + LONGEST_WITHOUT_MEMBER;
     int rc;
     while ((rc = scan_fill(scan)) > 0) {
         rc = try_member(scan, note);
+        if (!rc && scan->total > give_up && scan->cursor == scan->length && !scan->exhaustive &&
+            scan->at.record != TAPE_UNKNOWN)
+            rc = skip_record(scan);
         if (rc)
             return rc < 0 ? rc : SCAN_MEMBER;
     }

@@ -13,6 +13,7 @@ struct scan {
     /* Optional: sees each block and filemark first. A result other than 0 ends the scan. */
     int (*tap)(void *context, int met, const void *data, size_t size);
     void *context;
+    bool exhaustive; /* read even a long stretch that is not ours, where others space over it */
 
     uint64_t stamp;
     size_t block_size;   /* with the stamp, 0 until a note shows it */

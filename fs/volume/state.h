@@ -88,6 +88,7 @@ struct cache {
 struct worker {
     pthread_t thread;
     bool running, stopping;
+    uint64_t health_due; /* by io_now(); 0 if the drive has been idle since the last look */
     TAILQ_HEAD(, job) jobs;
 };
 

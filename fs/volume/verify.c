@@ -100,6 +100,7 @@ static int read_tape(struct volume *volume, void *context)
     scan_begin(&pass->scan, volume->drive, &volume->label);
     pass->scan.tap = see_object;
     pass->scan.context = pass;
+    pass->scan.exhaustive = pass->tap != NULL;
     rc = check_members(pass);
     scan_end(&pass->scan);
     pass->damage->bytes_read = pass->scan.total;

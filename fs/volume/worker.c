@@ -13,6 +13,9 @@
 /* How much may be written while a read waits for the tape. */
 #define LONGEST_BURST (1 * GIB)
 
+/* How soon after any work the drive is asked for its alerts. */
+#define HEALTH_NS (30 * NS_PER_SECOND)
+
 struct job {
     TAILQ_ENTRY(job) next;
     enum worker_motion motion;
@@ -56,12 +59,18 @@ static void sleep_until(struct volume *volume, uint64_t wake)
     pthread_cond_timedwait(&volume->work, &volume->lock, &time);
 }
 
-/* Does one thing, or sleeps. A failure to write is kept in the volume, for others to hear of. */
-static void take_turn(struct volume *volume)
+static bool is_due(uint64_t time, uint64_t *wake)
 {
-    uint64_t due = volume->changes.checkpoint_due, wake = due ? due : UINT64_MAX;
-    bool checkpoint = due && io_now() >= due;
-    uint64_t id = schedule_next(volume, &wake);
+    if (time)
+        *wake = min_u64(*wake, time);
+    return time && io_now() >= time;
+}
+
+/* Does one thing, if there is any. A failure to write is kept in the volume, for others to hear. */
+static bool take_turn(struct volume *volume, uint64_t *wake)
+{
+    bool checkpoint = is_due(volume->changes.checkpoint_due, wake);
+    uint64_t id = schedule_next(volume, wake);
     struct job *job = checkpoint ? NULL : next_job(volume, id != 0);
     if (job) {
         run_job(volume, job);
@@ -74,17 +83,29 @@ static void take_turn(struct volume *volume)
         assert(rc >= 0 || volume->failed);
         (void)rc;
         pthread_mutex_lock(&volume->lock);
-    } else if (!reader_read_ahead(volume)) {
-        sleep_until(volume, wake);
+    } else {
+        return reader_read_ahead(volume);
     }
+    return true;
 }
 
 static void *work(void *context)
 {
     struct volume *volume = context;
     LOCK_SCOPE(&volume->lock);
-    while (!volume->worker.stopping)
-        take_turn(volume);
+    for (struct worker *worker = &volume->worker; !worker->stopping;) {
+        uint64_t wake = UINT64_MAX;
+        if (is_due(worker->health_due, &wake)) {
+            worker->health_due = 0;
+            pthread_mutex_unlock(&volume->lock);
+            drive_watch_health(volume->drive, &volume->health);
+            pthread_mutex_lock(&volume->lock);
+        } else if (!take_turn(volume, &wake)) {
+            sleep_until(volume, wake);
+        } else if (!worker->health_due) {
+            worker->health_due = io_now() + HEALTH_NS;
+        }
+    }
     return NULL;
 }
 

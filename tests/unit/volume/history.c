@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "tape/base/memory.h"
+#include "tape/emu/emu.h"
 #include "tests/support/scratch.h"
 #include "tests/unit/volume/rig.h"
 
@@ -22,7 +23,8 @@ static struct volume_info info_of(struct rig *rig)
 
 Test(history, later_mounts_append, .timeout = 60)
 {
-    FOR_EACH_MODEL(rig) {
+    FOR_EACH_MODEL(rig)
+    {
         char name[16];
         for (int i = 0; i < 12; i++) {
             snprintf(name, sizeof name, "%d", i);
@@ -40,7 +42,8 @@ Test(history, later_mounts_append, .timeout = 60)
 
 Test(history, a_mount_that_changes_nothing_writes_nothing, .timeout = 60)
 {
-    FOR_EACH_MODEL(rig) {
+    FOR_EACH_MODEL(rig)
+    {
         uint64_t node = rig_put(rig, "file", "text");
         rig_finish(rig);
         struct emu_counters before = rig_report(rig).counters;
@@ -83,7 +86,8 @@ Test(history, a_clean_open_seeks_twice_at_most_and_not_at_all_with_the_stash, .t
 
 Test(history, a_crash_keeps_what_was_synced_and_sets_drafts_aside, .timeout = 60)
 {
-    FOR_EACH_MODEL(rig) {
+    FOR_EACH_MODEL(rig)
+    {
         uint64_t old = rig_put(rig, "old", "before");
         rig_reopen(rig);
         OK(volume_open_writer(rig->volume, old));
@@ -108,7 +112,8 @@ Test(history, a_crash_keeps_what_was_synced_and_sets_drafts_aside, .timeout = 60
 
 Test(history, an_earlier_generation_has_a_deleted_file, .timeout = 60)
 {
-    FOR_EACH_MODEL(rig) {
+    FOR_EACH_MODEL(rig)
+    {
         rig_put(rig, "file", "text");
         rig_reopen(rig);
         OK(volume_unlink(rig->volume, VOLUME_ROOT, "file"));
@@ -121,5 +126,66 @@ Test(history, an_earlier_generation_has_a_deleted_file, .timeout = 60)
         rig_finish(rig);
         rig->options.generation = 4;
         cr_assert_eq(rig_try_open(rig), -ENOENT);
+    }
+}
+
+static void with_image(struct rig *rig, int (*change)(struct transport *, uint64_t), uint64_t value)
+{
+    struct transport *transport;
+    OK(emu_open(rig->image, &transport));
+    OK(change(transport, value));
+    transport->close(transport);
+}
+
+Test(history, terabytes_of_other_data_are_passed_over_and_kept, .timeout = 60)
+{
+    const uint64_t foreign = 17000 * UINT64_C(1000000000);
+    struct rig *rig = rig_new("lto9", (struct volume_format_options){0});
+    rig_put(rig, "near", "near");
+    rig_finish(rig);
+    with_image(rig, emu_fill, foreign);
+    OK(rig_try_open(rig));
+    rig_put(rig, "far", "far");
+    rig_reopen(rig);
+    rig_expect_text(rig, "near", "near");
+    rig_expect_text(rig, "far", "far");
+    cr_assert_gt(rig_report(rig).bytes, foreign);
+    cr_assert_lt(rig_report(rig).counters.bytes_read, GIB);
+}
+
+static int make_unreadable(struct transport *transport, uint64_t block)
+{
+    return emu_damage(transport, block, EMU_UNREADABLE);
+}
+
+Test(history, the_data_records_alone_give_the_newest_tree, .timeout = 60)
+{
+    FOR_EACH_MODEL(rig)
+    {
+        rig_create(rig, "folder", S_IFDIR | 0750);
+        rig_put(rig, "moved", "moved");
+        rig_put(rig, "replaced", "old");
+        rig_put(rig, "deleted", "deleted");
+        rig_reopen(rig);
+        OK(rig_rename(rig, "moved", "folder/here", 0));
+        rig_put(rig, "new", "new");
+        OK(rig_rename(rig, "new", "replaced", 0));
+        OK(volume_unlink(rig->volume, VOLUME_ROOT, "deleted"));
+        rig_reopen(rig);
+
+        AUTO_FREE struct volume_generation *all = NULL;
+        size_t count = volume_generations(rig->volume, &all);
+        rig_finish(rig);
+        with_image(rig, make_unreadable, 0);
+        for (size_t i = 0; i < count; i++)
+            with_image(rig, make_unreadable, all[i].start);
+        OK(rig_try_open(rig));
+        for (int round = 0; round < 2; round++) {
+            rig_expect_text(rig, "folder/here", "moved");
+            rig_expect_text(rig, "replaced", "new");
+            cr_assert_eq(info_of(rig).files, 2);
+            cr_assert_geq(info_of(rig).generation, count);
+            rig_reopen(rig);
+        }
     }
 }
