@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "fs/cli/commands.h"
+#include "fs/cli/helpers.h"
 
 static volatile sig_atomic_t pipe_broke;
 
@@ -55,6 +56,9 @@ static int output_finish(int status)
 
 static int dispatch(int argc, char **argv)
 {
+    int status = argc > 0 ? helper_main(basename(argv[0]), argc, argv) : HELPER_UNKNOWN;
+    if (status != HELPER_UNKNOWN)
+        return status;
     if (argc < 2) {
         help_overview(stderr);
         return EXIT_USAGE;
