@@ -1,0 +1,231 @@
+#include "fs/transfer/archive.h"
+
+#include <errno.h>
+#include <string.h>
+
+#include "fs/transfer/choose.h"
+#include "fs/transfer/spans.h"
+#include "fs/transfer/store.h"
+#include "tape/base/memory.h"
+#include "tape/base/text.h"
+
+struct archive {
+    struct plan *plan;
+    struct store store;
+    bool compress;
+    uint64_t most; /* what an empty cartridge like this one has room for */
+};
+
+static uint64_t item_cost(const struct item *item)
+{
+    return volume_cost(item->first == item ? item->bytes : 0, item->path_length);
+}
+
+static bool is_oversize(const struct archive *archive, const struct item *item)
+{
+    return !item->found && volume_cost(item->bytes, item->path_length) > archive->most;
+}
+
+static void leave_out_image(struct plan *plan, const struct stat *image)
+{
+    for (size_t i = 0; i < plan->count; i++) {
+        struct item *item = plan->items[i];
+        if (item->device == image->st_dev && item->inode == image->st_ino) {
+            error_set("this is the cartridge's own image, so it is left out");
+            plan_fail(plan, item);
+            item->state = ITEM_UNWANTED;
+        }
+    }
+}
+
+/* Adds up what is not on the volume yet, and says so if it will not fit. */
+static void estimate(struct archive *archive, const char *to)
+{
+    struct store *store = &archive->store;
+    struct stat top;
+    bool exists = volume_resolve(store->volume, to, &top) == 0;
+    uint64_t cost = 0;
+    for (size_t i = 0; i < archive->plan->count; i++) {
+        struct item *item = archive->plan->items[i];
+        if (!item->parent)
+            item->node = exists ? top.st_ino : 0;
+        item->found = item->state == ITEM_WAITING && store_has(store, item);
+        if (item->parent && item->state == ITEM_WAITING && !item->found) {
+            cost += item_cost(item);
+            store->bytes += item->first == item ? item->bytes : 0;
+        }
+    }
+
+    struct volume_info info;
+    volume_info(store->volume, &info);
+    archive->compress = info.compress;
+    archive->most = info.free + (info.free == TAPE_UNKNOWN || info.files == 0 ? 0 : info.used);
+    if (cost > info.free)
+        notice("the files will not fit%s: they need up to %s, and the cartridge has %s free; "
+               "storing as many as it takes",
+               info.compress ? " unless they compress" : "", text_size(cost).text,
+               text_size(info.free).text);
+}
+
+/* What a file may take. How much compression saves is only known by trying. */
+static uint64_t room(const struct archive *archive)
+{
+    struct volume_info info;
+    if (archive->compress)
+        return UINT64_MAX;
+    volume_info(archive->store.volume, &info);
+    return info.free;
+}
+
+static void archive_item(struct archive *archive, struct item *item)
+{
+    struct store *store = &archive->store;
+    if (item->state != ITEM_WAITING || item_inherit_failure(item))
+        return;
+    store->stop = transfer_step(store->progress, store->bytes_done, store->bytes);
+    if (store->stop == 0 && store_item(store, item, room(archive)) < 0 && store->stop == 0)
+        plan_fail(archive->plan, item);
+}
+
+/* These come last, so that one of them cannot hold up the rest on every cartridge. */
+static void archive_oversize(struct archive *archive, struct item *item)
+{
+    if (archive->compress || item->first->holder) {
+        archive_item(archive, item);
+    } else if (!item_inherit_failure(item)) {
+        error_set("at %s it is too large for this kind of cartridge; split it, or use a larger one",
+                  text_size(item->bytes).text);
+        plan_fail(archive->plan, item);
+    }
+}
+
+/* Where each item's data starts on the source's tape. Those with none go first, as they are. */
+static void order_by_tape(const struct plan *plan, struct item **order)
+{
+    AUTO_SPANS struct spans starts = {0};
+    size_t count = 0;
+    for (size_t i = 0; i < plan->count; i++)
+        if (!spans_add_start(&starts, plan->source, plan->items[i]))
+            order[count++] = plan->items[i];
+    spans_sort(&starts);
+    for (size_t i = 0; i < starts.count; i++)
+        order[count++] = starts.items[i].item;
+}
+
+static void archive_items(struct archive *archive, struct item **order)
+{
+    const struct plan *plan = archive->plan;
+    struct store *store = &archive->store;
+    for (size_t i = 0; i < plan->count && !store->stop; i++)
+        if (!is_oversize(archive, order[i]))
+            archive_item(archive, order[i]);
+    for (size_t i = 0; i < plan->count && !store->stop; i++)
+        if (order[i]->state == ITEM_WAITING)
+            archive_oversize(archive, order[i]);
+}
+
+static int explain_stop(const struct store *store)
+{
+    struct volume_info info;
+    volume_info(store->volume, &info);
+    if (store->stop == -ECANCELED)
+        return fail(store->stop, "interrupted");
+    if (store->stop == -ENOSPC)
+        return fail(store->stop, "the cartridge is full");
+    return fail(store->stop, "%s", *info.trouble ? info.trouble : strerror(-store->stop));
+}
+
+int archive_plan(struct plan *plan, struct volume *volume, const struct archive_options *options)
+{
+    struct archive archive = {.plan = plan,
+                              .store = {.source = plan->source,
+                                        .volume = volume,
+                                        .overwrite = options->overwrite,
+                                        .progress = options->progress}};
+    struct store *store = &archive.store;
+    const char *to = options->to ? options->to : "/";
+    if (plan->count == 0)
+        return 0;
+    if (options->self)
+        leave_out_image(plan, options->self);
+    estimate(&archive, to);
+
+    uint64_t top;
+    int result = store_make_path(store, to, &top);
+    if (result < 0)
+        return store->stop ? explain_stop(store) : result;
+    for (size_t i = 0; i < plan->count; i++)
+        if (!plan->items[i]->parent)
+            plan->items[i]->node = top;
+
+    AUTO_FREE struct item **order = NULL;
+    if (options->tape_order) {
+        order = xcalloc(plan->count, sizeof(struct item *));
+        order_by_tape(plan, order);
+    }
+    archive_items(&archive, order ? order : plan->items);
+
+    int stop = store->stop;
+    for (size_t i = 0; i < plan->count; i++) {
+        struct item *item = plan->items[i];
+        if (S_ISDIR(item->mode) && item_arrived(item) && store_folder_times(store, item) < 0 &&
+            !store->stop)
+            plan_fail(plan, item);
+    }
+    store->stop = stop ? stop : store->stop;
+    return store->stop ? explain_stop(store) : 0;
+}
+
+void archive_disown(struct plan *plan)
+{
+    for (size_t i = 0; i < plan->count; i++)
+        if (plan->items[i]->state == ITEM_DONE)
+            plan->items[i]->state = ITEM_FAILED;
+}
+
+/* Appends a base's path from the root, with no "." in it, and then the marker "/./". */
+static int add_base(struct buf *paths, const char *base, const char *directory)
+{
+    if (*base != '/' && !directory)
+        return fail(-ENOENT, "the working directory is gone");
+    AUTO_FREE char *names = xasprintf("%s/%s", *base == '/' ? "" : directory, base);
+    for (char *rest = names, *name; (name = strsep(&rest, "/"));)
+        if (*name && strcmp(name, ".") != 0)
+            buf_printf(paths, "/%s", name);
+    buf_add_text(paths, "/./");
+    return 0;
+}
+
+int archive_remainder(const struct plan *plan, struct buf *paths, struct archive_remainder *left)
+{
+    AUTO_FREE char *directory = getcwd(NULL, 0);
+    AUTO_FREE bool *has_items = xcalloc(plan->last_serial + 1, sizeof *has_items);
+    for (size_t i = 0; i < plan->count; i++)
+        if (plan->items[i]->parent)
+            has_items[plan->items[i]->parent->serial] = true;
+
+    *left = (struct archive_remainder){0};
+    for (size_t i = 0; i < plan->count; i++) {
+        const struct item *item = plan->items[i];
+        if (!item->whole || has_items[item->serial] || item->state == ITEM_UNWANTED ||
+            item_arrived(item) || (item->state == ITEM_WAITING && item->found))
+            continue;
+        int result = add_base(paths, item_base(item)->name, directory);
+        if (result < 0)
+            return result;
+        item_add_path(paths, item);
+        if (item->follow)
+            buf_add_char(paths, '/');
+        buf_add_char(paths, '\0');
+        left->files++;
+        left->bytes += item->bytes;
+    }
+    for (const char *name = NULL; names_next(&plan->unreached, &name); left->files++) {
+        int result = add_base(paths, name, directory);
+        if (result < 0)
+            return result;
+        name += strlen(name) + 1;
+        buf_add(paths, name, strlen(name) + 1);
+    }
+    return 0;
+}

@@ -1,0 +1,42 @@
+/*
+ * Host files by descriptor, so that no path is ever too long and no symlink is followed unawares.
+ *
+ * Symlinks, devices and sockets can only be held by O_PATH descriptors, which most f...() calls
+ * refuse. These take either kind. Failures return -errno and set no reason.
+ */
+#pragma once
+
+#include "fs/transfer/plan.h"
+
+/* These append to `out`. A filesystem without xattrs has an empty list. */
+int handle_listxattr(int fd, struct buf *out) MUST_CHECK;
+int handle_getxattr(int fd, const char *name, struct buf *out) MUST_CHECK;
+int handle_readlink(int fd, struct buf *out) MUST_CHECK;
+
+int handle_setxattr(int fd, const char *name, const struct buf *value) MUST_CHECK;
+int handle_removexattr(int fd, const char *name) MUST_CHECK;
+int handle_chown(int fd, uid_t uid, gid_t gid) MUST_CHECK;
+int handle_chmod(int fd, mode_t mode) MUST_CHECK;
+int handle_set_times(int fd, struct timespec atime, struct timespec mtime) MUST_CHECK;
+
+/* Opens a folder by a path of any length from `at`, following symlinks. Returns the descriptor. */
+int handle_open_folder(int at, const char *path) MUST_CHECK;
+
+enum { FOLDER_SLOTS = 64 };
+
+/*
+ * The folders of one plan, opened name by name from `root`, of which the last few stay open.
+ * Starts as {root}, a descriptor that it does not own, or AT_FDCWD.
+ */
+struct folders {
+    int root;
+    struct {
+        uint64_t serial; /* the folder's; 0 in a free slot */
+        int fd;
+    } slots[FOLDER_SLOTS];
+    size_t next_slot;
+};
+
+/* Returns an O_PATH descriptor, which is lent until the next call. */
+int folders_open(struct folders *folders, const struct item *folder) MUST_CHECK;
+void folders_close(struct folders *folders);

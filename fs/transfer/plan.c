@@ -1,0 +1,181 @@
+#include "fs/transfer/plan.h"
+
+#include <errno.h>
+#include <search.h>
+#include <string.h>
+
+#include "fs/transfer/source.h"
+#include "tape/base/memory.h"
+
+static int compare_names(const void *left, const void *right)
+{
+    const struct item *a = left, *b = right;
+    int order = order_u64(a->parent ? a->parent->place->serial : 0,
+                          b->parent ? b->parent->place->serial : 0);
+    return order ? order : strcmp(a->name, b->name);
+}
+
+static int compare_inodes(const void *left, const void *right)
+{
+    const struct item *a = left, *b = right;
+    int order = order_u64(a->device, b->device);
+    return order ? order : order_u64(a->inode, b->inode);
+}
+
+/* The item of `set` that equals `item`, which is added if there is none. */
+static struct item *intern(void **set, struct item *item,
+                           int (*compare)(const void *, const void *))
+{
+    return *(struct item **)xcheck(tsearch(item, set, compare));
+}
+
+static void withdraw(void **set, struct item *item, int (*compare)(const void *, const void *))
+{
+    struct item **known = tfind(item, set, compare);
+    if (known && *known == item)
+        tdelete(item, set, compare);
+}
+
+static struct item *item_new(struct item *folder, const char *name, const struct stat *st)
+{
+    size_t length = strlen(name);
+    uint64_t size = S_ISDIR(st->st_mode) ? 0 : (uint64_t)st->st_size;
+    struct item *item = xcalloc(1, sizeof *item + length + 1);
+    memcpy(item->name, name, length + 1);
+    item->parent = folder;
+    item->place = item->first = item;
+    item->path_length = folder ? folder->path_length + (folder->parent != NULL) + length : 0;
+    item->device = st->st_dev;
+    item->inode = st->st_ino;
+    item->size = size;
+    item->bytes = S_ISREG(st->st_mode) ? min_u64(size, (uint64_t)st->st_blocks * S_BLKSIZE) : 0;
+    item->atime = st->st_atim;
+    item->mtime = st->st_mtim;
+    item->mode = st->st_mode;
+    return item;
+}
+
+int plan_add(struct plan *plan, struct item *folder, const char *name, const struct stat *st,
+             struct item **out)
+{
+    struct item *item = item_new(folder, name, st);
+    struct item *known = intern(&plan->by_name, item, compare_names);
+    if (known != item) {
+        bool same = compare_inodes(known, item) == 0;
+        if (same || !S_ISDIR(known->mode) || !S_ISDIR(item->mode)) {
+            free(item);
+            *out = known;
+            return same ? 0
+                        : fail(-EEXIST, "another source has the same name; give it its own --to");
+        }
+        item->place = known->place;
+    }
+    if (!folder && plan->count > 0)
+        item->place = plan->items[0];
+    if (!S_ISDIR(st->st_mode) && st->st_nlink > 1)
+        item->first = intern(&plan->by_inode, item, compare_inodes);
+
+    plan->items = xgrow(plan->items, plan->count, &plan->capacity, sizeof(struct item *));
+    item->serial = ++plan->last_serial;
+    *out = plan->items[plan->count++] = item;
+    return 0;
+}
+
+int plan_add_base(struct plan *plan, const char *path, struct item **out)
+{
+    struct stat st = {0};
+    AUTO_FREE struct item *key = item_new(NULL, path, &st);
+    struct item **known = tfind(key, &plan->by_name, compare_names);
+    if (known) {
+        *out = *known;
+        return 0;
+    }
+    int result = plan->source->stat(plan->source, NULL, path, SOURCE_FOLLOW, &st);
+    return result < 0 ? result : plan_add(plan, NULL, path, &st, out);
+}
+
+void plan_truncate(struct plan *plan, size_t count)
+{
+    while (plan->count > count) {
+        struct item *item = plan->items[--plan->count];
+        withdraw(&plan->by_name, item, compare_names);
+        withdraw(&plan->by_inode, item, compare_inodes);
+        free(item);
+    }
+}
+
+static void leave_alone(void *item)
+{
+    (void)item;
+}
+
+void plan_free(struct plan *plan)
+{
+    tdestroy(plan->by_name, leave_alone);
+    tdestroy(plan->by_inode, leave_alone);
+    for (size_t i = 0; i < plan->count; i++)
+        free(plan->items[i]);
+    free(plan->items);
+    buf_free(&plan->unreached);
+    *plan = (struct plan){0};
+}
+
+void plan_fail(struct plan *plan, struct item *item)
+{
+    AUTO_BUF struct buf path = {0};
+    item_add_source_path(&path, item);
+    notice("%s: %s", path.size ? path.data : ".", error_text());
+    item->state = ITEM_FAILED;
+    plan->failures++;
+}
+
+bool item_inherit_failure(struct item *item)
+{
+    if (item->parent && item->parent->state == ITEM_FAILED)
+        item->state = ITEM_FAILED;
+    return item->state == ITEM_FAILED;
+}
+
+bool item_matches(const struct item *item, const struct stat *st)
+{
+    return (item->mode & S_IFMT) == (st->st_mode & S_IFMT) && item->size == (uint64_t)st->st_size &&
+           time_equal(item->mtime, st->st_mtim);
+}
+
+const struct item *item_base(const struct item *item)
+{
+    while (item->parent)
+        item = item->parent;
+    return item;
+}
+
+void item_add_path(struct buf *out, const struct item *item)
+{
+    char *start = buf_room(out, item->path_length);
+    buf_resize(out, out->size + item->path_length);
+    for (; item->parent; item = item->parent) {
+        size_t length = strlen(item->name);
+        char *at = start + item->path_length - length;
+        memcpy(at, item->name, length); /* NOLINT(bugprone-not-null-terminated-result) */
+        if (at > start)
+            at[-1] = '/';
+    }
+}
+
+void item_add_source_path(struct buf *out, const struct item *item)
+{
+    const char *base = item_base(item)->name;
+    if (strcmp(base, ".") != 0) {
+        buf_add_text(out, base);
+        if (item->parent)
+            path_join(out, "");
+    }
+    item_add_path(out, item);
+}
+
+void path_join(struct buf *path, const char *name)
+{
+    if (path->size > 0 && path->data[path->size - 1] != '/')
+        buf_add_char(path, '/');
+    buf_add_text(path, name);
+}

@@ -1,0 +1,113 @@
+/*
+ * The work list of a transfer: the names chosen from a source, and what became of each.
+ *
+ * Items hang from bases, which are folders of the source. Every base stands for the same
+ * folder of the target, so an item's path below its base is its path there. A transfer runs on
+ * one thread.
+ */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+#include <sys/stat.h>
+
+#include "tape/base/buf.h"
+#include "tape/base/error.h"
+
+enum item_state {
+    ITEM_WAITING,
+    ITEM_STARTED,  /* partly in the target, under a temporary name */
+    ITEM_DONE,     /* put in the target by this transfer */
+    ITEM_PRESENT,  /* found there already */
+    ITEM_FAILED,   /* left out, with a notice for it or for a folder above it */
+    ITEM_DAMAGED,  /* checked, and found unreadable */
+    ITEM_UNWANTED, /* left out, and not for a later cartridge either */
+};
+
+struct item {
+    struct item *parent; /* NULL for a base, whose name is its whole path */
+    struct item *place;  /* the first item with this path in the target; folders can share one */
+    struct item *first;  /* the first name of this file; itself, but for hard links */
+    struct item *holder; /* in `first`: the name that the others are linked to, or NULL */
+    uint64_t serial;     /* from 1, in the order of adding; never used again */
+    size_t path_length;  /* below its base */
+
+    /* As the source gave them. */
+    dev_t device;
+    ino_t inode;
+    uint64_t size;
+    uint64_t bytes; /* of data: the size less the holes, by the block count */
+    struct timespec atime, mtime;
+    mode_t mode;
+
+    bool follow; /* a folder that may be reached through a symlink */
+    bool whole;  /* chosen with all that is below it, and not just on the way to something */
+    bool found;  /* archiving: the volume had it at the start */
+    enum item_state state;
+
+    union {
+        uint64_t node; /* archiving: its number on the volume, or 0 */
+        struct {       /* restoring */
+            size_t spans_left;
+            mode_t old_mode;   /* of an existing folder that had to be made writable; else 0 */
+            bool inherits_acl; /* a folder that has a default ACL in the target */
+        };
+    };
+    char name[];
+};
+
+/* Starts as {source}. */
+struct plan {
+    struct source *source;
+    struct item **items; /* each folder before what it holds */
+    size_t count, capacity;
+    uint64_t last_serial;
+    uint64_t failures;    /* how many notices told of something left out */
+    struct buf unreached; /* what could not be looked at: a base, then a path from it, with NULs */
+    void *by_name, *by_inode;
+};
+
+void plan_free(struct plan *plan);
+#define AUTO_PLAN __attribute__((cleanup(plan_free)))
+
+/* The base with this path, which is added if it is new. */
+int plan_add_base(struct plan *plan, const char *path, struct item **out) MUST_CHECK;
+
+/*
+ * Adds what `st` describes to `folder`, or finds it there. Fails with -EEXIST if another file has
+ * its path in the target.
+ */
+int plan_add(struct plan *plan, struct item *folder, const char *name, const struct stat *st,
+             struct item **out) MUST_CHECK;
+
+/* Takes back all but the first `count` items. */
+void plan_truncate(struct plan *plan, size_t count);
+
+/* Gives error_text() in a notice about `item`, and marks it as failed. */
+void plan_fail(struct plan *plan, struct item *item);
+
+/* Marks `item` as failed, without a notice, if its folder has failed. Returns whether it has. */
+bool item_inherit_failure(struct item *item);
+
+/* Whether it is in the target. */
+static inline bool item_arrived(const struct item *item)
+{
+    return item->state == ITEM_DONE || item->state == ITEM_PRESENT;
+}
+
+/* Whether `st` has the item's type, size and modification time. */
+bool item_matches(const struct item *item, const struct stat *st);
+
+const struct item *item_base(const struct item *item);
+/* Appends the path below its base, which is empty for a base. */
+void item_add_path(struct buf *out, const struct item *item);
+/* Appends the path as the user would write it: with its base, unless that is ".". */
+void item_add_source_path(struct buf *out, const struct item *item);
+
+/* Appends a name to a path, with a slash between where one is needed. */
+void path_join(struct buf *path, const char *name);
+
+static inline bool time_equal(struct timespec a, struct timespec b)
+{
+    return a.tv_sec == b.tv_sec && a.tv_nsec == b.tv_nsec;
+}

@@ -1,0 +1,136 @@
+#include "fs/transfer/spans.h"
+
+#include <errno.h>
+#include <fcntl.h>
+
+#include "fs/transfer/choose.h"
+#include "tape/base/memory.h"
+
+void spans_free(struct spans *spans)
+{
+    free(spans->items);
+    *spans = (struct spans){0};
+}
+
+static void append(struct spans *spans, struct item *item, const struct volume_extent *extent)
+{
+    spans->items = xgrow(spans->items, spans->count, &spans->capacity, sizeof *spans->items);
+    spans->items[spans->count++] =
+        (struct span){item, extent->offset, extent->length, extent->block, extent->byte};
+    spans->bytes += extent->length;
+}
+
+bool spans_add_start(struct spans *spans, struct source *source, struct item *item)
+{
+    AUTO_SOURCE_FILE struct source_file file = SOURCE_FILE_CLOSED;
+    struct volume_extent extent;
+    if (!S_ISREG(item->mode) || source->open(source, item, &file) < 0 ||
+        source->next_extent(source, &file, 0, &extent) < 0)
+        return false;
+    append(spans, item, &extent);
+    return true;
+}
+
+int spans_add(struct spans *spans, struct source *source, struct item *item)
+{
+    AUTO_SOURCE_FILE struct source_file file = SOURCE_FILE_CLOSED;
+    struct volume_extent extent = {0};
+    int result = source->open(source, item, &file);
+    if (result < 0)
+        return result;
+    item->spans_left = 0;
+    while ((result = source->next_extent(source, &file, extent.offset + extent.length, &extent)) ==
+           0) {
+        append(spans, item, &extent);
+        item->spans_left++;
+    }
+    return result == -ENXIO ? 0 : result;
+}
+
+static int compare_places(const void *left, const void *right)
+{
+    const struct span *a = left, *b = right;
+    int order = order_u64(a->block, b->block);
+    order = order ? order : order_u64(a->byte, b->byte);
+    order = order ? order : order_u64(a->item->inode, b->item->inode);
+    return order ? order : order_u64(a->offset, b->offset);
+}
+
+void spans_sort(struct spans *spans)
+{
+    if (spans->count > 0)
+        qsort(spans->items, spans->count, sizeof *spans->items, compare_places);
+}
+
+int spans_read(struct spans *spans, const struct span *span, struct source *source,
+               const struct source_file *file, volume_sink_fn *sink, void *context)
+{
+    int result = 0;
+    for (uint64_t done = 0; done < span->length && result == 0; done += SOURCE_CHUNK) {
+        result = transfer_step(spans->progress, spans->bytes_done + done, spans->bytes);
+        if (result == 0)
+            result = source->read(source, file, span->offset + done,
+                                  min_u64(span->length - done, SOURCE_CHUNK), sink, context);
+    }
+    spans->bytes_done += span->length;
+    return result;
+}
+
+static int count_bytes(void *context, const struct iovec *parts, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        ((struct volume_damage *)context)->bytes_read += parts[i].iov_len;
+    return 0;
+}
+
+static int check_span(struct spans *spans, const struct span *span, struct source *source,
+                      struct volume_damage *damage)
+{
+    AUTO_SOURCE_FILE struct source_file file = SOURCE_FILE_CLOSED;
+    int result = source->open(source, span->item, &file);
+    if (result < 0)
+        return result;
+    /* What the kernel has cached would prove nothing about the tape. */
+    if (file.fd >= 0)
+        (void)posix_fadvise(file.fd, (off_t)span->offset, 0, POSIX_FADV_DONTNEED);
+    return spans_read(spans, span, source, &file, count_bytes, damage);
+}
+
+static void name_damaged(const struct plan *plan, struct volume_damage *damage)
+{
+    for (size_t i = 0; i < plan->count; i++) {
+        AUTO_BUF struct buf path = {0};
+        if (plan->items[i]->first->state != ITEM_DAMAGED)
+            continue;
+        item_add_path(&path, plan->items[i]);
+        damage->files++;
+        damage->file(damage->context, path.data);
+    }
+}
+
+int spans_check_plan(struct plan *plan, const struct volume_progress *progress,
+                     struct volume_damage *damage)
+{
+    AUTO_SPANS struct spans spans = {.progress = progress};
+    for (size_t i = 0; i < plan->count; i++) {
+        struct item *item = plan->items[i];
+        if (S_ISREG(item->mode) && item->first == item && spans_add(&spans, plan->source, item) < 0)
+            plan_fail(plan, item);
+    }
+    spans_sort(&spans);
+
+    for (size_t i = 0; i < spans.count; i++) {
+        struct item *item = spans.items[i].item;
+        if (item->state != ITEM_WAITING)
+            continue;
+        int result = check_span(&spans, &spans.items[i], plan->source, damage);
+        if (result == -ECANCELED)
+            return result;
+        if (result == -EIO)
+            item->state = ITEM_DAMAGED;
+        else if (result < 0)
+            plan_fail(plan, item);
+    }
+    name_damaged(plan, damage);
+    return 0;
+}

@@ -1,0 +1,38 @@
+/* The data of chosen files, in the order that reads a tape in one forward pass. */
+#pragma once
+
+#include "fs/transfer/source.h"
+
+struct span {
+    struct item *item;
+    uint64_t offset, length; /* in the file */
+    uint64_t block, byte;    /* on tape */
+};
+
+/* Starts as {0}. */
+struct spans {
+    struct span *items;
+    size_t count, capacity;
+    uint64_t bytes_done, bytes; /* for `progress` */
+    const struct volume_progress *progress;
+};
+
+void spans_free(struct spans *spans);
+#define AUTO_SPANS __attribute__((cleanup(spans_free)))
+
+/* Adds all the data of a regular file, and sets its spans_left. */
+int spans_add(struct spans *spans, struct source *source, struct item *item) MUST_CHECK;
+/* Adds only where the item's data starts. False if it has none, or that cannot be found. */
+bool spans_add_start(struct spans *spans, struct source *source, struct item *item);
+void spans_sort(struct spans *spans);
+
+/*
+ * Passes a span of `file` to `sink`, a chunk at a time, and reports progress. The span counts
+ * as done even if this fails, as it does with -ECANCELED.
+ */
+int spans_read(struct spans *spans, const struct span *span, struct source *source,
+               const struct source_file *file, volume_sink_fn *sink, void *context) MUST_CHECK;
+
+/* Reads every regular file of the plan, and calls `damage->file` for those that cannot be. */
+int spans_check_plan(struct plan *plan, const struct volume_progress *progress,
+                     struct volume_damage *damage) MUST_CHECK;

@@ -1,0 +1,339 @@
+#include "fs/transfer/store.h"
+
+#include <errno.h>
+#include <string.h>
+
+#include "fs/transfer/choose.h"
+#include "tape/base/memory.h"
+
+/* Passes on the result of a change to the volume, and notes a failure that ends the transfer. */
+static int changed(struct store *store, int result)
+{
+    if (result == -ENOSPC || result == -EIO || result == -EROFS)
+        store->stop = result;
+    return result < 0 ? fail(result, "the cartridge cannot take it: %s", strerror(-result)) : 0;
+}
+
+static bool buf_equal(const struct buf *a, const struct buf *b)
+{
+    return a->size == b->size && memcmp(buf_text(a), buf_text(b), a->size) == 0;
+}
+
+static bool names_hold(const struct buf *names, const char *wanted)
+{
+    for (const char *name = NULL; names_next(names, &name);)
+        if (strcmp(name, wanted) == 0)
+            return true;
+    return false;
+}
+
+static int copy_xattr(struct store *store, const struct source_file *file, uint64_t node,
+                      const char *name)
+{
+    AUTO_BUF struct buf value = {0};
+    AUTO_BUF struct buf stored = {0};
+    int result = store->source->getxattr(store->source, file, name, &value);
+    if (result < 0)
+        return result;
+    if (volume_getxattr(store->volume, node, name, &stored) == 0 && buf_equal(&value, &stored))
+        return 0;
+    return changed(store,
+                   volume_setxattr(store->volume, node, name, buf_text(&value), value.size, 0));
+}
+
+/* Gives a node the file's owner, mode and xattrs. It changes nothing if they are right. */
+static int copy_attributes(struct store *store, const struct source_file *file,
+                           const struct stat *node)
+{
+    AUTO_BUF struct buf names = {0};
+    AUTO_BUF struct buf stored = {0};
+    struct stat st = file->st;
+    int result = store->source->listxattr(store->source, file, &names);
+    if (result == 0)
+        result = changed(store, volume_listxattr(store->volume, node->st_ino, &stored));
+    for (const char *name = NULL; names_next(&stored, &name);)
+        if (result == 0 && !names_hold(&names, name))
+            result = changed(store, volume_removexattr(store->volume, node->st_ino, name));
+    for (const char *name = NULL; names_next(&names, &name);)
+        if (result == 0)
+            result = copy_xattr(store, file, node->st_ino, name);
+
+    unsigned fields = (st.st_mode != node->st_mode ? VOLUME_SET_MODE : 0) |
+                      (st.st_uid != node->st_uid ? VOLUME_SET_UID : 0) |
+                      (st.st_gid != node->st_gid ? VOLUME_SET_GID : 0);
+    if (result == 0 && fields)
+        result = changed(store, volume_setattr(store->volume, node->st_ino, fields, &st));
+    return result;
+}
+
+struct destination {
+    struct store *store;
+    uint64_t node, offset;
+};
+
+static int write_parts(void *context, const struct iovec *parts, size_t count)
+{
+    struct destination *to = context;
+    struct store *store = to->store;
+    int result = 0;
+    for (size_t i = 0; i < count && result == 0; i++) {
+        result = changed(store, volume_write(store->volume, to->node, parts[i].iov_base,
+                                             parts[i].iov_len, to->offset));
+        to->offset += parts[i].iov_len;
+        store->bytes_done += parts[i].iov_len;
+    }
+    return result;
+}
+
+/* Copies all but the holes, and sets *end to where the last data ends. */
+static int copy_data(struct store *store, const struct source_file *file, uint64_t node,
+                     uint64_t *end)
+{
+    struct source *source = store->source;
+    struct destination to = {store, node, 0};
+    struct volume_extent extent;
+    int result;
+    while ((result = source->next_extent(source, file, to.offset, &extent)) == 0) {
+        uint64_t limit = extent.offset + extent.length;
+        for (to.offset = extent.offset; to.offset < limit;) {
+            result = transfer_step(store->progress, store->bytes_done, store->bytes);
+            if (result < 0)
+                return store->stop = result;
+            result = source->read(source, file, to.offset, min_u64(limit - to.offset, SOURCE_CHUNK),
+                                  write_parts, &to);
+            if (result < 0)
+                return result;
+        }
+    }
+    *end = to.offset;
+    return result == -ENXIO ? source_check_unchanged(file) : result;
+}
+
+/* Makes a new node the file's twin. */
+static int fill(struct store *store, const struct source_file *file, const struct stat *node)
+{
+    struct stat st = file->st;
+    uint64_t end = (uint64_t)st.st_size;
+    int result = copy_attributes(store, file, node);
+    if (result == 0 && S_ISREG(st.st_mode))
+        result = copy_data(store, file, node->st_ino, &end);
+    if (result < 0)
+        return result;
+    unsigned fields = VOLUME_SET_ATIME | VOLUME_SET_MTIME;
+    if (end != (uint64_t)st.st_size)
+        fields |= VOLUME_SET_SIZE;
+    return changed(store, volume_setattr(store->volume, node->st_ino, fields, &st));
+}
+
+/* A free name beside the item's, which still says what it is if a crash leaves it behind. */
+static char *temporary_name(const struct store *store, const struct item *item)
+{
+    struct stat st;
+    for (unsigned number = 1;; number++) {
+        char *name = xasprintf(".%.200s.new%u", item->name, number);
+        if (volume_lookup(store->volume, item->parent->node, name, &st) < 0)
+            return name;
+        free(name);
+    }
+}
+
+/*
+ * Ends the making of a node called `name`: if `result` is 0 it gets the item's name, and
+ * otherwise it is removed. Sets *settled unless something half made is left.
+ */
+static int settle(struct store *store, const struct item *item, const char *name, int result,
+                  bool *settled)
+{
+    uint64_t folder = item->parent->node;
+    if (result == 0 && name != item->name)
+        result = changed(store, volume_rename(store->volume, folder, name, folder, item->name, 0));
+    AUTO_FREE char *reason = result < 0 ? xstrdup(error_text()) : NULL;
+    *settled = result == 0 || volume_unlink(store->volume, folder, name) == 0;
+    return result < 0 ? fail(result, "%s", reason) : 0;
+}
+
+static int store_new(struct store *store, struct item *item, const struct source_file *file,
+                     const char *name)
+{
+    AUTO_BUF struct buf target = {0};
+    int result = S_ISLNK(item->mode) ? store->source->readlink(store->source, file, &target) : 0;
+    if (result < 0)
+        return result;
+    const struct volume_new what = {.mode = file->st.st_mode,
+                                    .uid = file->st.st_uid,
+                                    .gid = file->st.st_gid,
+                                    .rdev = file->st.st_rdev,
+                                    .target = target.data,
+                                    .open = S_ISREG(item->mode)};
+    struct stat node;
+    result = changed(store, volume_create(store->volume, item->parent->node, name, &what, &node));
+    if (result < 0)
+        return result;
+    item->node = node.st_ino;
+
+    result = fill(store, file, &node);
+    /* A checkpoint that sees the older copy gone must take this one as whole. */
+    if (result == 0 && what.open && name != item->name)
+        result = changed(store, volume_flush(store->volume, item->node));
+    bool settled;
+    result = settle(store, item, name, result, &settled);
+    /* Closing would make it whole. Left open, it goes to lost+found. */
+    if (what.open && settled)
+        volume_close_writer(store->volume, item->node);
+    return result;
+}
+
+static int store_link(struct store *store, struct item *item, const char *name)
+{
+    struct stat st;
+    bool settled;
+    item->node = item->first->holder->node;
+    int result =
+        changed(store, volume_link(store->volume, item->node, item->parent->node, name, &st));
+    return result < 0 ? result : settle(store, item, name, 0, &settled);
+}
+
+/* Fails with -ENOSPC unless the file's data fits in `room`. Block counts can understate it. */
+static int check_room(struct store *store, const struct item *item, const struct source_file *file,
+                      uint64_t room)
+{
+    struct volume_extent extent = {0};
+    uint64_t bytes = 0;
+    while (S_ISREG(item->mode) &&
+           store->source->next_extent(store->source, file, extent.offset + extent.length,
+                                      &extent) == 0)
+        bytes += extent.length;
+    return volume_cost(bytes, item->path_length) > room ? changed(store, -ENOSPC) : 0;
+}
+
+static bool is_same(const struct store *store, const struct source_file *file,
+                    const struct stat *old)
+{
+    const struct stat *st = &file->st;
+    if ((st->st_mode & S_IFMT) != (old->st_mode & S_IFMT) || st->st_size != old->st_size ||
+        st->st_rdev != old->st_rdev || !time_equal(st->st_mtim, old->st_mtim))
+        return false;
+    AUTO_BUF struct buf target = {0};
+    AUTO_BUF struct buf stored = {0};
+    return !S_ISLNK(st->st_mode) || (store->source->readlink(store->source, file, &target) == 0 &&
+                                     volume_readlink(store->volume, old->st_ino, &stored) == 0 &&
+                                     buf_equal(&target, &stored));
+}
+
+/* `old` is what has the name, or NULL. */
+static int store_file(struct store *store, struct item *item, const struct stat *old, uint64_t room)
+{
+    AUTO_SOURCE_FILE struct source_file file = SOURCE_FILE_CLOSED;
+    const struct item *holder = item->first->holder;
+    if (old && S_ISDIR(old->st_mode))
+        return fail(-EISDIR, "the cartridge has a folder of that name; put it elsewhere with --to");
+    int result = holder ? 0 : store->source->open(store->source, item, &file);
+    if (result < 0)
+        return result;
+
+    bool present = old && (holder ? holder->node == old->st_ino
+                                  : !store->overwrite && is_same(store, &file, old));
+    AUTO_FREE char *temporary = old && !present ? temporary_name(store, item) : NULL;
+    const char *name = temporary ? temporary : item->name;
+    if (present) {
+        item->node = old->st_ino;
+        result = holder ? 0 : copy_attributes(store, &file, old);
+    } else if (holder) {
+        result = store_link(store, item, name);
+    } else if ((result = check_room(store, item, &file, room)) == 0) {
+        result = store_new(store, item, &file, name);
+    }
+    if (result < 0)
+        return result;
+    item->state = present ? ITEM_PRESENT : ITEM_DONE;
+    if (!holder)
+        item->first->holder = item;
+    return 0;
+}
+
+/* Of the folders that share a place, the first has the say. A base has one only as "folder/.". */
+static bool decides_attributes(const struct item *folder)
+{
+    return folder->place == folder && (folder->parent || folder->whole);
+}
+
+static int store_folder(struct store *store, struct item *item, const struct stat *old)
+{
+    AUTO_SOURCE_FILE struct source_file file = SOURCE_FILE_CLOSED;
+    if (old && !S_ISDIR(old->st_mode))
+        return fail(-ENOTDIR, "the cartridge has a file of that name; put it elsewhere with --to");
+    int result = store->source->open(store->source, item, &file);
+    if (result < 0)
+        return result;
+
+    const struct volume_new what = {
+        .mode = file.st.st_mode, .uid = file.st.st_uid, .gid = file.st.st_gid};
+    struct stat node = old ? *old : (struct stat){0};
+    if (!old)
+        result = changed(
+            store, volume_create(store->volume, item->parent->node, item->name, &what, &node));
+    if (result == 0 && decides_attributes(item))
+        result = copy_attributes(store, &file, &node);
+    if (result == 0) {
+        item->node = node.st_ino;
+        item->state = old ? ITEM_PRESENT : ITEM_DONE;
+    }
+    return result;
+}
+
+static bool find(const struct store *store, const struct item *item, struct stat *st)
+{
+    if (!item->parent)
+        return item->node && volume_stat(store->volume, item->node, st) == 0;
+    return item->parent->node &&
+           volume_lookup(store->volume, item->parent->node, item->name, st) == 0;
+}
+
+bool store_has(const struct store *store, struct item *item)
+{
+    struct stat st;
+    bool has =
+        find(store, item, &st) &&
+        (S_ISDIR(item->mode) ? S_ISDIR(st.st_mode) : !store->overwrite && item_matches(item, &st));
+    item->node = has ? st.st_ino : 0;
+    return has;
+}
+
+int store_item(struct store *store, struct item *item, uint64_t room)
+{
+    struct stat st;
+    const struct stat *old = find(store, item, &st) ? &st : NULL;
+    return S_ISDIR(item->mode) ? store_folder(store, item, old)
+                               : store_file(store, item, old, room);
+}
+
+int store_folder_times(struct store *store, const struct item *folder)
+{
+    struct stat st;
+    if (!decides_attributes(folder) || (volume_stat(store->volume, folder->node, &st) == 0 &&
+                                        time_equal(st.st_mtim, folder->mtime)))
+        return 0;
+    st = (struct stat){.st_atim = folder->atime, .st_mtim = folder->mtime};
+    return changed(store, volume_setattr(store->volume, folder->node,
+                                         VOLUME_SET_ATIME | VOLUME_SET_MTIME, &st));
+}
+
+int store_make_path(struct store *store, const char *path, uint64_t *node)
+{
+    const struct volume_new what = {.mode = S_IFDIR | 0755, .uid = geteuid(), .gid = getegid()};
+    AUTO_FREE char *names = xstrdup(path);
+    *node = VOLUME_ROOT;
+    for (char *rest = names, *name; (name = strsep(&rest, "/"));) {
+        struct stat st;
+        int result = volume_lookup(store->volume, *node, *name ? name : ".", &st);
+        if (result == -ENOENT)
+            result = volume_create(store->volume, *node, name, &what, &st);
+        if (result == 0 && !S_ISDIR(st.st_mode))
+            result = -ENOTDIR;
+        if (changed(store, result) < 0)
+            return fail(result, "cannot make the folder %s on the cartridge: %s", path,
+                        strerror(-result));
+        *node = st.st_ino;
+    }
+    return 0;
+}

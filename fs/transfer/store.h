@@ -1,0 +1,30 @@
+/* Puts single items of a plan on a volume, for archive.c. */
+#pragma once
+
+#include "fs/transfer/source.h"
+
+struct store {
+    struct source *source;
+    struct volume *volume;
+    bool overwrite;
+    const struct volume_progress *progress;
+    uint64_t bytes_done, bytes; /* for `progress` */
+    /* Why nothing more can be stored: -ENOSPC, -ECANCELED or a write error. 0 until then. */
+    int stop;
+};
+
+/* Whether the volume has the item as it was chosen, or a folder for a folder. Sets its node. */
+bool store_has(const struct store *store, struct item *item);
+
+/*
+ * Stores an item whose folder has its node, and sets its own node and state. If it is there
+ * already, only the attributes that differ are set. A failure leaves what had the name as it was.
+ * `room` is the tape that it may take; UINT64_MAX to write until the volume refuses.
+ */
+int store_item(struct store *store, struct item *item, uint64_t room) MUST_CHECK;
+
+/* Gives a stored folder its times, once nothing more will be added to it. */
+int store_folder_times(struct store *store, const struct item *folder) MUST_CHECK;
+
+/* Finds or makes the folder `path`, and those above it. */
+int store_make_path(struct store *store, const char *path, uint64_t *node) MUST_CHECK;
