@@ -65,7 +65,7 @@ static int next_cartridge(struct catalog *catalog, sqlite3_stmt *select,
     return result;
 }
 
-int cartridge_read(struct catalog *catalog, const char *uuid, struct catalog_cartridge *out)
+int row_read(struct catalog *catalog, const char *uuid, struct catalog_cartridge *out)
 {
     AUTO_STATEMENT sqlite3_stmt *select = NULL;
     int result = prepare_select(catalog, "uuid = ?1", &select);
@@ -76,7 +76,7 @@ int cartridge_read(struct catalog *catalog, const char *uuid, struct catalog_car
     return result < 0 ? result : result ? 0 : fail(-ENOENT, "%s is not in the catalog", uuid);
 }
 
-int cartridge_write(struct catalog *catalog, struct catalog_cartridge *cartridge)
+int row_write(struct catalog *catalog, struct catalog_cartridge *cartridge)
 {
     AUTO_BUF struct buf sql = {0};
     buf_add_text(&sql, "INSERT INTO cartridges (");
@@ -100,13 +100,13 @@ int cartridge_write(struct catalog *catalog, struct catalog_cartridge *cartridge
     }
     struct catalog_cartridge stored;
     if ((result = db_step(catalog, insert)) < 0 ||
-        (result = cartridge_read(catalog, cartridge->uuid, &stored)) < 0)
+        (result = row_read(catalog, cartridge->uuid, &stored)) < 0)
         return result;
     cartridge->id = stored.id;
     return 0;
 }
 
-bool cartridge_equal(const struct catalog_cartridge *a, const struct catalog_cartridge *b)
+bool row_equal(const struct catalog_cartridge *a, const struct catalog_cartridge *b)
 {
     for (size_t i = 0; i < COUNT_OF(COLUMNS); i++) {
         const char *x = (const char *)a + COLUMNS[i].offset;
@@ -117,7 +117,7 @@ bool cartridge_equal(const struct catalog_cartridge *a, const struct catalog_car
     return true;
 }
 
-static int cartridge_delete(struct catalog *catalog, const char *uuid)
+static int row_delete(struct catalog *catalog, const char *uuid)
 {
     AUTO_STATEMENT sqlite3_stmt *delete = NULL;
     int result = db_prepare(catalog, "DELETE FROM cartridges WHERE uuid = ?1", &delete);
@@ -129,12 +129,12 @@ static int cartridge_delete(struct catalog *catalog, const char *uuid)
 
 int catalog_forget(struct catalog *catalog, const char *uuid)
 {
-    int result = cartridge_delete(catalog, uuid);
+    int result = row_delete(catalog, uuid);
     return result < 0 ? result : folder_remove_stash(catalog->folder, uuid);
 }
 
-int cartridge_retire_others(struct catalog *catalog, const struct catalog_cartridge *cartridge,
-                            const char *replaced_uuid, const char *replaced_image)
+int row_retire_others(struct catalog *catalog, const struct catalog_cartridge *cartridge,
+                      const char *replaced_uuid, const char *replaced_image)
 {
     AUTO_STATEMENT sqlite3_stmt *select = NULL;
     int result = prepare_select(catalog,
@@ -150,7 +150,7 @@ int cartridge_retire_others(struct catalog *catalog, const struct catalog_cartri
     sqlite3_bind_text(select, 5, replaced_image, -1, SQLITE_STATIC);
     struct catalog_cartridge old;
     while ((result = next_cartridge(catalog, select, &old)) > 0 &&
-           (result = cartridge_delete(catalog, old.uuid)) == 0)
+           (result = row_delete(catalog, old.uuid)) == 0)
         if (folder_remove_stash(catalog->folder, old.uuid) < 0)
             notice("%s", error_text());
     return result;

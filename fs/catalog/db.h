@@ -47,14 +47,13 @@ static inline void db_finalize(sqlite3_stmt **statement)
 #define AUTO_STATEMENT __attribute__((cleanup(db_finalize)))
 
 /* From cartridges.c. Reading fails with -ENOENT; writing sets the id. */
-int cartridge_read(struct catalog *catalog, const char *uuid, struct catalog_cartridge *out)
-    MUST_CHECK;
-int cartridge_write(struct catalog *catalog, struct catalog_cartridge *cartridge) MUST_CHECK;
+int row_read(struct catalog *catalog, const char *uuid, struct catalog_cartridge *out) MUST_CHECK;
+int row_write(struct catalog *catalog, struct catalog_cartridge *cartridge) MUST_CHECK;
 /* Whether all that is stored of them is the same. */
-bool cartridge_equal(const struct catalog_cartridge *a, const struct catalog_cartridge *b);
+bool row_equal(const struct catalog_cartridge *a, const struct catalog_cartridge *b);
 /* Removes the entries of earlier volumes on the same cartridge. See struct store_request. */
-int cartridge_retire_others(struct catalog *catalog, const struct catalog_cartridge *cartridge,
-                            const char *replaced_uuid, const char *replaced_image) MUST_CHECK;
+int row_retire_others(struct catalog *catalog, const struct catalog_cartridge *cartridge,
+                      const char *replaced_uuid, const char *replaced_image) MUST_CHECK;
 
 /* From folder.c. Makes the folder and its parents, for their owner alone. */
 int folder_create(const char *folder) MUST_CHECK;

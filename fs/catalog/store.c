@@ -102,7 +102,7 @@ static int store_files(struct store *store, const struct store_request *request)
     struct catalog *catalog = store->catalog;
     struct catalog_cartridge *cartridge = store->cartridge;
     cartridge->digest = 0;
-    int result = cartridge_write(catalog, cartridge);
+    int result = row_write(catalog, cartridge);
     if (result == 0)
         result = load_old_batches(store);
     if (result == 0)
@@ -130,7 +130,7 @@ static int plan_work(struct catalog *catalog, const struct store_request *reques
 {
     struct catalog_cartridge old;
     *cartridge = request->cartridge;
-    int result = cartridge_read(catalog, cartridge->uuid, &old);
+    int result = row_read(catalog, cartridge->uuid, &old);
     if (result < 0)
         return result == -ENOENT ? WORK_FILES : result;
 
@@ -142,7 +142,7 @@ static int plan_work(struct catalog *catalog, const struct store_request *reques
     if (!old.settled || !cartridge->settled || old.generation != cartridge->generation ||
         old.index_checksum != cartridge->index_checksum)
         return WORK_FILES;
-    return cartridge_equal(&old, cartridge) ? WORK_NONE : WORK_SUMMARY;
+    return row_equal(&old, cartridge) ? WORK_NONE : WORK_SUMMARY;
 }
 
 /* Returns 1 if the entry exists and is damaged. */
@@ -152,8 +152,7 @@ static int find_damage(struct catalog *catalog, const char *uuid)
     int result = db_run(catalog, "BEGIN");
     if (result < 0)
         return result;
-    bool damaged =
-        cartridge_read(catalog, uuid, &old) == 0 && catalog_check(catalog, &old) == -EBADMSG;
+    bool damaged = row_read(catalog, uuid, &old) == 0 && catalog_check(catalog, &old) == -EBADMSG;
     result = db_end(catalog, 0);
     return result < 0 ? result : damaged;
 }
@@ -174,10 +173,10 @@ static int store_changes(struct catalog *catalog, const struct store_request *re
             &(struct store){.catalog = catalog, .cartridge = &cartridge, .rewrite = damaged},
             request);
     if (result >= 0)
-        result = cartridge_write(catalog, &cartridge);
+        result = row_write(catalog, &cartridge);
     if (result == 0)
-        result = cartridge_retire_others(catalog, &cartridge, request->replaced_uuid,
-                                         request->replaced_image);
+        result =
+            row_retire_others(catalog, &cartridge, request->replaced_uuid, request->replaced_image);
     return db_end(catalog, result);
 }
 
