@@ -137,8 +137,10 @@ int row_retire_others(struct catalog *catalog, const struct catalog_cartridge *c
                       const char *replaced_uuid, const char *replaced_image)
 {
     AUTO_STATEMENT sqlite3_stmt *select = NULL;
+    /* cp copies an image's serial number, so between images only the file tells. */
     int result = prepare_select(catalog,
-                                "uuid <> ?1 AND (uuid = ?2 OR serial = nullif(?3, '') "
+                                "uuid <> ?1 AND (uuid = ?2 "
+                                "OR (serial = nullif(?3, '') AND '' IN (image, ?4)) "
                                 "OR (image <> '' AND image IN (?4, ?5)))",
                                 &select);
     if (result < 0)

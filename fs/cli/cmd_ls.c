@@ -55,7 +55,10 @@ static int list_mam(const struct cli_args *args, const struct mam_volume *mam)
     const char *device = args->operands[0];
     const struct mam_anchor *anchor = &mam->anchor;
     struct ls_source source = ls_source_mam(mam);
-    if (cli_flag(args, "full") || (anchor->encrypted && cli_value(args, "key-file")))
+    /* Not from the catalog, or a wrong key would seem to be the right one. */
+    if (cli_value(args, "key-file") && (anchor->encrypted || cli_flag(args, "full")))
+        return list_tape(args, NULL);
+    if (cli_flag(args, "full"))
         return list_in_full(args, &source);
     if (mam->listing.count == 0 && !anchor->encrypted)
         return list_tape(args, "the memory chip holds no usable listing");
@@ -70,7 +73,7 @@ static int list_mam(const struct cli_args *args, const struct mam_volume *mam)
                device);
     if (anchor->encrypted)
         notice("%s: the cartridge is encrypted, so its memory chip names none of its %" PRIu64
-               " files (%s); add --full --key-file FILE to list them",
+               " files (%s); add --key-file FILE to list them",
                device, anchor->files, text_size(anchor->bytes).text);
     return ls_print_tree(args, &source);
 }

@@ -84,7 +84,7 @@ void ls_print_columns(const struct ls_entry *entry)
     const struct catalog_entry *file = &entry->file;
     print_mode(file->mode);
     if (!entry->from_mam) {
-        printf(" %2" PRIu32, file->links);
+        printf(" %3" PRIu32, file->links);
         print_owners(file->uid, file->gid);
     }
     if (S_ISDIR(file->mode))

@@ -172,11 +172,10 @@ test_forget_removes_the_entry_and_loading_restores_it() {
 
 test_reformatting_retires_the_old_entry() {
     two_tapes
-    # On another filesystem object, so that only the serial or the overwritten UUID can tell.
-    cp one.img one-moved.img
+    MAMFS_CATALOG=$SCRATCH/elsewhere mamfs format one.img --force --label "New one"
+    add_files one.img file
+    # In another file, so that only the overwritten UUID can tell.
     cp two.img two-moved.img
-    MAMFS_CATALOG=$SCRATCH/elsewhere mamfs format one-moved.img --force --label "New one"
-    add_files one-moved.img file
     mamfs format two-moved.img --force --label "New two"
     assert_equal "$(field label)" "New one,New two"
     assert_equal "$(find "$MAMFS_CATALOG/indexes" -mindepth 1 -maxdepth 1 | wc -l)" 2
@@ -188,6 +187,14 @@ test_replacing_an_image_retires_its_entry_and_moving_one_does_not() {
     new_tape tape.img dlt1 --label Replaced --force
     new_tape tape.img dlt1 --label Newest --force
     assert_equal "$(field label)" Moved,Newest
+}
+
+test_images_copied_from_one_blank_keep_their_own_entries() {
+    "$BUILD/tools/blank_image" a.img lto8
+    cp a.img b.img
+    mamfs format a.img --label A
+    mamfs format b.img --label B
+    assert_equal "$(field label)" A,B
 }
 
 test_verify_is_recorded() {

@@ -184,6 +184,9 @@ test_an_encrypted_cartridge_lists_with_its_key() {
     assert_contains "$stderr" "encrypted"
     assert_fails "key" mamfs ls --full tape.img
     assert_equal "$(mamfs ls --key-file key tape.img)" "$(ls src)"
+    head -c 32 /dev/urandom >wrong
+    assert_fails "key" mamfs ls --key-file wrong tape.img
+    assert_fails "key" mamfs ls --full --key-file wrong tape.img
 }
 
 test_a_mount_lists_by_folder_and_by_device() {

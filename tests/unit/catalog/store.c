@@ -187,6 +187,22 @@ Test(store, keeps_the_time_verified_through_later_updates)
     cr_assert_eq(all.items[0].verified, 1234);
 }
 
+Test(store, retires_the_earlier_volume_on_a_cartridge_with_the_same_serial)
+{
+    static const char *const serials[] = {"", "", "FIRST", "SECOND", "FIRST"};
+    struct tree tree = {.files = 1};
+    for (unsigned i = 0; i < COUNT_OF(serials); i++) {
+        struct store_request request = request_for(i, 1, &tree);
+        CATALOG_SET_TEXT(request.cartridge.serial, serials[i]);
+        snprintf(request.cartridge.label, CATALOG_TEXT_SIZE, "%u", i);
+        cr_assert_eq(store_cartridge(scratch_dir(), &request), 0);
+    }
+    look();
+    cr_assert_eq(all.count, 4);
+    cr_assert_str_eq(all.items[2].label, "3");
+    cr_assert_str_eq(all.items[3].label, "4");
+}
+
 static void put_in_child(unsigned number, struct tree tree)
 {
     scratch_dir();
