@@ -15,8 +15,6 @@ int cartridge_open(struct session *session, const char *device, struct session_o
     /* Ctrl-C may end this wait at once. After it, the drive has to be unlocked first. */
     control_await(device);
     progress_stage("Opening the cartridge");
-    if (options.clone_of)
-        options.clone_progress = progress_begin("Copying");
     options.volume.scan = progress_of_scan();
     int result = session_open(session, device, &options);
     progress_end();

@@ -5,7 +5,7 @@
 #include "fs/cli/session.h"
 #include "fs/transfer/source.h"
 
-/* session_open(), with a bar for any scan or clone. A mount point is refused, in words. */
+/* session_open(), with a bar for any scan. A mount point is refused, in words. */
 int cartridge_open(struct session *session, const char *device, struct session_options options)
     MUST_CHECK;
 

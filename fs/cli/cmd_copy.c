@@ -16,8 +16,9 @@ struct copy {
     struct session source, target;
     struct volume_info original, empty; /* `empty` is what the target held, if it was formatted */
     struct volume_format_options format;
-    struct session_options options; /* the target's */
-    struct volume_damage damage;    /* the source's */
+    struct session_options options;        /* the target's */
+    struct volume_damage damage;           /* the source's */
+    const struct volume_progress *cloning; /* NULL until the first block has been read */
 };
 
 static void tell_damaged(void *context, const char *path)
@@ -81,13 +82,23 @@ static bool target_is_unused(struct copy *copy)
     return unused;
 }
 
+static bool clone_step(void *context, uint64_t done, uint64_t total)
+{
+    struct copy *copy = context;
+    if (!copy->cloning)
+        copy->cloning = progress_begin("Copying");
+    return copy->cloning->step(NULL, done, total);
+}
+
 static int start_target(struct copy *copy)
 {
     struct session_options options = copy->options;
+    const struct volume_progress progress = {clone_step, copy};
     options.format = &copy->format;
     if (!cli_flag(copy->args, "compact")) {
         options.clone_of = copy->source.volume;
         options.clone_damage = &copy->damage;
+        options.clone_progress = &progress;
     }
     return cartridge_open(&copy->target, copy->to, options);
 }
@@ -122,7 +133,7 @@ static int copy_live_files(struct copy *copy)
     if (result == 0)
         result = archive_plan(&plan, copy->target.volume, &options);
     copy->damage.files = plan.failures;
-    return result < 0 ? fail(result, "%s; the copy is incomplete", error_text()) : 0;
+    return result;
 }
 
 /* Opens the copy afresh and reads all of it. It may have only the damage that it was given. */
@@ -153,6 +164,14 @@ static int read_back(const struct copy *copy)
     return session_close(&session) < 0 ? EXIT_FAILURE : status;
 }
 
+/* Either side may be at fault, and what was written opens as a volume with files missing. */
+static int fail_halfway(const struct copy *copy)
+{
+    notice("%s to %s: %s; the copy is incomplete, and --force starts it again", copy->from,
+           copy->to, error_text());
+    return EXIT_FAILURE;
+}
+
 /* Writes the copy from the open source. Returns an exit status. */
 static int write_copy(struct copy *copy)
 {
@@ -161,9 +180,9 @@ static int write_copy(struct copy *copy)
     if (status != EXIT_SUCCESS)
         return status;
     if (open_target(copy) < 0)
-        return cli_fail(copy->to);
+        return copy->cloning ? fail_halfway(copy) : cli_fail(copy->to);
     if (cli_flag(copy->args, "compact") && copy_live_files(copy) < 0)
-        status = cli_fail(copy->to);
+        status = fail_halfway(copy);
     progress_stage("Waiting for the drive");
     if (session_close(&copy->target) < 0)
         status = EXIT_FAILURE;

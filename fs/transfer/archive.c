@@ -83,7 +83,10 @@ static void archive_item(struct archive *archive, struct item *item)
     if (item->state != ITEM_WAITING || item_inherit_failure(item))
         return;
     store->stop = transfer_step(store->progress, store->bytes_done, store->bytes);
-    if (store->stop == 0 && store_item(store, item, room(archive)) < 0 && store->stop == 0)
+    int result = store->stop ? 0 : store_item(store, item, room(archive));
+    if (result == SOURCE_GONE)
+        store->stop = result;
+    if (result < 0 && store->stop == 0)
         plan_fail(archive->plan, item);
 }
 
@@ -130,6 +133,8 @@ static int explain_stop(const struct store *store)
     volume_info(store->volume, &info);
     if (store->stop == -ECANCELED)
         return fail(store->stop, "interrupted");
+    if (store->stop == SOURCE_GONE)
+        return fail(store->stop, "the source's drive or cartridge is gone");
     if (store->stop == -ENOSPC)
         return fail(store->stop, "the cartridge is full");
     return fail(store->stop, "%s", *info.trouble ? info.trouble : strerror(-store->stop));

@@ -14,6 +14,8 @@
 /* A filesystem that lacks owners or xattrs lacks them for every file. */
 enum { ATTRIBUTE_NOTICES = 10 };
 
+#define WAY_OUT "running the same command again restores the rest"
+
 struct restore {
     struct plan *plan;
     struct source *source;
@@ -21,6 +23,7 @@ struct restore {
     struct spans spans;
     size_t prepared; /* how many items */
     int stop;
+    char *stop_reason;
     uint64_t imperfect; /* files restored without some attribute */
 
     /* The one file that is open. Others that are under way are opened again in their turn. */
@@ -39,6 +42,26 @@ static int close_file(struct restore *restore)
     return result;
 }
 
+static bool is_target_closed(int result)
+{
+    return result == -ENOSPC || result == -EDQUOT || result == -EROFS;
+}
+
+/* Whether every other file would fail too. ENOTCONN is a mount that has died. */
+static bool is_fatal(int result)
+{
+    return is_target_closed(result) || result == -ECANCELED || result == SOURCE_GONE ||
+           result == -ENOTCONN || result == -ECONNABORTED;
+}
+
+static void stop(struct restore *restore, int result)
+{
+    if (!restore->stop) {
+        restore->stop = result;
+        restore->stop_reason = xstrdup(error_text());
+    }
+}
+
 /* Gives up on an item, or on all if nothing more can be restored. */
 static void give_up(struct restore *restore, struct item *item, int result)
 {
@@ -47,8 +70,8 @@ static void give_up(struct restore *restore, struct item *item, int result)
         (void)close_file(restore);
     target_discard(&restore->target, item);
     error_set("%s", reason);
-    if (result == -ECANCELED || result == -ENOSPC || result == -EDQUOT || result == -EROFS)
-        restore->stop = result;
+    if (is_fatal(result))
+        stop(restore, result);
     else
         plan_fail(restore->plan, item);
 }
@@ -241,8 +264,9 @@ static void finish(struct restore *restore)
     }
     for (size_t i = plan->count; i-- > 0;) {
         struct item *item = plan->items[i];
-        if (S_ISDIR(item->mode) && item_arrived(item) && finish_folder(restore, item) < 0)
-            plan_fail(plan, item);
+        int result = S_ISDIR(item->mode) && item_arrived(item) ? finish_folder(restore, item) : 0;
+        if (result < 0)
+            give_up(restore, item, result);
     }
     if (restore->imperfect > ATTRIBUTE_NOTICES)
         notice("%" PRIu64 " more were restored without some of their attributes",
@@ -264,8 +288,10 @@ int restore_plan(struct plan *plan, const struct restore_options *options)
     restore.target.overwrite = options->overwrite;
 
     while (restore.prepared < plan->count && !restore.stop) {
-        if ((restore.stop = transfer_step(options->progress, 0, 0)) < 0)
+        if ((result = transfer_step(options->progress, 0, 0)) < 0) {
+            stop(&restore, result);
             break;
+        }
         struct item *item = plan->items[restore.prepared++];
         if (!item_inherit_failure(item) && (result = prepare(&restore, item)) < 0)
             give_up(&restore, item, result);
@@ -275,12 +301,8 @@ int restore_plan(struct plan *plan, const struct restore_options *options)
     spans_free(&restore.spans);
     target_close(&restore.target);
 
-    if (restore.stop == -ECANCELED)
-        return fail(restore.stop, "interrupted; the same command restores the rest");
-    if (restore.stop < 0)
-        return fail(
-            restore.stop,
-            "cannot restore to %s: %s; once that is mended, the same command restores the rest",
-            options->to, strerror(-restore.stop));
-    return 0;
+    AUTO_FREE char *reason = restore.stop_reason;
+    if (is_target_closed(restore.stop))
+        return fail(restore.stop, "cannot restore to %s: %s; " WAY_OUT, options->to, reason);
+    return restore.stop ? fail(restore.stop, "%s; " WAY_OUT, reason) : 0;
 }

@@ -18,9 +18,9 @@ void source_free(struct source **source)
     *source = NULL;
 }
 
-int source_fail_damaged(void)
+int source_fail_damaged(const char *cause)
 {
-    return fail(-EIO, "its data on the cartridge is damaged or unreadable");
+    return fail(-EIO, "its data on the cartridge is damaged or unreadable: %s", cause);
 }
 
 int source_fail_changed(void)

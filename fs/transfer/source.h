@@ -6,6 +6,7 @@
  */
 #pragma once
 
+#include <errno.h>
 #include <string.h>
 
 #include "fs/transfer/plan.h"
@@ -14,6 +15,9 @@
 
 /* The most that one read() takes. */
 #define SOURCE_CHUNK (1 * MIB)
+
+/* The failure of a read that is no fault of the file: the drive or the cartridge is gone. */
+enum { SOURCE_GONE = -ENOMEDIUM };
 
 enum source_follow { SOURCE_NO_FOLLOW, SOURCE_FOLLOW };
 
@@ -61,7 +65,7 @@ void source_free(struct source **source);
 #define AUTO_SOURCE __attribute__((cleanup(source_free)))
 
 /* Fails with -EIO, saying that the cartridge is at fault. */
-int source_fail_damaged(void);
+int source_fail_damaged(const char *cause);
 /* Fails with -ESTALE, saying that the file changed. */
 int source_fail_changed(void);
 /* Fails so if the file has changed since it was opened. */

@@ -156,7 +156,7 @@ static int read_data(struct source *self, const struct source_file *file, uint64
     assert(size <= sizeof host->chunk);
     ssize_t count = io_read(file->fd, host->chunk, size, (off_t)offset);
     if (count == -EIO && host->mounted)
-        return source_fail_damaged();
+        return source_fail_damaged("the mount's log has the cause");
     if (count < 0)
         return source_explain((int)count);
     if ((size_t)count < size)

@@ -4,6 +4,7 @@
 
 #include "fs/transfer/source.h"
 #include "tape/base/memory.h"
+#include "tape/manual.h"
 
 struct volume_source {
     struct source source;
@@ -81,6 +82,22 @@ static int relay_parts(void *context, const struct iovec *parts, size_t count)
     return size == relay->size ? relay->sink(relay->context, parts, count) : source_fail_changed();
 }
 
+static int ask_state(struct drive *drive, void *status)
+{
+    return manual_status(drive, status);
+}
+
+/* A read fails alike for a bad block and for a drive that is gone, which damages no file. */
+static int explain_unread(struct volume *volume)
+{
+    AUTO_FREE char *cause = xstrdup(error_text());
+    struct drive_status status;
+    if (volume_with_drive(volume, ask_state, &status) < 0 || status.state == DRIVE_EMPTY ||
+        status.state == DRIVE_UNLOADED)
+        return fail(SOURCE_GONE, "%s", cause);
+    return source_fail_damaged(cause);
+}
+
 static int read_data(struct source *self, const struct source_file *file, uint64_t offset,
                      size_t size, volume_sink_fn *sink, void *context)
 {
@@ -88,7 +105,7 @@ static int read_data(struct source *self, const struct source_file *file, uint64
     int result = volume_read(volume_of(self), file->st.st_ino, offset, size, relay_parts, &relay);
     if (relay.called)
         return result;
-    return result == -EIO ? source_fail_damaged() : source_explain(result);
+    return result == -EIO ? explain_unread(volume_of(self)) : source_explain(result);
 }
 
 static void free_source(struct source *self)

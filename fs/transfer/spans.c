@@ -124,7 +124,7 @@ int spans_check_plan(struct plan *plan, const struct volume_progress *progress,
         if (item->state != ITEM_WAITING)
             continue;
         int result = check_span(&spans, &spans.items[i], plan->source, damage);
-        if (result == -ECANCELED)
+        if (result == -ECANCELED || result == -ENOTCONN)
             return result;
         if (result == -EIO)
             item->state = ITEM_DAMAGED;

@@ -9,7 +9,8 @@ struct store {
     bool overwrite;
     const struct volume_progress *progress;
     uint64_t bytes_done, bytes; /* for `progress` */
-    /* Why nothing more can be stored: -ENOSPC, -ECANCELED or a write error. 0 until then. */
+    /* Why nothing more can be stored: -ENOSPC, -ECANCELED, SOURCE_GONE or a write error. 0 until
+     * then. */
     int stop;
 };
 

@@ -101,6 +101,17 @@ test_a_target_that_is_too_small_fails() {
     assert_fails "will not fit" mamfs copy tape.img small.img --force --compact
 }
 
+test_a_copy_that_is_cut_short_says_so() {
+    local how
+    random_file src/huge 30M
+    mamfs put tape.img src
+    for how in --no-verify --compact; do
+        mamfs emu tape.img --power-cut 50
+        assert_fails "the copy is incomplete" mamfs copy tape.img copy.img --emulate lto8 --force "$how"
+        assert_lacks "$stderr" damaged
+    done
+}
+
 test_damage_in_the_source_is_named_and_the_rest_is_copied() {
     damage tape.img "some text"
     assert_fails "src/sub/b is damaged" mamfs copy tape.img whole.img --emulate lto8

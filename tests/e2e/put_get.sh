@@ -394,6 +394,17 @@ test_get_carries_on_past_a_damaged_file() {
     assert_equal "$(files_in out) $(cat out/src/large)" "src/a src/large src/sub/b mine"
 }
 
+test_a_drive_that_dies_stops_get_and_no_file_is_called_damaged() {
+    random_file src/large 30M
+    mamfs put tape.img src
+    mamfs emu tape.img --power-cut 50
+    assert_fails "lost power; running the same command again" mamfs get tape.img --to out
+    assert_lacks "$stderr" damaged
+    assert_equal "$(files_in out)" src/a
+    assert_quiet mamfs get tape.img --to out
+    assert_same_tree src out/src
+}
+
 test_a_full_disk_stops_get_and_leaves_no_part() {
     need_root
     random_file src/large 3M
