@@ -1,25 +1,36 @@
 # shellcheck shell=bash
 # Bash completion for mamfs. It knows no command or option itself: it asks the program's --help.
 
-# _mamfs_offer WORDS: those of the WORDS that start with what has been typed.
+# _mamfs_offer WORDS [PREFIX]: those of the WORDS that, after PREFIX, start with what was typed.
 _mamfs_offer() {
     local word
     for word in $1; do
-        if [[ $word == "$current"* ]]; then COMPREPLY+=("$word"); fi
+        if [[ ${2:-}$word == "$current"* ]]; then COMPREPLY+=("${2:-}$word"); fi
     done
 }
 
-# The lower-case words that the usage lines have at this operand's place, such as tape's operations.
-_mamfs_keywords() {
-    awk -v place="$2" '
-        !NF { exit }
-        { sub(/^Usage:/, ""); gsub(/ *\| */, "|") }
-        $(place + 2) ~ /^[a-z][a-z|-]*$/ { gsub(/\|/, " ", $(place + 2)); print $(place + 2) }
-    ' <<<"$1" | sort -u
+# The words in the first column of the help's own table: tape's operations, or mount's options.
+_mamfs_table() {
+    sed -En '/^Options:/q; s/^  ([a-z][^ ,]*(, [a-z][^ ,]*)*).*/\1/p' <<<"$help" |
+        sed 's/=[^,]*/=/g; s/,//g'
 }
 
+# _mamfs_value NAME: offers what the help says that an option's value called NAME can be.
+_mamfs_value() {
+    case $1 in
+    *'|'*) _mamfs_offer "${1//|/ }" ;;
+    MODEL) _mamfs_offer "$("$program" help format | sed -n 's/^MODEL is one of \(.*\)\./\1/p')" ;;
+    OPTIONS)
+        _mamfs_offer "$(_mamfs_table)" "${current%"${current##*,}"}"
+        if [[ ${COMPREPLY[*]} == *= ]]; then compopt -o nospace 2>/dev/null || true; fi
+        ;;
+    esac
+}
+
+# Whatever gets no offer is completed as a file name.
 _mamfs() {
-    local program=$1 current=$2 command=${COMP_WORDS[1]} help options i operands=0
+    local program=${1/#\~\//$HOME/} current=$2 command=${COMP_WORDS[1]}
+    local help options value i operands=0
     COMPREPLY=()
     if [ "$COMP_CWORD" = 1 ] || [ "$command" = help ]; then
         compopt +o default 2>/dev/null || true
@@ -34,18 +45,24 @@ _mamfs() {
     for ((i = 2; i < COMP_CWORD; i++)); do
         if [[ ${COMP_WORDS[i]} != -* ]]; then
             operands=$((operands + 1))
-        elif awk -v o="${COMP_WORDS[i]}" '$NF !~ /^-/ && ($1 == o || $2 == o) { found = 1 }
-                                          END { exit !found }' <<<"$options"; then
-            if [ "${COMP_WORDS[i + 1]}" = = ]; then i=$((i + 1)); fi
-            i=$((i + 1))
+            continue
+        fi
+        value=$(awk -v o="${COMP_WORDS[i]}" '$NF !~ /^-/ && ($1 == o || $2 == o) { print $NF }' <<<"$options")
+        [ -n "$value" ] || continue
+        # Bash makes a word of each "=", both after the option and inside its value.
+        [ "${COMP_WORDS[i + 1]}" = = ] || i=$((i + 1))
+        while [ "${COMP_WORDS[i + 1]:-}" = = ]; do i=$((i + 2)); done
+        if ((i >= COMP_CWORD)); then
+            if [[ $value != OPTIONS || $current == *,* || ${COMP_WORDS[i - 1]} != = ]]; then
+                _mamfs_value "$value"
+            fi
+            return 0
         fi
     done
-    # An option's value, like anything else that gets no offer, is completed as a file name.
-    [ "$i" = "$COMP_CWORD" ] || return 0
     if [[ $current == -* ]]; then
         _mamfs_offer "$(grep -o -- '--[a-z0-9-]*' <<<"$options")"
-    else
-        _mamfs_offer "$(_mamfs_keywords "$help" $((operands + 1)))"
+    elif [[ $operands == 1 && $help == *'DEVICE OPERATION'* ]]; then
+        _mamfs_offer "$(_mamfs_table)"
     fi
 }
 
