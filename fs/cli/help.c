@@ -1,4 +1,5 @@
 /* The help that is shown on a terminal, made from the table of commands. */
+#include <ctype.h>
 #include <stdlib.h>
 
 #include "fs/cli/commands.h"
@@ -20,6 +21,19 @@ static void print_folded(const char *text, size_t length, size_t column)
         text = gap + 1;
     }
     printf("%.*s\n", (int)length, text);
+}
+
+/* What is folded off a line starts the next one, unless that is part of a table. */
+static void print_details(const char *details)
+{
+    AUTO_BUF struct buf text = {0};
+    for (struct line line = {.rest = details}; line_next(&line);) {
+        buf_printf(&text, "%s%.*s", text.size ? " " : "", line.length, line.text);
+        if (text.size > HELP_WIDTH && line.text[0] != ' ' && isgraph((unsigned char)*line.rest))
+            continue;
+        print_folded(buf_text(&text), text.size, 0);
+        buf_resize(&text, 0);
+    }
 }
 
 static void option_spell(struct buf *out, const struct cli_option *option)
@@ -56,10 +70,10 @@ void help_command(const struct command *command)
         printf("%s mamfs %s%s%.*s\n", line.text == usage ? "Usage:" : "      ", command->name,
                line.length ? " " : "", line.length, line.text);
     printf("\n%s\n", command->summary);
-    if (command->details)
+    if (command->details) {
         putchar('\n');
-    for (struct line line = {.rest = command->details}; line_next(&line);)
-        print_folded(line.text, (size_t)line.length, 0);
+        print_details(command->details);
+    }
     printf("\nOptions:\n");
     print_options(command);
     printf("\nExample:\n");

@@ -18,6 +18,53 @@ test_every_command_has_help_with_an_example() {
     done
 }
 
+# Runs one in a folder that has what the examples speak of, with images for their drives.
+run_example() {
+    local here=$PWD line=$1
+    line=${line// \/dev\// $here/dev/} line=${line// \/mnt\// $here/mnt/}
+    [[ ${line//" $here/"/} != *" /"* ]] || fail "no stand-in for a path in: $1"
+    cp -a ../fixture/. .
+    export HOME=$here MAMFS_CATALOG=$here/catalog
+    case $1 in
+    "mamfs format /dev/"*) cp dev/nst1 dev/nst0 ;;
+    "mamfs format "*) rm tape.img ;;
+    "mamfs mount "*) ;;
+    *" /mnt/tape"*) mount_tape dev/nst0 mnt/tape ;;
+    esac
+    assert_status 0 eval "$line"
+    for line in mnt/*; do
+        if is_mounted "$line"; then unmount_tape "$line"; fi
+    done
+}
+
+test_every_example_in_the_help_works() {
+    need_fuse
+    local command line n=0
+    mkdir -p fixture/{dev,mnt/{tape,shelf},photos/2026}
+    cd fixture
+    echo thesis >thesis.pdf
+    echo picture >photos/2026/Holiday.jpg
+    truncate -s 1G film.mov
+    touch -d 2026-06-01 film.mov
+    echo photos/2026 | tee wanted.txt >rest.txt
+    export MAMFS_CATALOG=$PWD/catalog
+    new_tape old.img lto6 --label "Photos 2019"
+    new_tape tape.img lto8 --label "Photos 2026"
+    mamfs put tape.img photos
+    mamfs put tape.img thesis.pdf film.mov
+    cp tape.img dev/nst0
+    cp tape.img dev/sg2
+    "$BUILD/tools/blank_image" dev/nst1 lto8
+    cd ..
+    for command in $(commands); do
+        while read -r line; do
+            mkdir $((++n))
+            (cd $n && run_example "$line" </dev/null)
+        done < <(mamfs help "$command" | sed '1,/^Example:/d')
+    done
+    assert test $n -ge "$(commands | wc -l)"
+}
+
 test_version_is_printed() {
     assert_matches "$(mamfs --version)" '^mamfs [0-9]+\.[0-9]+\.[0-9]+$'
 }
