@@ -4,7 +4,7 @@
 # make test           unit and end-to-end tests; tests/run runs some alone
 # make sanitize       the same under ASan and UBSan
 # make test-install   the main job from a package, and from an installed clone
-# make lint, strict   formatting, static checks and layering; a build with warnings as errors
+# make lint, strict   formatting, static checks and layering, of FILES or of all; -Werror
 # make docs           rewrite docs/commands.md from the commands' own descriptions
 # make install, uninstall, deb: see docs/install.md
 #
@@ -112,7 +112,7 @@ docs: $(BUILD)/commands.md
 
 # Trying and checking
 
-demo: $(BUILD)/mamfs
+demo: all
 	@sh contrib/demo $(BUILD)/mamfs
 
 test-programs: $(TEST_PREREQS)
@@ -127,10 +127,10 @@ test-install: prepared
 
 lint: $(BUILD)/commands.md
 	@diff -u docs/commands.md $< || { echo "docs/commands.md is out of date; run 'make docs'"; exit 1; }
-	@tests/lint -- $(PROJECT_FLAGS)
+	@tests/lint $(FILES) -- $(PROJECT_FLAGS)
 
 strict: prepared
-	@$(MAKE) BUILD=$(BUILD)/strict CFLAGS='-O2 -D_FORTIFY_SOURCE=2 -Werror' all
+	@$(MAKE) BUILD=$(BUILD)/strict CFLAGS='-O2 -D_FORTIFY_SOURCE=2 -Werror' test-programs
 
 # Installing
 

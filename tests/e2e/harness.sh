@@ -1,0 +1,89 @@
+#!/bin/bash
+# The harness and the checks must themselves be able to fail.
+# shellcheck source=tests/e2e/lib.sh
+. "$(dirname "$0")/lib.sh"
+
+# Makes inner.sh, a test file whose tests are on standard input.
+write_inner() {
+    { echo ". '$ROOT/tests/e2e/lib.sh'" && cat && echo 'run_tests "$@"'; } >inner.sh
+}
+
+test_each_way_of_ending_gets_its_verdict() {
+    write_inner <<'END'
+test_passes() { true; }
+test_command() { false; true; }
+test_pipeline() { false | true; }
+test_subshell() { echo "$(assert_equal a b)"; }
+test_skips() { need no-such-program; }
+test_status_77() { exit 77; }
+END
+    assert_status 1 bash inner.sh
+    assert_equal "$(grep '^[A-Z]' <<<"$stdout")" "PASS inner: passes
+FAIL inner: command
+FAIL inner: pipeline
+FAIL inner: subshell
+SKIP inner: skips (no-such-program is not installed)
+FAIL inner: status_77"
+    assert_status 0 bash inner.sh passes
+}
+
+test_a_hung_daemon_is_ended_and_unmounted() {
+    need_fuse
+    new_tape tape.img
+    write_inner <<END
+TEST_TIMEOUT=3
+test_hangs() {
+    mount_foreground '$SCRATCH/tape.img' mnt
+    echo "\$daemon \$SCRATCH" >'$SCRATCH/started'
+    kill -STOP "\$daemon"
+    ls mnt/anything
+}
+END
+    assert_status 1 bash inner.sh
+    assert_contains "$stdout" "FAIL inner: hangs (timed out"
+    local pid folder
+    read -r pid folder <started
+    refute grep -F "$folder" /proc/self/mountinfo
+    refute test -e "$folder"
+    wait_until test ! -e "/proc/$pid/fd/0"
+}
+
+test_a_sanitizer_report_from_a_daemon_fails_the_test() {
+    cat >faulty.c <<'END'
+#include <stdlib.h>
+#include <unistd.h>
+int main(int argc, char **argv)
+{
+    if (daemon(1, 0) != 0 || usleep(100000) != 0)
+        return 1;
+    char *volatile bytes = malloc(1);
+    return argv[1][0] == 'a' ? bytes[argc] : 0x7fffffff + argc;
+}
+END
+    cc -fsanitize=address,undefined -fno-sanitize-recover=all faulty.c -o faulty ||
+        skip "the compiler has no sanitizers"
+    write_inner <<END
+test_address() { '$SCRATCH/faulty' address; }
+test_undefined() { '$SCRATCH/faulty' undefined; }
+END
+    assert_status 1 bash inner.sh
+    assert_contains "$stdout" "FAIL inner: address (sanitizer report)"
+    assert_contains "$stdout" "FAIL inner: undefined (sanitizer report)"
+}
+
+test_an_include_against_the_layers_fails_lint() {
+    local pair
+    mkdir -p tests tape mam fs/{volume,new}
+    cp "$ROOT/tests/lint" tests/
+    echo '#include "tape/drive.h"' >mam/file.h
+    run tests/lint mam/file.h
+    assert_contains "$stdout" "includes: clean"
+    for pair in 'tape:"mam/mam.h"' 'mam:<fs/volume/volume.h>' 'fs/volume:"tape/emu/emu.h"' \
+        'fs/volume:<fuse.h>' 'tape:"../mam/mam.h"' 'fs/new:"tape/drive.h"'; do
+        echo "#include ${pair#*:}" >"${pair%:*}/file.h"
+        assert_status 1 tests/lint "${pair%:*}/file.h"
+        assert_contains "$stdout" "includes: FAILED"
+    done
+}
+
+run_tests "$@"
