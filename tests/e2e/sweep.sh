@@ -1,0 +1,44 @@
+#!/bin/bash
+# A seeded part of `make sweep`, and proof that each of its checks had something to check.
+# shellcheck source=tests/e2e/lib.sh
+. "$(dirname "$0")/lib.sh"
+TEST_TIMEOUT=300
+
+# sweep FAULT MODEL FIRST_SEED LAST_SEED EVERY: sets $stdout to the totals.
+sweep() {
+    assert_status 0 "$BUILD/sweep" "$@"
+    assert_matches "$stdout" ': [1-9][0-9]+ faults.* [1-9][0-9]* acknowledged.*; 0 broken'
+}
+
+test_power_cuts_with_memory() {
+    sweep power lto8 1 2 67
+    assert_matches "$stdout" ' [1-9][0-9]* more in recovery.* [1-9][0-9]* reached, [1-9][0-9]* salvaged'
+}
+
+test_power_cuts_without_memory() {
+    sweep power dlt4000 3 4 67
+    assert_matches "$stdout" ' [1-9][0-9]* more in recovery.* [1-9][0-9]* reached, [1-9][0-9]* salvaged'
+}
+
+test_kills() {
+    sweep kill lto6 5 5 61
+}
+
+test_write_errors() {
+    sweep write-error lto8 6 6 53
+    assert_matches "$stdout" ' [1-9][0-9]* named'
+}
+
+test_resets() {
+    sweep reset viper200 7 7 61
+}
+
+test_foreign_rewinds() {
+    sweep rewind lto8 8 8 61
+}
+
+test_swapped_cartridges() {
+    sweep swap lto8 9 9 61
+}
+
+run_tests "$@"

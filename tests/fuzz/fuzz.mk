@@ -1,0 +1,37 @@
+# make fuzz          each target for FUZZ_SECONDS, growing its corpus in $(BUILD)/fuzz
+# make fuzz-NAME     one of them
+# make test-fuzz     a few seconds of each, from fixed seeds
+# make test-threads  many threads on a volume and on a mount, under ThreadSanitizer
+#
+# To repeat a failure: FUZZ_TARGET=NAME FUZZ_VERBOSE=1 build/fuzz/fuzzer build/fuzz/NAME-crash-...
+
+FUZZ_SECONDS ?= 300
+FUZZ_CC ?= clang
+# Each is NAME:RUNS, the runs being those of test-fuzz.
+FUZZ_TARGETS := label:10000 pax:30000 index:5000 mam:30000 replies:30000 drive:5000 image:1000 \
+                volume:300 tape:300
+FUZZ_NAMES := $(foreach target,$(FUZZ_TARGETS),$(firstword $(subst :, ,$(target))))
+
+$(BUILD)/fuzzer: $(call objects,$(wildcard tests/fuzz/*.c)) $(BUILD)/libsupport.a \
+                 $(BUILD)/libmamfs.a
+	$(LINK) -fsanitize=fuzzer
+
+.PHONY: fuzzer fuzz test-fuzz test-threads $(FUZZ_NAMES:%=fuzz-%) $(FUZZ_NAMES:%=test-fuzz-%)
+fuzzer: prepared
+	@$(MAKE) BUILD=$(BUILD)/fuzz CC=$(FUZZ_CC) \
+	    CFLAGS='-O1 -gline-tables-only $(SANITIZERS) -fsanitize=fuzzer-no-link' $(BUILD)/fuzz/fuzzer
+
+fuzz: $(FUZZ_NAMES:%=fuzz-%)
+$(FUZZ_NAMES:%=fuzz-%): fuzz-%: fuzzer
+	@tests/fuzz/run $(BUILD)/fuzz $* corpus-$* -max_total_time=$(FUZZ_SECONDS)
+
+test-fuzz: $(FUZZ_NAMES:%=test-fuzz-%)
+$(FUZZ_NAMES:%=test-fuzz-%): test-fuzz-%: fuzzer
+	@rm -rf $(BUILD)/fuzz/seeds-$*
+	@tests/fuzz/run $(BUILD)/fuzz $* seeds-$* -seed=1 \
+	    -runs=$(patsubst $*:%,%,$(filter $*:%,$(FUZZ_TARGETS)))
+
+test-threads: prepared
+	@$(MAKE) BUILD=$(BUILD)/tsan CFLAGS='-O1 -g -fsanitize=thread' \
+	    $(BUILD)/tsan/mamfs $(BUILD)/tsan/tools/crowd
+	@BUILD=$(BUILD)/tsan tests/run e2e/threads

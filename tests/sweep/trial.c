@@ -1,0 +1,283 @@
+#include "tests/sweep/trial.h"
+
+#include <err.h>
+#include <errno.h>
+#include <ftw.h>
+#include <inttypes.h>
+#include <stdatomic.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "tape/base/bytes.h"
+#include "tape/base/memory.h"
+#include "tape/emu/emu.h"
+#include "tests/support/random.h"
+#include "tests/support/scratch.h"
+
+#define BROKEN(...) fail(-EPROTO, __VA_ARGS__)
+
+static const char ADDED[] = "added afterwards";
+
+static struct {
+    const char *fresh, *other; /* two empty volumes */
+    const char *image, *next, *struck, *stash;
+} paths;
+static atomic_uint notices;
+static bool verbose;
+
+static void count_notice(const char *line)
+{
+    notices++;
+    if (verbose)
+        printf("notice: %s\n", line);
+}
+
+static void format(const struct stage *stage, const char *image, struct volume_info *info)
+{
+    const struct volume_format_options options = {.label = "Sweep",
+                                                  .compress = stage->cartridge.compress,
+                                                  .block_size = 8 * KIB << stage->seed % 3};
+    struct drive *drive;
+    struct volume *volume;
+    if (emu_create(image, stage->model, 0) || drive_open(image, &drive) ||
+        volume_format(drive, &options, &(struct volume_options){0}, &volume) ||
+        volume_finish(volume))
+        errx(EXIT_FAILURE, "%s: %s", image, error_text());
+    volume_info(volume, info);
+    volume_close(volume);
+}
+
+void stage_begin(struct stage *stage)
+{
+    if (!paths.fresh) {
+        paths.fresh = scratch_path("fresh.img");
+        paths.other = scratch_path("other.img");
+        paths.image = scratch_path("tape.img");
+        paths.next = scratch_path("tape.img.next");
+        paths.struck = scratch_path("struck.img");
+        paths.stash = scratch_path("stash");
+    }
+    verbose = stage->verbose;
+    notice_redirect(count_notice);
+    stage->plan = plan_new(stage->seed);
+    stage->cartridge = (struct cartridge){.image = paths.image,
+                                          .stash = stage->seed % 2 ? paths.stash : NULL,
+                                          .compress = stage->seed % 4 >= 2};
+    struct volume_info info;
+    format(stage, paths.other, &info);
+    format(stage, paths.fresh, &info);
+    memcpy(stage->cartridge.uuid, info.uuid, sizeof info.uuid);
+}
+
+void stage_end(struct stage *stage)
+{
+    plan_free(stage->plan);
+    unlink(paths.fresh);
+    unlink(paths.other);
+}
+
+static int remove_entry(const char *path, const struct stat *st, int kind, struct FTW *walk)
+{
+    (void)st, (void)kind;
+    return walk->level ? remove(path) : 0;
+}
+
+/* The stash knows of a future that a restored image has not had. */
+static void restore(const char *image)
+{
+    image_copy(image, paths.image);
+    mkdir(paths.stash, 0700);
+    if (nftw(paths.stash, remove_entry, 4, FTW_DEPTH | FTW_PHYS))
+        err(EXIT_FAILURE, "cannot empty %s", paths.stash);
+}
+
+static void close_volume(struct volume **volume)
+{
+    volume_close(*volume);
+}
+#define AUTO_VOLUME __attribute__((cleanup(close_volume)))
+
+static int add_file(struct volume *volume)
+{
+    const struct volume_new what = {.mode = S_IFREG | 0600, .open = true};
+    struct stat st;
+    int rc = volume_create(volume, VOLUME_ROOT, ADDED, &what, &st);
+    if (rc)
+        return rc;
+    rc = volume_write(volume, st.st_ino, ADDED, sizeof ADDED, 0);
+    volume_close_writer(volume, st.st_ino);
+    return rc;
+}
+
+/* The next mount must find the same tree, with nothing left to recover. */
+static int check_settled(const struct cartridge *cartridge, const struct buf *expected)
+{
+    struct saboteur watcher = {0};
+    AUTO_VOLUME struct volume *volume = NULL;
+    AUTO_BUF struct buf tree = {0};
+    struct volume_info info;
+    if (cartridge_open(cartridge, &watcher, &volume) || judge_describe(volume, &tree))
+        return BROKEN("after the recovery and an append: %s", error_text());
+    volume_info(volume, &info);
+    if (strcmp(buf_text(&tree), buf_text(expected)) != 0) {
+        if (verbose)
+            printf("the next mount has:\n%s", buf_text(&tree));
+        return BROKEN("the mount after the recovery has another tree");
+    }
+    return info.recovered ? BROKEN("the mount after the recovery had to recover too") : 0;
+}
+
+/* A cleanly unmounted tape ends with an index and its filemark. */
+static bool ends_with_index(const struct tape_bytes *tape)
+{
+    size_t start = tape->count - 1;
+    if (tape->objects[start].size)
+        return false;
+    while (start > 0 && tape->objects[start - 1].size)
+        start--;
+    const struct tape_object *first = &tape->objects[start];
+    return memmem(tape->data.data + first->offset, min_u64(first->size, KIB), "\nindex 0 ", 9);
+}
+
+static int check_recovery(const struct cartridge *cartridge, const struct evidence *evidence,
+                          bool has_end, struct tally *tally)
+{
+    AUTO_TAPE_BYTES struct tape_bytes before = tape_bytes_read(cartridge->image);
+    struct saboteur watcher = {0};
+    AUTO_VOLUME struct volume *volume = NULL;
+    AUTO_BUF struct buf tree = {0};
+    notices = 0;
+    if (cartridge_open(cartridge, &watcher, &volume))
+        return BROKEN("it does not mount: %s", error_text());
+    if (!notices && !ends_with_index(&before))
+        return BROKEN("the recovery said nothing");
+    if (verbose && judge_describe(volume, &tree) == 0)
+        printf("recovered:\n%s", buf_text(&tree));
+    buf_resize(&tree, 0);
+    int rc = judge_volume(volume, evidence, tally);
+    if (rc)
+        return rc;
+
+    struct volume_info info;
+    volume_info(volume, &info);
+    if (!has_end && !ends_with_index(&before) && !(info.read_only && *info.trouble))
+        return BROKEN("a tape that cannot be appended to is not read-only with a reason");
+    if (has_end && (add_file(volume) || judge_describe(volume, &tree) || volume_finish(volume)))
+        return BROKEN("it takes no append: %s", error_text());
+    volume_close(volume);
+    volume = NULL;
+
+    AUTO_TAPE_BYTES struct tape_bytes after = tape_bytes_read(cartridge->image);
+    if (watcher.overwrote || !tape_bytes_extend(&after, evidence->tape))
+        return BROKEN("the recovery overwrote earlier records");
+    return has_end ? check_settled(cartridge, &tree) : 0;
+}
+
+/* Mounts and unmounts, which is all that a recovery takes, and returns how many commands ran. */
+static int interrupt_recovery(const struct cartridge *cartridge, struct saboteur saboteur)
+{
+    AUTO_VOLUME struct volume *volume = NULL;
+    int rc = cartridge_open(cartridge, &saboteur, &volume);
+    if (!rc)
+        rc = volume_finish(volume);
+    if (rc && !saboteur.struck)
+        return BROKEN("it does not mount and unmount: %s", error_text());
+    return saboteur.overwrote ? BROKEN("the recovery overwrote earlier records")
+                              : (int)saboteur.commands;
+}
+
+static int strike_recovery(const struct stage *stage, struct trial trial,
+                           const struct evidence *evidence, struct random *random,
+                           struct totals *totals)
+{
+    restore(paths.struck);
+    int commands = interrupt_recovery(&stage->cartridge, (struct saboteur){0});
+    if (commands < 0)
+        return commands;
+    /* Most of a recovery is reading; the end, where it writes, gets half of the single cuts. */
+    uint64_t last = (uint64_t)commands, first = 1;
+    if (!trial.throughout_recovery)
+        first = last -= random_below(random, random_below(random, 2) ? last : min_u64(last, 24));
+
+    for (uint64_t at = first; at <= last; at++) {
+        restore(paths.struck);
+        struct saboteur again = {trial.fault, at, .seed = random_next(random)};
+        int rc = interrupt_recovery(&stage->cartridge, again);
+        if (rc >= 0)
+            rc = check_recovery(&stage->cartridge, evidence, true, &totals->tally);
+        if (rc)
+            return fail(rc, "struck again at command %" PRIu64 " of the recovery: %s", at,
+                        error_text());
+        totals->in_recovery++;
+    }
+    return 0;
+}
+
+static int check_play(const struct play *play, const struct saboteur *saboteur)
+{
+    if (saboteur->overwrote)
+        return BROKEN("a write landed before the end of data");
+    if (play->read_wrong)
+        return BROKEN("a read returned wrong bytes");
+    if (play->finished_well)
+        return BROKEN("a change failed (%s), yet the unmount succeeded", play->reason);
+    if (play->done < play->tried && !saboteur->struck)
+        return BROKEN("a step failed with no fault: %s", play->reason);
+    if (saboteur->fault != FAULT_SWAP)
+        return 0;
+
+    AUTO_TAPE_BYTES struct tape_bytes was = tape_bytes_read(paths.other);
+    AUTO_TAPE_BYTES struct tape_bytes is = tape_bytes_read(paths.next);
+    if (is.count != was.count || !tape_bytes_extend(&is, &was))
+        return BROKEN("the other cartridge was written to");
+    if (is.mam.size != was.mam.size ||
+        memcmp(buf_text(&is.mam), buf_text(&was.mam), is.mam.size) != 0)
+        return BROKEN("the other cartridge's memory was written to");
+    return 0;
+}
+
+static int check_aftermath(const struct stage *stage, struct trial trial, const struct play *play,
+                           bool has_end, struct totals *totals)
+{
+    AUTO_TAPE_BYTES struct tape_bytes tape = tape_bytes_read(paths.image);
+    bool process_ends = trial.fault == FAULT_POWER || trial.fault == FAULT_KILL;
+    enum step_kind failed = play->plan->steps[play->tried].kind;
+    const struct evidence evidence = {play, &tape, stage->cartridge.compress,
+                                      .must_name_losses = trial.fault != FAULT_KILL &&
+                                                          play->done < play->tried &&
+                                                          failed != STEP_READ};
+    image_copy(paths.image, paths.struck);
+    int rc = check_recovery(&stage->cartridge, &evidence, has_end, &totals->tally);
+    struct random random = {~trial.at ^ stage->seed << 32};
+    return rc || !process_ends || !has_end
+               ? rc
+               : strike_recovery(stage, trial, &evidence, &random, totals);
+}
+
+int trial_run(const struct stage *stage, struct trial trial, struct totals *totals)
+{
+    struct random random = {trial.at ^ stage->seed << 32};
+    struct saboteur saboteur = {trial.fault, trial.at, .seed = random_next(&random)};
+    saboteur.loses_end =
+        trial.fault == FAULT_POWER && !trial.throughout_recovery && random_below(&random, 10) == 0;
+    restore(paths.fresh);
+    if (trial.fault == FAULT_SWAP)
+        image_copy(paths.other, paths.next);
+
+    struct play play;
+    play_plan(&play, stage->plan, &stage->cartridge, &saboteur);
+    if (verbose) {
+        plan_print(stage->plan, play.tried);
+        printf("stopped by: %s\nsaid to be lost: %s\n", play.reason, buf_text(&play.lost));
+    }
+    int rc = check_play(&play, &saboteur);
+    if (!rc)
+        rc = check_aftermath(stage, trial, &play, !(saboteur.struck && saboteur.loses_end), totals);
+    buf_free(&play.lost);
+    if (rc)
+        return fail(rc, "%s (step %zu acknowledged, %zu tried)", error_text(), play.acknowledged,
+                    play.tried);
+    totals->faults += saboteur.struck;
+    totals->survived += saboteur.struck && play.done == play.tried;
+    return saboteur.struck;
+}

@@ -1,0 +1,33 @@
+/* One fault in one play of a workload, and all that must be true afterwards. */
+#pragma once
+
+#include "tests/sweep/judge.h"
+
+/* A workload on one model of drive. The seed also picks block size, LZ4 and the stash. */
+struct stage {
+    const char *model;
+    uint64_t seed;
+    struct plan *plan;
+    struct cartridge cartridge;
+    bool verbose; /* shows the steps, the notices and the trees */
+};
+
+/* Ends the process if it cannot. Only one stage may exist at a time. */
+void stage_begin(struct stage *stage);
+void stage_end(struct stage *stage);
+
+struct trial {
+    enum fault fault;
+    uint64_t at;
+    /* A power cut or a kill comes again in the recovery: at one seeded command, or at each. */
+    bool throughout_recovery;
+};
+
+struct totals {
+    uint64_t faults, in_recovery;
+    uint64_t survived; /* the workload ran to its end in spite of the fault */
+    struct tally tally;
+};
+
+/* Returns 1 if all held, 0 if the workload ended before command `at`, or fails and says why. */
+int trial_run(const struct stage *stage, struct trial trial, struct totals *totals) MUST_CHECK;
