@@ -56,7 +56,7 @@ in_own_mounts() {
     need_root
     need_fuse
     unshare --mount true 2>/dev/null || skip "mount namespaces are closed to us"
-    unshare --mount --propagation private bash "$0" --body "$1"
+    unshare --mount --propagation private bash "$ROOT/tests/e2e/${0##*/}" --body "$1"
 }
 
 # The first call of such a FUNCTION. Copies of other tests' mounts would keep those from ending.
