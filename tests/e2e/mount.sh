@@ -137,8 +137,9 @@ test_a_file_that_a_forced_unmount_cuts_off_goes_to_lost_and_found() {
 test_sync_makes_files_survive_a_kill() {
     new_tape tape.img
     mount_foreground tape.img mnt
+    mkdir mnt/folder
     echo kept >mnt/file
-    assert_quiet mamfs sync mnt
+    assert_quiet env -C mnt/folder mamfs sync .
     kill -KILL "$daemon"
     wait "$daemon" || true
     assert_fails "daemon behind this mount has ended" mamfs sync mnt
