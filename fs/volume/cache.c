@@ -31,7 +31,7 @@ static void evict_piece(struct cache *cache)
     cache_release(cache, loaded);
 }
 
-void cache_free(struct cache *cache)
+void cache_clear(struct cache *cache)
 {
     while (cache->piece_count)
         evict_piece(cache);

@@ -8,7 +8,8 @@ struct block {
     TAILQ_ENTRY(block) unpinned;
     uint64_t number;
     size_t capacity;
-    size_t length; /* 0 if it is unreadable, which is not worth finding out twice */
+    size_t length; /* 0 if the drive gave no such block */
+    bool unreadable;
     unsigned pins;
     char data[];
 };
@@ -26,7 +27,8 @@ struct loaded {
 };
 
 void cache_init(struct cache *cache, size_t limit);
-void cache_free(struct cache *cache);
+/* Drops all that nobody is using. */
+void cache_clear(struct cache *cache);
 
 /* Returns the block, pinned, or NULL. */
 struct block *cache_pin(struct cache *cache, uint64_t number);

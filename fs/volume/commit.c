@@ -143,7 +143,7 @@ static int write_index(struct volume *volume, const struct snapshot *snapshot)
     return 0;
 }
 
-static void store_mam(struct volume *volume, const struct mam_listing *listing, bool in_use)
+static bool store_mam(struct volume *volume, const struct mam_listing *listing, bool in_use)
 {
     const struct heading *heading = &volume->heading;
     struct mam_anchor anchor = {.newest = volume->newest,
@@ -165,16 +165,18 @@ static void store_mam(struct volume *volume, const struct mam_listing *listing, 
         volume->appender.marked = false;
         stash_vouch(volume);
     }
+    return rc == 0;
 }
 
-void commit_mam(struct volume *volume)
+bool commit_mam(struct volume *volume)
 {
     struct mam_listing listing;
     pthread_mutex_lock(&volume->lock);
     listing_make(volume, &listing);
     pthread_mutex_unlock(&volume->lock);
-    store_mam(volume, &listing, false);
+    bool stored = store_mam(volume, &listing, false);
     mam_listing_free(&listing);
+    return stored;
 }
 
 static int write_snapshot(struct volume *volume, const struct commit *commit,

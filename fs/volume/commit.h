@@ -19,5 +19,5 @@ struct commit {
 int commit_now(struct volume *volume, struct commit commit) MUST_CHECK;
 int commit_request(struct volume *volume, struct commit commit) MUST_CHECK;
 
-/* On the drive thread: writes MAM for the newest index, which must be the last record. */
-void commit_mam(struct volume *volume);
+/* On the drive thread: writes MAM for the newest index, the last record. False if it cannot. */
+bool commit_mam(struct volume *volume);

@@ -54,7 +54,7 @@ void extent_insert(struct extent_map *map, struct extent *extent)
 void extent_remove(struct extent_map *map, struct extent *extent)
 {
     struct extent **place = &map->root;
-    while (*place != extent)
+    while (*place && *place != extent)
         place = extent->offset < (*place)->offset ? &(*place)->left : &(*place)->right;
 
     struct extent *left = extent->left, *right = extent->right;

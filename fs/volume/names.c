@@ -72,7 +72,11 @@ static struct node *take_name(struct volume *volume, struct place *place)
 static void drop_name(struct volume *volume, struct place *place)
 {
     struct node *node = take_name(volume, place);
-    changes_names(volume, node);
+    /* Like a removal, the loss of a name waits until whatever replaces it is on tape. */
+    if (node->links)
+        changes_attributes(volume, node);
+    else
+        changes_names(volume, node);
     state_release(volume, node);
 }
 

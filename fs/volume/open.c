@@ -128,6 +128,9 @@ static void tell_of_recovery(const struct volume *volume, const struct tail *tai
         notice("the tape does not end with a usable index; recovered generation %" PRIu64
                " and the %" PRIu64 " %s written after it",
                volume->newest.generation, tail->changes, tail->changes == 1 ? "change" : "changes");
+    else if (tail->end.offset)
+        notice("the tape's last record was cut short; recovered generation %" PRIu64,
+               volume->newest.generation);
     if (tail->missed && tail->members)
         notice("some of the tape is damaged, so changes may be missing; run 'mamfs verify'");
     tell_of_strays(settlement->unfinished, "cut off in mid-write", settlement->folder);
@@ -160,14 +163,23 @@ static void write_recovery(struct volume *volume, const struct settlement *settl
     volume->changes.unindexed = volume->read_only;
 }
 
+static bool anchor_is_ours(const struct volume *volume)
+{
+    return uuid_compare(volume->mam.anchor.uuid, volume->label.uuid) == 0;
+}
+
 static void note_clean_end(struct volume *volume)
 {
     const struct mam_anchor *anchor = &volume->mam.anchor;
-    bool left_in_use = anchor->in_use && uuid_compare(anchor->uuid, volume->label.uuid) == 0;
-    if (!volume->read_only && (left_in_use || volume->options.repair))
-        commit_mam(volume);
-    else
+    bool left_in_use = anchor->in_use && anchor_is_ours(volume);
+    bool wrong = anchor->in_use || anchor->newest.checksum != volume->newest.checksum ||
+                 !anchor_is_ours(volume) || volume->mam.freshness == MAM_STALE;
+    if (volume->read_only || (!left_in_use && !volume->options.repair)) {
         stash_vouch(volume);
+    } else if (commit_mam(volume) && wrong && volume->options.repair) {
+        notice("the cartridge's memory did not match the tape, and has been rewritten");
+        volume->recovered = true;
+    }
 }
 
 static int resume(struct volume *volume, const struct search *search, const struct tail *tail,
@@ -181,6 +193,10 @@ static int resume(struct volume *volume, const struct search *search, const stru
         return rc;
 
     decide_access(volume, tail);
+    /* Only MAM can still know the number of an index that is wholly unreadable. */
+    if (anchor_is_ours(volume) && volume->mam.anchor.newest.generation <= tail->end.record)
+        volume->next_generation =
+            max_u64(volume->next_generation, volume->mam.anchor.newest.generation + 1);
     volume->appender.at = tail->end;
     volume->appender.armed = false;
     for (size_t i = 0; i < volume->ledger.record_count; i++)

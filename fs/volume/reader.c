@@ -6,17 +6,22 @@
 #include "fs/volume/append.h"
 #include "fs/volume/worker.h"
 #include "tape/base/checksum.h"
+#include "tape/base/io.h"
 
 /* A seek stops the tape for seconds, in which a modern drive reads more than this. */
 #define LONGEST_GAP (128 * MIB)
 /* Checking a larger piece is left to the drive thread, which has its blocks in the CPU's cache. */
 #define SMALL_PIECE (1 * MIB)
 
+#define FAILURE_KEPT_NS (60 * NS_PER_SECOND)
+
 struct fetch {
     struct piece piece;
     struct record record;
     bool may_move;
     struct loaded *loaded;
+    uint64_t block; /* the last that it reached */
+    bool unreadable;
 };
 
 static uint64_t block_number(struct tape_addr addr)
@@ -53,6 +58,7 @@ static int read_next(struct volume *volume, struct block **out)
         drive_watch_health(volume->drive, &volume->health);
     }
     block->length = met == DRIVE_BLOCK ? length : 0;
+    block->unreadable = met == -EBADMSG;
 
     LOCK_SCOPE(&volume->lock);
     *out = passed && known ? cache_pin(cache, number) : NULL;
@@ -103,6 +109,8 @@ static int pin_next(struct volume *volume, struct fetch *fetch)
     struct block *block = cache_pin(&volume->cache, block_number(addr));
     pthread_mutex_unlock(&volume->lock);
     int rc = block ? 0 : fetch->may_move ? read_block(volume, addr, &block) : -EAGAIN;
+    fetch->block = block_number(addr);
+    fetch->unreadable = !rc && block->unreadable;
     if (!rc)
         loaded->blocks[loaded->block_count++] = block;
     return rc;
@@ -152,14 +160,13 @@ static int fill(struct volume *volume, struct fetch *fetch)
     }
     if (sum != piece->sum)
         return fail(-EIO, "the data at block %" PRIu64 " does not match its checksum",
-                    loaded->blocks[0]->number);
+                    fetch->block);
     return 0;
 }
 
 /* Without the lock. */
-static int load(struct volume *volume, void *context)
+static int load(struct volume *volume, struct fetch *fetch)
 {
-    struct fetch *fetch = context;
     const struct piece *piece = &fetch->piece;
     const size_t block_size = volume->label.block_size;
     struct cache *cache = &volume->cache;
@@ -188,6 +195,38 @@ static int load(struct volume *volume, void *context)
     return rc;
 }
 
+/*
+ * The cache may hold what a passing fault gave, or a tape that someone else had moved; so it is
+ * dropped. A place that fails again and again is remembered for a while, as each of the small
+ * files there would otherwise cost minutes of the drive's own retries. Returns its failures.
+ */
+static unsigned note_failure(struct volume *volume, uint64_t block)
+{
+    enum { TRIES = 3 };
+    LOCK_SCOPE(&volume->lock);
+    struct cache *cache = &volume->cache;
+    if (block != cache->failure.block || io_now() > cache->failure.until) {
+        cache->failure.block = block;
+        cache->failure.count = 0;
+    }
+    if (++cache->failure.count <= TRIES) {
+        cache->failure.until = io_now() + FAILURE_KEPT_NS;
+        cache_clear(cache);
+    }
+    return cache->failure.count;
+}
+
+/* On the drive thread. A second try seeks, which puts right a position that was wrong. */
+static int load_from_tape(struct volume *volume, void *context)
+{
+    struct fetch *fetch = context;
+    fetch->may_move = true;
+    int rc = load(volume, fetch);
+    if (rc && note_failure(volume, fetch->block) == 1 && !fetch->unreadable)
+        rc = load(volume, fetch);
+    return rc;
+}
+
 /* With the lock held. */
 static int plan(struct volume *volume, const struct piece *piece, struct fetch *fetch)
 {
@@ -204,12 +243,8 @@ int reader_get(struct volume *volume, const struct piece *piece, struct loaded *
     pthread_mutex_lock(&volume->lock);
     int rc = plan(volume, piece, &fetch);
     pthread_mutex_unlock(&volume->lock);
-    if (!rc)
-        rc = load(volume, &fetch);
-    if (rc == -EAGAIN) {
-        fetch.may_move = true;
-        rc = worker_run(volume, WORKER_MOVES, load, &fetch);
-    }
+    if (!rc && load(volume, &fetch) != 0)
+        rc = worker_run(volume, WORKER_MOVES, load_from_tape, &fetch);
     *out = rc ? NULL : fetch.loaded;
     return rc ? -EIO : 0;
 }

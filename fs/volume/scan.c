@@ -237,7 +237,7 @@ int scan_data(struct scan *scan, const struct note *note, enum scan_use use, str
         return rc < 0 ? rc : SCAN_CUT;
     if (scan->touched_unreadable)
         return SCAN_DAMAGED;
-    bool good = use == SCAN_SKIP ||
+    bool good = use != SCAN_CHECK ||
                 (hasher ? XXH3_64bits_digest(hasher) == note->sum : frame_matches(keep, note));
     return good ? SCAN_WHOLE : SCAN_DAMAGED;
 }

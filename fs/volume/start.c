@@ -96,10 +96,8 @@ int start_volume(struct drive *drive, const struct volume_format_options *format
     writable.read_only = writable.repair = false;
     writable.generation = 0;
     int rc = volume_check_format_options(format);
-    if (rc) {
-        drive_close(drive);
-        return volume_check_format_options(format);
-    }
+    if (rc)
+        return state_refuse_drive(drive, rc);
     rc = state_new(drive, &writable, format->key, out);
     if (!rc)
         rc = check_erasable(*out, format->force);

@@ -26,12 +26,8 @@ int state_new(struct drive *drive, const struct volume_options *options, const u
               struct volume **out)
 {
     int rc = drive_claim(drive, key);
-    if (rc) {
-        char reason[ERROR_TEXT_SIZE];
-        snprintf(reason, sizeof reason, "%s", error_text());
-        drive_close(drive);
-        return fail(rc, "%s", reason);
-    }
+    if (rc)
+        return state_refuse_drive(drive, rc);
 
     struct volume *volume = *out = xcalloc(1, sizeof *volume);
     pthread_condattr_t monotonic;
@@ -74,7 +70,7 @@ void volume_close(struct volume *volume)
     }
     ledger_free(&volume->ledger);
     buffer_free(&volume->buffer);
-    cache_free(&volume->cache);
+    cache_clear(&volume->cache);
     ids_free(&volume->changes.changed);
     ids_free(&volume->changes.moved);
     ids_free(&volume->changes.removed);

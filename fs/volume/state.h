@@ -82,6 +82,10 @@ struct cache {
     size_t piece_count, piece_bytes;
     struct piece ahead; /* what a reader will want next; `raw` is 0 for nothing */
     struct piece last_ahead;
+    struct {
+        uint64_t block, until; /* by io_now() */
+        unsigned count;
+    } failure;              /* the last place that could not be read */
     uint64_t complained_of; /* the last file that could not be read */
 };
 
@@ -130,6 +134,14 @@ struct volume {
     struct drive_health health;
     struct appender appender;
 };
+
+/* Closes a drive that no volume has taken. Returns `rc`, and keeps its reason. */
+static inline int state_refuse_drive(struct drive *drive, int rc)
+{
+    AUTO_FREE char *reason = xstrdup(error_text());
+    drive_close(drive);
+    return fail(rc, "%s", reason);
+}
 
 /* Takes the drive, claims it and reads its MAM. Frees all on failure. */
 int state_new(struct drive *drive, const struct volume_options *options, const uint8_t *key,
