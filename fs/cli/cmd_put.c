@@ -77,6 +77,8 @@ static int put_files(const struct cli_args *args, const struct path_list *list, 
                                                 .progress = progress_begin("Archiving")};
         result = archive_plan(&plan, session.volume, &archive);
     }
+    if (result == -ECANCELED)
+        error_set("interrupted; running the same command again stores the rest");
     int status = result < 0 ? cli_fail(device) : EXIT_SUCCESS;
     progress_stage("Waiting for the drive");
     bool lost = session_close(&session) < 0;

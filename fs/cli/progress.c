@@ -93,7 +93,7 @@ static void bar_draw(uint64_t done, uint64_t total, uint64_t elapsed)
     } else if (done > 0) {
         buf_printf(&line, " %s", text_size(done).text);
     }
-    if (done > 0 && elapsed > 0) {
+    if (done > 0 && elapsed >= REDRAW_NS) {
         double rate = (double)done * NS_PER_SECOND / (double)elapsed;
         buf_printf(&line, "  %s/s", text_size((uint64_t)rate).text);
         if (total > 0 && rate >= 1)

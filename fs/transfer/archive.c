@@ -12,7 +12,6 @@
 struct archive {
     struct plan *plan;
     struct store store;
-    bool compress;
     uint64_t most; /* what an empty cartridge like this one has room for */
 };
 
@@ -58,7 +57,7 @@ static void estimate(struct archive *archive, const char *to)
 
     struct volume_info info;
     volume_info(store->volume, &info);
-    archive->compress = info.compress;
+    store->compress = info.compress;
     archive->most = info.free + (info.free == TAPE_UNKNOWN || info.files == 0 ? 0 : info.used);
     if (cost > info.free)
         notice("the files will not fit%s: they need up to %s, and the cartridge has %s free; "
@@ -67,23 +66,13 @@ static void estimate(struct archive *archive, const char *to)
                text_size(info.free).text);
 }
 
-/* What a file may take. How much compression saves is only known by trying. */
-static uint64_t room(const struct archive *archive)
-{
-    struct volume_info info;
-    if (archive->compress)
-        return UINT64_MAX;
-    volume_info(archive->store.volume, &info);
-    return info.free;
-}
-
 static void archive_item(struct archive *archive, struct item *item)
 {
     struct store *store = &archive->store;
     if (item->state != ITEM_WAITING || item_inherit_failure(item))
         return;
     store->stop = transfer_step(store->progress, store->bytes_done, store->bytes);
-    int result = store->stop ? 0 : store_item(store, item, room(archive));
+    int result = store->stop ? 0 : store_item(store, item);
     if (result == SOURCE_GONE)
         store->stop = result;
     if (result < 0 && store->stop == 0)
@@ -93,7 +82,7 @@ static void archive_item(struct archive *archive, struct item *item)
 /* These come last, so that one of them cannot hold up the rest on every cartridge. */
 static void archive_oversize(struct archive *archive, struct item *item)
 {
-    if (archive->compress || item->first->holder) {
+    if (archive->store.compress || item->first->holder) {
         archive_item(archive, item);
     } else if (!item_inherit_failure(item)) {
         error_set("at %s it is too large for this kind of cartridge; split it, or use a larger one",

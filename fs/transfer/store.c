@@ -193,17 +193,30 @@ static int store_link(struct store *store, struct item *item, const char *name)
     return result < 0 ? result : settle(store, item, name, 0, &settled);
 }
 
-/* Fails with -ENOSPC unless the file's data fits in `room`. Block counts can understate it. */
-static int check_room(struct store *store, const struct item *item, const struct source_file *file,
-                      uint64_t room)
+static bool has_room(const struct store *store, uint64_t cost)
 {
+    struct volume_info info;
+    volume_info(store->volume, &info);
+    return cost <= info.free;
+}
+
+/* Fails with -ENOSPC unless the file's data fits. Block counts can understate it. */
+static int check_room(struct store *store, const struct item *item, const struct source_file *file)
+{
+    if (store->compress)
+        return 0;
     struct volume_extent extent = {0};
     uint64_t bytes = 0;
     while (S_ISREG(item->mode) &&
            store->source->next_extent(store->source, file, extent.offset + extent.length,
                                       &extent) == 0)
         bytes += extent.length;
-    return volume_cost(bytes, item->path_length) > room ? changed(store, -ENOSPC) : 0;
+    uint64_t cost = volume_cost(bytes, item->path_length);
+    if (has_room(store, cost))
+        return 0;
+    /* What waits in memory is charged high, and only a flush tells its true cost. */
+    int result = volume_fsync(store->volume, VOLUME_ROOT);
+    return changed(store, result == 0 && !has_room(store, cost) ? -ENOSPC : result);
 }
 
 static bool is_same(const struct store *store, const struct source_file *file,
@@ -221,7 +234,7 @@ static bool is_same(const struct store *store, const struct source_file *file,
 }
 
 /* `old` is what has the name, or NULL. */
-static int store_file(struct store *store, struct item *item, const struct stat *old, uint64_t room)
+static int store_file(struct store *store, struct item *item, const struct stat *old)
 {
     AUTO_SOURCE_FILE struct source_file file = SOURCE_FILE_CLOSED;
     const struct item *holder = item->first->holder;
@@ -240,7 +253,7 @@ static int store_file(struct store *store, struct item *item, const struct stat 
         result = holder ? 0 : copy_attributes(store, &file, old);
     } else if (holder) {
         result = store_link(store, item, name);
-    } else if ((result = check_room(store, item, &file, room)) == 0) {
+    } else if ((result = check_room(store, item, &file)) == 0) {
         result = store_new(store, item, &file, name);
     }
     if (result < 0)
@@ -299,12 +312,11 @@ bool store_has(const struct store *store, struct item *item)
     return has;
 }
 
-int store_item(struct store *store, struct item *item, uint64_t room)
+int store_item(struct store *store, struct item *item)
 {
     struct stat st;
     const struct stat *old = find(store, item, &st) ? &st : NULL;
-    return S_ISDIR(item->mode) ? store_folder(store, item, old)
-                               : store_file(store, item, old, room);
+    return S_ISDIR(item->mode) ? store_folder(store, item, old) : store_file(store, item, old);
 }
 
 int store_folder_times(struct store *store, const struct item *folder)

@@ -7,6 +7,7 @@ struct store {
     struct source *source;
     struct volume *volume;
     bool overwrite;
+    bool compress; /* so what fits is only known by trying */
     const struct volume_progress *progress;
     uint64_t bytes_done, bytes; /* for `progress` */
     /* Why nothing more can be stored: -ENOSPC, -ECANCELED, SOURCE_GONE or a write error. 0 until
@@ -20,9 +21,8 @@ bool store_has(const struct store *store, struct item *item);
 /*
  * Stores an item whose folder has its node, and sets its own node and state. If it is there
  * already, only the attributes that differ are set. A failure leaves what had the name as it was.
- * `room` is the tape that it may take; UINT64_MAX to write until the volume refuses.
  */
-int store_item(struct store *store, struct item *item, uint64_t room) MUST_CHECK;
+int store_item(struct store *store, struct item *item) MUST_CHECK;
 
 /* Gives a stored folder its times, once nothing more will be added to it. */
 int store_folder_times(struct store *store, const struct item *folder) MUST_CHECK;

@@ -224,6 +224,14 @@ test_a_full_cartridge_goes_on_in_the_next() {
     assert_same_tree src out/backup/2026/src
 }
 
+test_small_files_fill_the_cartridge_before_put_calls_it_full() {
+    need jq
+    new_tape small.img lto8 --capacity 16M
+    head -c 13M /dev/urandom | split -b 4K -a 4 - src/
+    assert_fails "the cartridge is full" mamfs put small.img src --remainder rest
+    assert test "$(mamfs emu small.img --json | jq '.bytes / .capacity > 0.8')" = true
+}
+
 test_a_file_larger_than_any_cartridge_does_not_hold_up_the_rest() {
     new_tape small.img lto8 --capacity 32M
     head -c 40M /dev/zero >src/a-huge
@@ -296,8 +304,11 @@ test_ctrl_c_while_the_cartridge_opens_leaves_the_drive_unlocked() {
 test_a_terminal_shows_bytes_rate_and_time_left() {
     need script
     random_file src/large 3M
-    assert_matches "$(on_terminal 'mamfs put tape.img src')" 'Archiving \[[#-]+\] .* of 3.1 MB .*B/s .* left'
-    assert_matches "$(on_terminal 'mamfs get tape.img --to out')" 'Restoring \[.* of 3.1 MB'
+    assert_matches "$(on_terminal 'mamfs put tape.img src')" 'Archiving \[[#-]+\] .* of 3.1 MB'
+    # A rate needs some time to have passed: here, in the seek back from the index.
+    rm -r "$MAMFS_CATALOG"
+    mamfs emu tape.img --seek-delay 250
+    assert_matches "$(on_terminal 'mamfs get tape.img --to out')" 'Restoring \[.* of 3.1 MB .*B/s .* left'
 }
 
 test_get_takes_lists_as_people_save_them() {
