@@ -47,26 +47,6 @@ copy_with() {
     esac
 }
 
-# mixed_tree DIR FILES SIZE: DIR/tree, with 21 folders on three levels and FILES files in each.
-# Names, ages and kinds are shuffled, so that the order of one says nothing of another.
-mixed_tree() {
-    local folder file count=$((21 * $2)) next=0
-    mkdir -p "$1"
-    workload write "$1/pool" "$count" "$3" -f "$count"
-    local pool=("$1"/pool/*/*)
-    RANDOM=1
-    for folder in "$1"/tree{,/{q,c,w,h}{,/{m,e,t,b}}}; do
-        mkdir "$folder"
-    done
-    for folder in "$1"/tree{,/{q,c,w,h}{,/{m,e,t,b}}}; do
-        for file in "${pool[@]:next:$2}"; do
-            printf '%s\0%s/%x-%s\0' "$file" "$folder" "$RANDOM" "${file##*-}"
-        done
-        next=$((next + $2))
-    done | xargs -0 -n 2 mv
-    rm -r "$1/pool"
-}
-
 # scattered_list DIR COUNT: that many of the files below DIR, in a shuffled order that repeats.
 scattered_list() {
     (cd "$1" && find . -type f -printf '%P\n') | sort |

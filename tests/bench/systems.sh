@@ -77,7 +77,7 @@ daemon_find() {
     local pid
     daemon=
     fs_has_tape || return 0
-    for pid in $(harness_processes); do
+    for pid in $(harness_processes || true); do
         if [[ $(readlink "/proc/$pid/exe") == */"$system" ]]; then daemon=$pid; fi
     done
     [ -n "$daemon" ] || fail "the daemon of $system is not running"

@@ -89,7 +89,7 @@ bench_pair() {
 
 bench_pass() {
     local writer reader
-    mixed_tree source 100 400000
+    mkdir source && workload write source/tree 2000 400000 -t
     for writer in cp tar rsync; do
         local results='' worst=0
         fs_start
@@ -105,7 +105,7 @@ bench_pass() {
             rm -r got
         done
         fs_discard
-        row "Reading an 840 MB tree that \`$writer\` wrote" "backward seeks: $results" \
+        row "Reading an 800 MB tree that \`$writer\` wrote" "backward seeks: $results" \
             "One forward pass" "$(verdict "$worst == 0")"
     done
 }

@@ -6,6 +6,7 @@
  *     workload scribble FILE COUNT     that many random 4 KiB writes, over as many blocks
  *
  *     -f N     files in each subfolder (1000)
+ *     -t       in place of those, a tree in which names, ages and kinds are in no common order
  *     -z       mostly zeros, which an image does not store
  *     -s       fsync each file
  *     -r SIZE  write no more than this in a second
@@ -31,7 +32,7 @@
 struct workload {
     const char *root;
     uint64_t count, size, per_folder, rate;
-    bool mostly_zeros, sync;
+    bool tangled, mostly_zeros, sync;
 };
 
 static uint64_t expected[CHUNK / sizeof(uint64_t)];
@@ -108,17 +109,35 @@ static void file_check(const struct workload *work, uint64_t file, const char *p
     }
 }
 
+static char *plain_path(const struct workload *work, uint64_t file, bool writing)
+{
+    AUTO_FREE char *folder = xasprintf("%s/folder-%04" PRIu64, work->root, file / work->per_folder);
+    if (writing && file % work->per_folder == 0)
+        folder_make(folder);
+    return xasprintf("%s/file-%07" PRIu64 ".dat", folder, file);
+}
+
+/* The tree has 21 folders on three levels. */
+static char *tangled_path(const struct workload *work, uint64_t file, bool writing)
+{
+    struct random random = {file};
+    AUTO_BUF struct buf folder = {0};
+    buf_add_text(&folder, work->root);
+    for (int depth = 0; depth < 2 && random_below(&random, 8) > 0; depth++) {
+        buf_printf(&folder, "/%c", "27cf"[random_below(&random, 4)]);
+        if (writing)
+            folder_make(buf_text(&folder));
+    }
+    return xasprintf("%s/%016" PRIx64, buf_text(&folder), random_next(&random));
+}
+
 static void files_visit(const struct workload *work, bool writing)
 {
     uint64_t began = io_now();
     if (writing)
         folder_make(work->root);
     for (uint64_t file = 0; file < work->count; file++) {
-        AUTO_FREE char *folder =
-            xasprintf("%s/folder-%04" PRIu64, work->root, file / work->per_folder);
-        AUTO_FREE char *path = xasprintf("%s/file-%07" PRIu64 ".dat", folder, file);
-        if (writing && file % work->per_folder == 0)
-            folder_make(folder);
+        AUTO_FREE char *path = (work->tangled ? tangled_path : plain_path)(work, file, writing);
         (writing ? file_write : file_check)(work, file, path);
         if (work->rate)
             pace(work, began, (file + 1) * work->size);
@@ -142,13 +161,15 @@ static void scribble(const char *path, uint64_t count)
 int main(int argc, char **argv)
 {
     struct workload work = {.per_folder = 1000};
-    for (int option; (option = getopt(argc, argv, "f:r:sz")) != -1;) {
+    for (int option; (option = getopt(argc, argv, "f:r:stz")) != -1;) {
         if (option == 'f')
             work.per_folder = max_u64(size_parse(optarg), 1);
         else if (option == 'r')
             work.rate = size_parse(optarg);
         else if (option == 's')
             work.sync = true;
+        else if (option == 't')
+            work.tangled = true;
         else if (option == 'z')
             work.mostly_zeros = true;
         else
