@@ -25,6 +25,11 @@ turns() {
     since '.backward_seeks + .rewinds'
 }
 
+# The same without the rewind with which a command gives the drive back.
+turns_before_parking() {
+    since '.backward_seeks + ([.rewinds - 1, 0] | max)'
+}
+
 forget_catalog() {
     rm -rf "$MAMFS_CATALOG"
 }

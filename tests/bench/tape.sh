@@ -119,7 +119,7 @@ bench_scatter() {
     mamfs tape tape.img rewind
     mark
     mamfs get tape.img --from-list list --to got
-    sorted=$(since .clock_seconds) back=$(turns)
+    sorted=$(since .clock_seconds) back=$(turns_before_parking)
     mamfs tape tape.img rewind
     mark
     fs_again
