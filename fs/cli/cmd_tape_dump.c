@@ -9,6 +9,7 @@
 
 #include "fs/cli/cmd_tape.h"
 #include "fs/cli/control.h"
+#include "fs/cli/progress.h"
 #include "tape/base/bytes.h"
 #include "tape/base/io.h"
 #include "tape/base/memory.h"
@@ -18,6 +19,7 @@ enum { TAR_BLOCK = 512 };
 
 struct dump {
     struct drive *drive;
+    const struct volume_progress *progress;
     const char *device, *folder;
     mode_t mode;
     uint64_t bytes;
@@ -120,7 +122,8 @@ static int copy_records(struct dump *dump)
     AUTO_FREE char *block = xmalloc(size);
 
     while (result == 0) {
-
+        if (!dump->progress->step(dump->progress->context, dump->bytes, 0))
+            return fail(-ECANCELED, "interrupted in record %" PRIu64, dump->number);
         int met = drive_read(dump->drive, block, size, &length);
         if (met == DRIVE_END)
             return 0;
@@ -145,7 +148,6 @@ static int dump_tape(struct dump *dump)
     int result = drive_seek(dump->drive, (struct tape_addr){0});
     if (result == 0)
         result = copy_records(dump);
-
     int closed = record_close(dump);
     if (result < 0 || closed < 0)
         return -EIO;
@@ -171,12 +173,15 @@ int tape_dump(const struct cli_args *args)
     int result = key_file ? key_load(key_file, key) : 0;
     if (result == 0)
         result = cli_open_drive(dump.device, &dump.drive);
+    /* From here a signal must not leave the cartridge locked in, or the key in the drive. */
+    dump.progress = progress_begin("Dumping");
     if (result == 0)
         result = drive_claim(dump.drive, key_file ? key : NULL);
     key_wipe(key);
     if (result == 0)
         result = dump_tape(&dump);
     drive_close(dump.drive);
+    progress_end();
     if (result < 0)
         return cli_fail(dump.device);
     return dump.damaged ? EXIT_FAILURE : EXIT_SUCCESS;
