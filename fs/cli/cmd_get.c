@@ -9,16 +9,25 @@
 #include "fs/transfer/restore.h"
 #include "tape/base/text.h"
 
+/* How `path` would start if it went through the mount: as DEVICE was typed, or from the root. */
+static const char *mount_point_in(const char *path, const char *device,
+                                  const struct cartridge *cartridge)
+{
+    if (!cartridge->mounted)
+        return NULL;
+    return strncmp(path, device, strlen(device)) == 0 ? device : cartridge->mount.directory;
+}
+
 static int get_files(const struct cli_args *args, const struct cartridge *cartridge,
                      const struct buf *paths)
 {
     AUTO_PLAN struct plan plan = {.source = cartridge->source};
-    const char *mount_point = cartridge->mounted ? cartridge->mount.directory : NULL;
     const struct volume_progress *progress = progress_begin("Finding files");
     int result = 0;
     for (const char *path = NULL; names_next(paths, &path);)
         if (result == 0)
-            result = choose_stored(&plan, path, mount_point, progress);
+            result = choose_stored(&plan, path, mount_point_in(path, args->operands[0], cartridge),
+                                   progress);
     if (result == 0) {
         const struct restore_options options = {.to = cli_value(args, "to"),
                                                 .overwrite = cli_flag(args, "overwrite"),

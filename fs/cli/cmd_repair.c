@@ -30,7 +30,7 @@ static int repair_run(const struct cli_args *args)
         return EXIT_FAILURE;
     }
     notice("%s: %s; the cartridge holds %" PRIu64 " %s (%s)", device,
-           info.recovered ? "repaired" : "the index needed no repair", info.files,
+           info.recovered ? "repaired" : "nothing needed repair", info.files,
            info.files == 1 ? "file" : "files", text_size(info.bytes).text);
     return EXIT_SUCCESS;
 }

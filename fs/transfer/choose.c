@@ -204,6 +204,8 @@ static int add_stored(struct plan *plan, const char *path, const char *mount_poi
 {
     int result = add_path(plan, path, 0, SOURCE_NO_FOLLOW, out);
     size_t length = mount_point ? strlen(mount_point) : 0;
+    while (length > 0 && mount_point[length - 1] == '/')
+        length--;
     if (is_missing(result) && length > 0 && strncmp(path, mount_point, length) == 0 &&
         (path[length] == '/' || path[length] == '\0'))
         result = add_path(plan, path[length] ? path + length : "/", 0, SOURCE_NO_FOLLOW, out);
@@ -218,6 +220,13 @@ static bool is_utf8(const char *text)
     return size == 0;
 }
 
+static const char *hint_for_missing(const char *path)
+{
+    if (!is_utf8(path))
+        return "; if it is in a legacy code page, give it as UTF-8";
+    return strpbrk(path, "*?") ? "; wildcards work in 'mamfs find', not here" : "";
+}
+
 int choose_stored(struct plan *plan, const char *path, const char *mount_point,
                   const struct volume_progress *progress)
 {
@@ -229,8 +238,7 @@ int choose_stored(struct plan *plan, const char *path, const char *mount_point,
     if (result == 0)
         return take_all(plan, item, progress);
     if (is_missing(result))
-        error_set("not on the cartridge%s",
-                  is_utf8(path) ? "" : "; if it is in a legacy code page, give it as UTF-8");
+        error_set("not on the cartridge%s", hint_for_missing(path));
     complain(plan, path);
     return 0;
 }

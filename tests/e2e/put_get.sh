@@ -74,7 +74,8 @@ test_get_from_a_mount_restores_the_same() {
     assert_holds mnt src
     assert_holds tape.img src
     assert_quiet mamfs get mnt "$SCRATCH/mnt/src/a" --to out
-    assert_equal "$(files_in out)" src/a
+    assert_quiet mamfs get mnt/ mnt/src/sub/b --to out
+    assert_equal "$(files_in out)" "src/a src/sub/b"
     assert_fails "mamfs umount" mamfs get mnt --generation 1 --to out
     assert_fails "mamfs umount" mamfs put tape.img src
     unmount_tape mnt
@@ -328,6 +329,7 @@ test_get_names_what_is_not_on_the_cartridge() {
     assert_fails "src/sub/nothing: not on the cartridge" mamfs get tape.img src/sub/nothing src/a src/a/b '' --to out
     assert_contains "$stderr" "src/a/b: not on the cartridge"
     assert_equal "$(cd out && echo src/*)" src/a
+    assert_fails wildcards mamfs get tape.img 'src/*' --to out
     assert_fails "give it as UTF-8" mamfs get tape.img $'caf\xe9' --to out
     assert_status 0 mamfs get tape.img --from-list /dev/null --to none
     assert test ! -e none

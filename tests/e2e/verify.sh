@@ -70,7 +70,7 @@ test_verify_shows_a_bar_on_a_terminal() {
 
 test_repair_leaves_a_sound_cartridge_alone() {
     MAMFS_TRACE=trace assert_status 0 mamfs repair tape.img
-    assert_contains "$stderr" "the index needed no repair; the cartridge holds 3 files"
+    assert_contains "$stderr" "nothing needed repair; the cartridge holds 3 files"
     refute grep -E '^0a' trace
 }
 
@@ -101,6 +101,7 @@ test_repair_fails_where_it_cannot_write() {
 test_repair_restores_the_memory_chip() {
     mamfs emu tape.img --mam blank
     assert_status 0 mamfs repair tape.img
+    assert_contains "$stderr" "repaired"
     rm -r "$MAMFS_CATALOG"
     assert_contains "$(mamfs ls tape.img src)" large
 }
