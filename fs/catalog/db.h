@@ -10,7 +10,7 @@ struct catalog {
     sqlite3 *db;
     char *folder, *path;
     ino_t inode;               /* of the file that was opened */
-    const atomic_bool *cancel; /* ends any wait for a lock; or NULL */
+    const atomic_bool *cancel; /* ends any search, or wait for a lock; or NULL */
     uint64_t wait_began, wait_progressed;
     struct timespec log_written;
 

@@ -160,6 +160,8 @@ int catalog_search(struct catalog *catalog, const struct catalog_cartridge *cart
     uint64_t digest = 0;
     int failure = 0;
     while ((result = db_step(catalog, select)) > 0) {
+        if (catalog->cancel && *catalog->cancel)
+            return -ECANCELED;
         const char *names = sqlite3_column_blob(select, 3);
         size_t size = (size_t)sqlite3_column_bytes(select, 3);
         digest += (uint64_t)sqlite3_column_int64(select, 1);

@@ -152,9 +152,9 @@ static int find_damage(struct catalog *catalog, const char *uuid)
     int result = db_run(catalog, "BEGIN");
     if (result < 0)
         return result;
-    bool damaged = row_read(catalog, uuid, &old) == 0 && catalog_check(catalog, &old) == -EBADMSG;
-    result = db_end(catalog, 0);
-    return result < 0 ? result : damaged;
+    int found = row_read(catalog, uuid, &old) == 0 ? catalog_check(catalog, &old) : 0;
+    result = db_end(catalog, found == -ECANCELED ? found : 0);
+    return result < 0 ? result : found == -EBADMSG;
 }
 
 static int store_changes(struct catalog *catalog, const struct store_request *request)

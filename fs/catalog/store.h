@@ -20,7 +20,7 @@ struct store_request {
     int (*fill)(struct store *store, struct catalog_cartridge *cartridge, void *context);
     void *context;
     bool check;                /* first read all of the entry, and rewrite it if it is damaged */
-    const atomic_bool *cancel; /* ends any wait for a lock; or NULL */
+    const atomic_bool *cancel; /* ends the check, or any wait for a lock; or NULL */
 };
 
 /* Creates or replaces the catalog in `folder` if need be, and retires what the volume replaced. */
