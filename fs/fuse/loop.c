@@ -15,6 +15,12 @@ enum {
     MOST_HELPERS = 1024,
     /* A program's next request usually comes sooner than a sleeping thread could wake. */
     SPIN_NANOSECONDS = 50000,
+    /*
+     * A yield this long gave the CPU to other work for a whole time slice, which a sleeping thread
+     * would have cut short. Spinning then pauses for a multiple of the time lost.
+     */
+    CROWDED_NANOSECONDS = 500000,
+    CROWDED_PAUSE_FACTOR = 20,
     /* A leader that never sleeps looks at stop_fd after this many requests. */
     STOP_CHECK_INTERVAL = 64,
     /* From the answer to a close() to the release that follows it. */
@@ -24,7 +30,9 @@ enum {
 struct loop {
     struct fuse_session *session;
     int stop_fd;
-    unsigned served; /* only the leader touches it */
+    /* Only the leader touches these two. */
+    unsigned served;
+    uint64_t spin_resumes;
 
     pthread_mutex_t lock;
     pthread_cond_t vacancy;
@@ -44,8 +52,16 @@ static bool loop_poll(const struct loop *loop, int timeout)
     return poll(watched, COUNT_OF(watched), timeout) > 0 && watched[0].revents != 0;
 }
 
+static void loop_yield(struct loop *loop, uint64_t now)
+{
+    sched_yield();
+    uint64_t lost = io_now() - now;
+    if (lost > CROWDED_NANOSECONDS)
+        loop->spin_resumes = now + min_u64(lost * CROWDED_PAUSE_FACTOR, NS_PER_SECOND);
+}
+
 /* False when there will be no more requests. */
-static bool loop_receive(const struct loop *loop, struct fuse_buf *request)
+static bool loop_receive(struct loop *loop, struct fuse_buf *request)
 {
     for (uint64_t sleep_at = 0;;) {
         int got = fuse_session_receive_buf(loop->session, request);
@@ -54,8 +70,8 @@ static bool loop_receive(const struct loop *loop, struct fuse_buf *request)
         uint64_t now = io_now();
         if (sleep_at == 0)
             sleep_at = now + SPIN_NANOSECONDS;
-        if (now < sleep_at)
-            sched_yield();
+        if (now < sleep_at && now >= loop->spin_resumes)
+            loop_yield(loop, now);
         else if (loop_poll(loop, -1))
             return false;
     }
