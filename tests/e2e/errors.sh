@@ -74,6 +74,18 @@ test_a_foreign_tape_is_named_and_kept() {
     assert_quiet mamfs format tape.img --force
 }
 
+test_a_newer_format_is_named_and_kept() {
+    new_tape old.img
+    mamfs tape old.img dump records
+    local label=(records/*)
+    sed 's/mamfs 1\b/mamfs 2/' "${label[0]}" >newer
+    foreign_tape newer
+    assert_refused 1 "install a newer mamfs" mamfs mount tape.img mnt
+    assert_refused 1 "install a newer mamfs" mamfs log tape.img
+    assert_refused 1 --force mamfs format tape.img
+    assert_nothing_written
+}
+
 test_a_mounted_cartridge_says_where_it_is() {
     fresh_mount
     echo kept >mnt/file
