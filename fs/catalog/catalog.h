@@ -110,5 +110,8 @@ int catalog_search(struct catalog *catalog, const struct catalog_cartridge *cart
                    const struct catalog_query *query, catalog_entry_fn *each, void *context)
     MUST_CHECK;
 
-/* Fails if a listing of the cartridge would meet damage. Needs CATALOG_SNAPSHOT. */
-int catalog_check(struct catalog *catalog, const struct catalog_cartridge *cartridge) MUST_CHECK;
+/*
+ * Reads all of a cartridge's entry, and fails if any is damaged or missing, which catalog_list()
+ * alone cannot always tell. Fails with -ENOENT if there is no entry.
+ */
+int catalog_check(struct catalog *catalog, const char *uuid) MUST_CHECK;

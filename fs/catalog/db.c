@@ -228,6 +228,16 @@ static int connect_file(struct catalog *catalog, enum catalog_access access)
                            "PRAGMA cache_size = -512; PRAGMA journal_size_limit = 0");
 }
 
+int db_check_cartridges(struct catalog *catalog)
+{
+    AUTO_STATEMENT sqlite3_stmt *check = NULL;
+    int result = db_prepare(catalog, "PRAGMA integrity_check(cartridges)", &check);
+    if (result < 0 || (result = db_step(catalog, check)) < 0)
+        return result;
+    const char *verdict = (const char *)sqlite3_column_text(check, 0);
+    return verdict && strcmp(verdict, "ok") == 0 ? 0 : db_fail(catalog, SQLITE_CORRUPT);
+}
+
 int db_set_aside(struct catalog *catalog)
 {
     /* Several processes may meet the damage at once, and only the first may move anything. */

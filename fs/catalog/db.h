@@ -10,7 +10,7 @@ struct catalog {
     sqlite3 *db;
     char *folder, *path;
     ino_t inode;               /* of the file that was opened */
-    const atomic_bool *cancel; /* ends any search, or wait for a lock; or NULL */
+    const atomic_bool *cancel; /* ends any check, or wait for a lock; or NULL */
     uint64_t wait_began, wait_progressed;
     struct timespec log_written;
 
@@ -26,6 +26,9 @@ struct catalog {
 /* catalog_open(), which gives up waiting, now and later, once *cancel is set. */
 int db_open(const char *folder, enum catalog_access access, const atomic_bool *cancel,
             struct catalog **out) MUST_CHECK;
+
+/* Checks that table against its index of UUIDs, without which a cartridge would get two rows. */
+int db_check_cartridges(struct catalog *catalog) MUST_CHECK;
 
 /* Moves a damaged database out of the way, so that the next open starts a new one. */
 int db_set_aside(struct catalog *catalog) MUST_CHECK;

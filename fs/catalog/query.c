@@ -160,8 +160,6 @@ int catalog_search(struct catalog *catalog, const struct catalog_cartridge *cart
     uint64_t digest = 0;
     int failure = 0;
     while ((result = db_step(catalog, select)) > 0) {
-        if (catalog->cancel && *catalog->cancel)
-            return -ECANCELED;
         const char *names = sqlite3_column_blob(select, 3);
         size_t size = (size_t)sqlite3_column_bytes(select, 3);
         digest += (uint64_t)sqlite3_column_int64(select, 1);
@@ -176,12 +174,65 @@ int catalog_search(struct catalog *catalog, const struct catalog_cartridge *cart
     return result < 0 ? result : failure;
 }
 
-static void ignore_entry(void *context, const char *folder, const struct catalog_entry *entry)
+static bool key_is(sqlite3_stmt *statement, int column, const char *folder)
 {
-    (void)context, (void)folder, (void)entry;
+    const char *key = sqlite3_column_blob(statement, column);
+    size_t size = (size_t)sqlite3_column_bytes(statement, column);
+    for (size_t i = 0; i < size; i++)
+        if (!folder[i] || key[i] != (folder[i] == '/' ? '\0' : folder[i]))
+            return false;
+    return !folder[size];
 }
 
-int catalog_check(struct catalog *catalog, const struct catalog_cartridge *cartridge)
+/* A listing finds its batches by their bounds, and would pass over one whose bounds are wrong. */
+static int check_batch(struct catalog *catalog, sqlite3_stmt *select)
 {
-    return catalog_search(catalog, cartridge, &(struct catalog_query){0}, ignore_entry, NULL);
+    struct batch_reader *reader = &catalog->reader;
+    const struct buf *names = &catalog->loaded_names;
+    int result = load_batch(catalog, sqlite3_column_int64(select, 0));
+    if (result < 0)
+        return result;
+    bool sound = batch_next(reader) && key_is(select, 2, reader->folder.data);
+    while (batch_next(reader))
+        continue;
+    sound &=
+        !reader->damaged && key_is(select, 3, reader->folder.data) &&
+        batch_names_digest(names->data, names->size) == (uint64_t)sqlite3_column_int64(select, 4);
+    return sound ? 0 : entry_damaged();
+}
+
+static int check_batches(struct catalog *catalog, const struct catalog_cartridge *cartridge)
+{
+    AUTO_STATEMENT sqlite3_stmt *select = NULL;
+    int result = db_prepare(catalog,
+                            "SELECT id, digest, first_folder, last_folder, names_digest "
+                            "FROM batches WHERE cartridge = ?1 ORDER BY last_folder, first_folder",
+                            &select);
+    if (result < 0)
+        return result;
+    sqlite3_bind_int64(select, 1, cartridge->id);
+    buf_resize(&catalog->listed, 0);
+    uint64_t digest = 0;
+    while ((result = db_step(catalog, select)) > 0) {
+        if (catalog->cancel && *catalog->cancel)
+            return -ECANCELED;
+        if ((result = check_batch(catalog, select)) < 0)
+            return result;
+        digest += (uint64_t)sqlite3_column_int64(select, 1);
+    }
+    return result == 0 && digest != cartridge->digest ? entry_damaged() : result;
+}
+
+int catalog_check(struct catalog *catalog, const char *uuid)
+{
+    /* Unlike BEGIN, this also works inside a snapshot. */
+    int result = db_run(catalog, "SAVEPOINT checking");
+    if (result < 0)
+        return result;
+    struct catalog_cartridge cartridge;
+    result = row_read(catalog, uuid, &cartridge);
+    if (result == 0)
+        result = check_batches(catalog, &cartridge);
+    int released = db_run(catalog, "RELEASE checking");
+    return result < 0 ? result : released;
 }

@@ -145,16 +145,14 @@ static int plan_work(struct catalog *catalog, const struct store_request *reques
     return row_equal(&old, cartridge) ? WORK_NONE : WORK_SUMMARY;
 }
 
-/* Returns 1 if the entry exists and is damaged. */
+/* Returns 1 if the entry exists and is damaged. Fails if the table of cartridges is. */
 static int find_damage(struct catalog *catalog, const char *uuid)
 {
-    struct catalog_cartridge old;
-    int result = db_run(catalog, "BEGIN");
+    int result = db_check_cartridges(catalog);
     if (result < 0)
         return result;
-    int found = row_read(catalog, uuid, &old) == 0 ? catalog_check(catalog, &old) : 0;
-    result = db_end(catalog, found == -ECANCELED ? found : 0);
-    return result < 0 ? result : found == -EBADMSG;
+    result = catalog_check(catalog, uuid);
+    return result == -ECANCELED ? result : result == -EBADMSG;
 }
 
 static int store_changes(struct catalog *catalog, const struct store_request *request)

@@ -42,7 +42,7 @@ static int list_in_full(const struct cli_args *args, const struct ls_source *mam
         catalog_pick(&known.cartridges, mam->cartridge.uuid, &cartridge) == 0 &&
         cartridge->settled && cartridge->generation == mam->cartridge.generation &&
         cartridge->index_checksum == mam->cartridge.index_checksum &&
-        catalog_check(known.catalog, cartridge) == 0) {
+        catalog_check(known.catalog, cartridge->uuid) == 0) {
         struct ls_source source = ls_source_catalog(known.catalog, cartridge);
         return ls_print_tree(args, &source);
     }
@@ -141,6 +141,8 @@ static int list_known(const struct cli_args *args, const char *trouble)
     if (result == 0)
         result = ls_catalog_pick(&known, word, &cartridge);
     if (result == 0) {
+        if (catalog_check(known.catalog, cartridge->uuid) == -EBADMSG)
+            return cli_fail(word);
         struct ls_source source = ls_source_catalog(known.catalog, cartridge);
         ls_warn_if_unsettled(cartridge);
         return ls_print_tree(args, &source);

@@ -177,7 +177,9 @@ static int read_folder(struct shelf_tree *tree, const struct catalog_cartridge *
     struct shelf_folder *folder = xmalloc(sizeof *folder);
     *folder = (struct shelf_folder){
         .path = xstrdup(path), .cartridge = cartridge->id, .digest = cartridge->digest, .users = 1};
-    if (catalog_list(tree->catalog, cartridge, path, add_entry, folder) < 0) {
+    /* Every way in leads through the root, so damage never passes for an empty folder. */
+    if ((!*path && catalog_check(tree->catalog, cartridge->uuid) == -EBADMSG) ||
+        catalog_list(tree->catalog, cartridge, path, add_entry, folder) < 0) {
         notice("%s: %s", cartridge->name, error_text());
         shelf_folder_release(folder);
         return -EIO;

@@ -213,6 +213,32 @@ test_a_damaged_catalog_is_replaced() {
     assert test -s "$db.damaged"
 }
 
+test_a_damaged_entry_never_passes_for_an_empty_one() {
+    need sqlite3
+    two_tapes
+    for damage in "DELETE FROM batches" "UPDATE batches SET last_folder = x''" \
+        "UPDATE batches SET first_folder = x'ff'"; do
+        sqlite3 "$db" "$damage"
+        assert_fails "is damaged" mamfs ls One photos
+        mount_tape --shelf shelf
+        assert_status 2 ls shelf/One
+        unmount_tape shelf
+        assert_equal "$(mamfs ls --full --json one.img | jq -r .source)" tape
+        assert_equal "$(mamfs ls One photos | wc -l)" 2
+    done
+}
+
+test_a_damaged_index_of_uuids_gives_no_cartridge_two_entries() {
+    new_tape tape.img lto8 --label T
+    uuid=$(field uuid)
+    # The index lies after the table.
+    at=$(grep -obaF "$uuid" "$db" | tail -n 1 | cut -d: -f1)
+    printf x | dd of="$db" bs=1 seek="$at" conv=notrunc status=none
+    add_files tape.img file
+    assert_equal "$(field uuid) $(mamfs ls T)" "$uuid file"
+    assert test -s "$db.damaged"
+}
+
 test_an_unusable_catalog_fails_no_tape_operation() {
     need sqlite3
     new_tape tape.img
