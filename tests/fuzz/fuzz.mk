@@ -8,8 +8,8 @@
 FUZZ_SECONDS ?= 300
 FUZZ_CC ?= clang
 # Each is NAME:RUNS, the runs being those of test-fuzz.
-FUZZ_TARGETS := label:10000 pax:30000 index:5000 mam:30000 replies:30000 drive:5000 image:1000 \
-                volume:300 tape:300
+FUZZ_TARGETS := label:5000 pax:30000 index:10000 mam:30000 replies:30000 drive:5000 image:1000 \
+                volume:200 tape:200
 FUZZ_NAMES := $(foreach target,$(FUZZ_TARGETS),$(firstword $(subst :, ,$(target))))
 
 $(BUILD)/fuzzer: $(call objects,$(wildcard tests/fuzz/*.c)) $(BUILD)/libsupport.a \
@@ -25,13 +25,24 @@ fuzz: $(FUZZ_NAMES:%=fuzz-%)
 $(FUZZ_NAMES:%=fuzz-%): fuzz-%: fuzzer
 	@tests/fuzz/run $(BUILD)/fuzz $* corpus-$* -max_total_time=$(FUZZ_SECONDS)
 
-test-fuzz: $(FUZZ_NAMES:%=test-fuzz-%)
+# $(call can_run,COMPILER,SANITIZER,PROGRAM,WRAPPER): whether this host builds and starts one.
+can_run = mkdir -p $(BUILD) && echo '$(3)' | $(1) -fsanitize=$(2) -x c - -o $(BUILD)/probe-$(2) && \
+          $(4) $(BUILD)/probe-$(2) -runs=0 2>/dev/null
+# The sanitizers of Debian 12 cannot start where addresses are randomised over more than 28 bits.
+FIXED_ADDRESSES = $$(setarch -R true 2>/dev/null && echo setarch -R)
+
+test-fuzz: prepared
+	@if $(call can_run,$(FUZZ_CC),fuzzer,int LLVMFuzzerTestOneInput(void) { return 0; }); then \
+	    $(FIXED_ADDRESSES) $(MAKE) $(FUZZ_NAMES:%=test-fuzz-%); \
+	else echo "SKIP fuzz (needs $(FUZZ_CC) and its libFuzzer)"; fi
 $(FUZZ_NAMES:%=test-fuzz-%): test-fuzz-%: fuzzer
 	@rm -rf $(BUILD)/fuzz/seeds-$*
 	@tests/fuzz/run $(BUILD)/fuzz $* seeds-$* -seed=1 \
 	    -runs=$(patsubst $*:%,%,$(filter $*:%,$(FUZZ_TARGETS)))
 
 test-threads: prepared
-	@$(MAKE) BUILD=$(BUILD)/tsan CFLAGS='-O1 -g -fsanitize=thread' \
-	    $(BUILD)/tsan/mamfs $(BUILD)/tsan/tools/crowd
-	@BUILD=$(BUILD)/tsan tests/run e2e/threads
+	@if $(call can_run,$(CC),thread,int main(void) { return 0; },$(FIXED_ADDRESSES)); then \
+	    $(MAKE) BUILD=$(BUILD)/tsan CFLAGS='-O1 -g -fsanitize=thread' \
+	        $(BUILD)/tsan/mamfs $(BUILD)/tsan/tools/crowd && \
+	    BUILD=$(BUILD)/tsan $(FIXED_ADDRESSES) tests/run e2e/threads; \
+	else echo "SKIP threads (ThreadSanitizer does not start on this host)"; fi

@@ -24,10 +24,6 @@ struct judge {
     size_t salvage_count;
 };
 
-#define FOR_EACH_TREE(tree, judge, from)                                                           \
-    for (const struct step *step_ = (judge)->steps + (from);                                       \
-         step_ <= (judge)->steps + (judge)->last && ((tree) = &step_->after); step_++)
-
 static int content_read(struct volume *volume, const char *path, const struct stat *st,
                         struct buf *out)
 {
@@ -120,9 +116,8 @@ static int visit(void *context, const char *path, uint64_t parent, const struct 
     snprintf(name.text, sizeof name.text, "%s", basename(path));
     size_t id = name.node, tag = tag_read(judge->volume, st->st_ino);
     bool had_name = false, had_mode = false, had_tag = false;
-    const struct plan_tree *tree;
-    FOR_EACH_TREE(tree, judge, judge->first)
-    {
+    for (size_t i = judge->first; i <= judge->last; i++) {
+        const struct plan_tree *tree = &judge->steps[i].after;
         const struct plan_name *then = plan_find(tree, &name);
         had_name |= then && then->node == id;
         had_mode |= id < tree->node_count && tree->nodes[id].mode == st->st_mode;
@@ -152,21 +147,28 @@ static int visit(void *context, const char *path, uint64_t parent, const struct 
 
 static bool stays_named(const struct judge *judge, size_t id, size_t from)
 {
-    const struct plan_tree *tree;
-    FOR_EACH_TREE(tree, judge, from)
-    if (!plan_name_of(tree, id))
-        return false;
+    for (size_t i = from; i <= judge->last; i++)
+        if (!plan_name_of(&judge->steps[i].after, id))
+            return false;
     return true;
 }
 
-/* Whether the name has always led to something whole, so that a crash must leave old or new. */
+/*
+ * Whether the name has always led to something whole, so that a crash must leave old or new. An
+ * exchange with a file that is not on tape yet counts as two renames.
+ */
 static bool stays_taken(const struct judge *judge, const struct plan_name *name)
 {
-    const struct plan_tree *tree, *acknowledged = &judge->steps[judge->first].after;
-    FOR_EACH_TREE(tree, judge, judge->first)
-    {
+    const struct plan_tree *acknowledged = &judge->steps[judge->first].after;
+    for (size_t i = judge->first; i <= judge->last; i++) {
+        const struct step *step = &judge->steps[i];
+        const struct plan_tree *tree = &step->after;
         const struct plan_name *then = plan_find(tree, name);
-        if (!then || (tree->nodes[then->node].open && !acknowledged->nodes[then->node].durable))
+        if (!then)
+            return false;
+        bool exchanged = step->kind == STEP_EXCHANGE &&
+                         (step->from.node == then->node || step->to.node == then->node);
+        if (!acknowledged->nodes[then->node].durable && (tree->nodes[then->node].open || exchanged))
             return false;
     }
     return acknowledged->nodes[name->node].durable != NULL;
@@ -197,10 +199,11 @@ static int check_closed(struct judge *judge, size_t at)
     const struct evidence *evidence = judge->evidence;
     size_t id = judge->steps[at].node;
     const struct plan_node *node = &judge->steps[at].after.nodes[id];
-    const struct plan_tree *tree;
-    FOR_EACH_TREE(tree, judge, at)
-    if (tree->nodes[id].open || tree->nodes[id].now != node->now)
-        return 0;
+    for (size_t i = at; i <= judge->last; i++) {
+        const struct plan_node *later = &judge->steps[i].after.nodes[id];
+        if (later->open || later->now != node->now)
+            return 0;
+    }
     if (!evidence->play->closed_first[id] || !stays_named(judge, id, at))
         return 0;
 

@@ -1,0 +1,106 @@
+#!/bin/bash
+# Cartridges and a catalog that earlier releases wrote. Every later build must pass these as they are.
+# shellcheck source=tests/e2e/lib.sh
+. "$(dirname "$0")/lib.sh"
+# shellcheck source=tests/frozen/describe.sh
+. "$ROOT/tests/frozen/describe.sh"
+
+FROZEN=$ROOT/tests/frozen/1
+
+thaw() {
+    gzip -d <"$FROZEN/$1.img.gz" >tape.img
+}
+
+# assert_tree DIR NAME
+assert_tree() {
+    describe "$1" | diff - "$FROZEN/$2.txt"
+}
+
+# assert_lives_on NAME [KEY_FILE]: it verifies, has both its trees, and takes an append.
+assert_lives_on() {
+    need getfattr
+    local options=${2:+,key-file=$2}
+    thaw "$1"
+    mamfs verify tape.img ${2:+--key-file "$2"}
+    mount_tape tape.img mnt -o "rw$options"
+    assert_tree mnt second
+    mkdir mnt/new
+    seq 1000 >mnt/new/file
+    unmount_tape mnt
+
+    rm -r "$MAMFS_CATALOG"
+    mount_tape tape.img mnt -o "rw$options"
+    seq 1000 | cmp - mnt/new/file
+    rm -r mnt/new
+    assert_tree mnt second
+    remount_tape tape.img mnt -o "generation=2$options"
+    assert_tree mnt first
+    unmount_tape mnt
+}
+
+test_a_cartridge_with_memory() {
+    assert_lives_on mam
+}
+
+test_a_cartridge_without_memory() {
+    assert_lives_on no-mam
+}
+
+test_a_compressed_cartridge() {
+    assert_lives_on lz4
+}
+
+test_an_encrypted_cartridge() {
+    install -m 600 "$FROZEN/key" key
+    assert_lives_on encrypted key
+}
+
+test_a_crashed_cartridge() {
+    need_root # for lost+found
+    assert_lives_on crashed
+    mount_tape tape.img mnt
+    assert_equal "$(cat mnt/lost+found/cut-off.*)" "never closed"
+}
+
+test_the_data_records_alone_give_the_tree() {
+    need getfattr
+    thaw no-mam
+    mamfs tape tape.img dump records
+    local record block=0 size
+    for record in records/*; do
+        size=$(stat -c %s "$record")
+        if [[ $(tar -tf "$record") == mamfs-index-* ]]; then mamfs emu tape.img --unreadable $block; fi
+        block=$((block + (size + 524287) / 524288 + 1))
+    done
+    assert_status 0 mount_tape tape.img mnt
+    assert_contains "$stderr" "from the data records"
+    assert_tree mnt second
+}
+
+test_the_listing_in_memory_is_read_without_moving_tape() {
+    need jq
+    thaw mam
+    mamfs ls -R --json tape.img >listing
+    assert_equal "$(jq -c '[.source, .partial, .in_use, .cartridge.label, .cartridge.barcode]' listing)" \
+        '["mam",false,false,"Frozen mam","FRZ001L8"]'
+    assert_equal "$(jq '.entries[] | select(.path == "pieces") | .size' listing)" 650000
+    assert_equal "$(jq '.entries | length' listing)" "$(grep -c ': [a-z]* [0-7]* [0-9]*:' "$FROZEN/second.txt")"
+}
+
+test_the_catalog_answers_and_takes_more() {
+    mkdir -m 700 "$MAMFS_CATALOG"
+    tar -xzf "$FROZEN/catalog.tar.gz" -C "$MAMFS_CATALOG"
+    assert_status 0 mamfs find replaced
+    assert_contains "$stdout" $'Frozen no-mam\tdocs/replaced'
+    assert_equal "$stderr" ""
+    assert_contains "$(mamfs ls -l FRZ001L8 deep)" "symlink -> ../docs/numbers"
+    seq 3000 >numbers
+    assert_contains "$(mamfs find --copies-of numbers)" $'Frozen lz4\tdocs/numbers'
+
+    thaw mam
+    mamfs put tape.img numbers --to later
+    assert_equal "$(mamfs find /later/numbers)" $'Frozen mam\tlater/numbers'
+    assert_contains "$(mamfs ls)" "Frozen lz4"
+}
+
+run_tests "$@"
