@@ -28,7 +28,8 @@ test_the_examples_print_what_is_shown() {
 test_every_make_target_in_the_docs_exists() {
     local targets target
     targets=$(make -C "$ROOT" -pq .DEFAULT 2>/dev/null | sed -n 's/^\.PHONY://p' || true)
-    for target in $(cat "$ROOT"/{README,docs/*}.md | grep -oP '(^    (sudo )?|`)make( -\w+)?\K( [a-z][a-z-]*+(?!/))+'); do
+    grep -ohP '(^    (sudo )?|`)make( -\w+)?\K( [a-z][a-z-]*+(?!/))+' "$ROOT"/{README,docs/*}.md |
+        xargs -n 1 | while read -r target; do
         assert_contains "$targets " " $target "
     done
 }
@@ -47,10 +48,10 @@ test_links_lead_somewhere_and_the_readme_lists_every_page() {
 test_the_contributors_page_names_real_files_and_functions() {
     local name
     cd "$ROOT"
-    for name in $(grep -oP '`\K\w+/[\w/.-]*(?=`)' docs/contributing.md | sort -u); do
+    grep -oP '\x60\K\w+/[\w/.-]*(?=\x60)' docs/contributing.md | while read -r name; do
         assert test -e "$name"
     done
-    for name in $(grep -oP '`\K\w+(?=\(\)`)' docs/contributing.md | sort -u); do
+    grep -oP '\w+(?=\(\))' docs/contributing.md | while read -r name; do
         assert grep -rqw --include='*.h' "$name" fs mam tape
     done
 }
