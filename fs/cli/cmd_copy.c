@@ -190,6 +190,24 @@ static int write_copy(struct copy *copy)
     return status;
 }
 
+/* Checks the written copy, and says what the source's damage has cost. */
+static int conclude(const struct copy *copy)
+{
+    const struct volume_damage *damage = &copy->damage;
+    bool check = !cli_flag(copy->args, "no-verify");
+    int status = check ? read_back(copy) : EXIT_SUCCESS;
+    if (damage->files > 0) {
+        notice("%s: %" PRIu64 " %s could not be copied whole", copy->from, damage->files,
+               damage->files == 1 ? "file" : "files");
+        return EXIT_FAILURE;
+    }
+    if (damage->other == 0 || status != EXIT_SUCCESS)
+        return status;
+    notice("%s: it has faults outside its files; %s", copy->from,
+           check ? "the copy reads back whole" : "run 'mamfs verify' on the copy");
+    return check ? EXIT_SUCCESS : EXIT_FAILURE;
+}
+
 static int copy_run(const struct cli_args *args)
 {
     const char *key_file = cli_value(args, "key-file");
@@ -216,12 +234,7 @@ static int copy_run(const struct cli_args *args)
     int status = write_copy(&copy);
     if (session_close(&copy.source) < 0)
         status = EXIT_FAILURE;
-    if (status == EXIT_SUCCESS && !cli_flag(args, "no-verify"))
-        status = read_back(&copy);
-    if (copy.damage.files > 0)
-        notice("%s: %" PRIu64 " %s could not be copied whole", copy.from, copy.damage.files,
-               copy.damage.files == 1 ? "file" : "files");
-    return copy.damage.files + copy.damage.other > 0 ? EXIT_FAILURE : status;
+    return status == EXIT_SUCCESS ? conclude(&copy) : status;
 }
 
 COMMAND(copy) = {

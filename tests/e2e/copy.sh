@@ -122,6 +122,14 @@ test_damage_in_the_source_is_named_and_the_rest_is_copied() {
     assert_quiet mamfs verify compact.img
 }
 
+test_a_cartridge_that_has_lost_its_label_gets_a_sound_copy() {
+    mamfs emu tape.img --unreadable 0
+    assert_status 0 mamfs copy tape.img copy.img --emulate lto8
+    assert_contains "$stderr" "the copy reads back whole"
+    assert_holds copy.img src
+    assert_fails "run 'mamfs verify'" mamfs copy tape.img other.img --emulate lto8 --no-verify
+}
+
 assert_holds_large() {
     mamfs get "$1" src/sub/large --to "$1.out"
     assert cmp src/sub/large "$1.out/src/sub/large"

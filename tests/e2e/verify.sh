@@ -91,6 +91,18 @@ test_repair_rebuilds_the_tree_when_every_index_is_lost() {
     assert_holds tape.img src
 }
 
+test_repair_recovers_what_an_unreadable_newest_index_held() {
+    need jq
+    rm -r "$MAMFS_CATALOG"
+    mamfs emu tape.img --unreadable "$(mamfs emu tape.img --json | jq '.blocks + .filemarks - 2')"
+    assert_status 0 mamfs repair tape.img
+    assert_contains "$stderr" "repaired; the cartridge holds 3 files"
+    assert_status 0 mamfs repair tape.img
+    assert_contains "$stderr" "nothing needed repair"
+    mamfs get tape.img --to out
+    assert_same_tree src out/src
+}
+
 test_repair_fails_where_it_cannot_write() {
     lose_the_indexes
     mamfs emu tape.img --write-protect on
