@@ -44,6 +44,7 @@ static int send_once(struct drive *drive, struct scsi_command *command)
 
     command->status = SCSI_GOOD;
     command->sense_size = command->resid = 0;
+    command->cause = NULL;
     error_set("the drive did not answer %s", cdb_name(command->cdb[0]));
     int result = drive->transport->execute(drive->transport, command);
     if (result == -EMSGSIZE)
@@ -136,8 +137,8 @@ static int explain_protection(const struct sense *sense)
     if (sense_in_family(sense, ASC_WRITE_PROTECTED))
         return fail(-EROFS, "the cartridge is write-protected; slide its tab to write to it");
     if (sense->code == ASC_OVERWRITE_REFUSED)
-        return fail(-EROFS, "another program left the drive in append-only mode; "
-                            "switch the drive off and on");
+        return fail(-EROFS, "the drive is in append-only mode; eject the cartridge, then run "
+                            "`mamfs tape DEVICE append-only off`");
     return fail(-EROFS, "the drive refuses to write here: %s", sense_describe(sense).text);
 }
 
@@ -149,6 +150,9 @@ static int explain(const struct drive *drive, const struct scsi_command *command
         return 0;
     if (command->status == SCSI_RESERVATION_CONFLICT)
         return fail(-EBUSY, "the drive is reserved by another host; release it there");
+
+    if (command->cause)
+        return fail(-EIO, "%s", command->cause);
 
     struct sense_text words = sense_describe_result(command);
     if (sense->deferred)

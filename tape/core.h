@@ -143,8 +143,6 @@ int position_ask(struct drive *drive, enum position_form form, struct position_r
 int position_ask_fully(struct drive *drive, struct position_reply *reply) MUST_CHECK;
 /* Fills in what the drive can tell of drive->at. */
 int position_learn(struct drive *drive) MUST_CHECK;
-/* Fails with -ESTALE if the drive says that the tape is not at drive->at. */
-int position_confirm(struct drive *drive) MUST_CHECK;
 /* Whether so long has passed since drive->confirmed_at that a person could have stepped in. */
 bool position_is_old(const struct drive *drive);
 

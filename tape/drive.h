@@ -57,6 +57,8 @@ int drive_release(struct drive *drive, bool eject) MUST_CHECK;
 
 /* Where the next read or write happens. Any field may be TAPE_UNKNOWN. Sends nothing. */
 struct tape_addr drive_tell(const struct drive *drive);
+/* Asks the drive, if it can tell, whether the tape is still there. Fails with -ESTALE if not. */
+int drive_confirm(struct drive *drive) MUST_CHECK;
 /* Supplies the numbers of the current record, as learnt from what it holds. */
 void drive_learn(struct drive *drive, uint64_t record, uint64_t start);
 

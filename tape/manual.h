@@ -35,6 +35,8 @@ int manual_retension(struct drive *drive) MUST_CHECK;
 /* Undoes the lock, the reservation and the key that a killed process left. */
 int manual_unlock(struct drive *drive) MUST_CHECK;
 int manual_eject(struct drive *drive) MUST_CHECK;
+/* Makes the drive itself refuse writes before the end of data. Only an empty one can undo it. */
+int manual_append_only(struct drive *drive, bool on) MUST_CHECK;
 
 /* These fail with -ENODATA if something stops the tape early, and say what. */
 int manual_rewind(struct drive *drive) MUST_CHECK;

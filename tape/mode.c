@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "tape/core.h"
+#include "tape/manual.h"
 
 enum { MODE_SIZE = 252, MODE_HEADER = 4, MODE_DESCRIPTOR = 8, PAGE_MASK = 0x7f, SUBPAGE = 0x40 };
 
@@ -52,24 +53,60 @@ int mode_read(struct drive *drive, struct mode_reply *mode)
     return 0;
 }
 
+/* Reads a subpage. Fails with -EOPNOTSUPP unless the drive has it, with at least `least` bytes. */
+static int subpage_read(struct drive *drive, uint8_t code, uint8_t subpage, size_t least,
+                        uint8_t data[MODE_SIZE], struct mode_reply *mode)
+{
+    int result = mode_sense(drive, code, subpage, data, mode);
+    if (result < 0)
+        return result;
+    const uint8_t *page = data + mode->page_offset;
+    if (mode->page_size < least || (page[0] & PAGE_MASK) != (SUBPAGE | code) || page[1] != subpage)
+        return fail(-EOPNOTSUPP, "the drive lacks mode page %02Xh/%02Xh", code, subpage);
+    return 0;
+}
+
+/* Sends back what subpage_read() gave, without the fields that MODE SELECT reserves. */
+static int subpage_write(struct drive *drive, uint8_t data[MODE_SIZE],
+                         const struct mode_reply *mode)
+{
+    data[0] = data[1] = 0;
+    data[2] &= ~MODE_WRITE_PROTECTED;
+    data[mode->page_offset] &= PAGE_MASK;
+    return mode_select(drive, data, mode->page_offset + mode->page_size);
+}
+
 /* Block protection would take the last four bytes of each block for a CRC. */
 static int stop_protection(struct drive *drive)
 {
     enum { METHOD = 4, FIELDS = 3 };
     uint8_t data[MODE_SIZE];
     struct mode_reply mode;
-    int result = mode_sense(drive, MODE_CONTROL, MODE_SUBPAGE_PROTECTION, data, &mode);
-    if (result < 0)
+    int result =
+        subpage_read(drive, MODE_CONTROL, MODE_SUBPAGE_PROTECTION, METHOD + FIELDS, data, &mode);
+    if (result < 0 || data[mode.page_offset + METHOD] == 0)
         return command_optional(result);
-    uint8_t *page = data + mode.page_offset;
-    if (mode.page_size < METHOD + FIELDS || (page[0] & PAGE_MASK) != (SUBPAGE | MODE_CONTROL) ||
-        page[1] != MODE_SUBPAGE_PROTECTION || page[METHOD] == 0)
-        return 0;
-    data[0] = data[1] = 0;
-    data[2] &= ~MODE_WRITE_PROTECTED;
-    page[0] &= PAGE_MASK;
-    memset(page + METHOD, 0, FIELDS);
-    return mode_select(drive, data, mode.page_offset + mode.page_size);
+    memset(data + mode.page_offset + METHOD, 0, FIELDS);
+    return subpage_write(drive, data, &mode);
+}
+
+int manual_append_only(struct drive *drive, bool on)
+{
+    enum { WRITE_MODE = 5, WRITE_MODE_MASK = 0xf0, APPEND_ONLY = 0x10 };
+    uint8_t data[MODE_SIZE];
+    struct mode_reply mode;
+    int result = subpage_read(drive, MODE_CONFIGURATION, MODE_SUBPAGE_EXTENSION, WRITE_MODE + 1,
+                              data, &mode);
+    if (result == -EOPNOTSUPP)
+        return fail(result, "this drive has no append-only mode");
+    if (result < 0)
+        return result;
+    uint8_t *field = data + mode.page_offset + WRITE_MODE;
+    *field = (*field & ~WRITE_MODE_MASK) | (on ? APPEND_ONLY : 0);
+    result = subpage_write(drive, data, &mode);
+    if (result == -EOPNOTSUPP && !on)
+        return fail(-EBUSY, "the drive stays append-only while it holds a cartridge; eject first");
+    return result;
 }
 
 int mode_settle(struct drive *drive)

@@ -114,7 +114,7 @@ int position_learn(struct drive *drive)
     return 0;
 }
 
-int position_confirm(struct drive *drive)
+int drive_confirm(struct drive *drive)
 {
     uint64_t expected = drive->at.block;
     if (!drive->tells_position || expected == TAPE_UNKNOWN)

@@ -166,7 +166,7 @@ int seek_place(struct drive *drive, struct place place)
 {
     int result = write_finish(drive);
     if (result == 0 && is_at(drive, &place) && position_is_old(drive))
-        result = position_confirm(drive);
+        result = drive_confirm(drive);
     if (result < 0)
         return result;
 
@@ -277,7 +277,7 @@ int drive_seek_back(struct drive *drive, uint64_t back)
 {
     int result = back == TAPE_UNKNOWN ? too_few_records() : write_finish(drive);
     if (result == 0)
-        result = position_confirm(drive);
+        result = drive_confirm(drive);
     /* A target that cannot say where it is cannot be trusted to space backward either. */
     if (result == 0)
         result =

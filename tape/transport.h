@@ -28,6 +28,7 @@ struct scsi_command {
     size_t resid; /* bytes not transferred; some adapters get it wrong */
     uint8_t sense[SCSI_SENSE_MAX];
     size_t sense_size;
+    const char *cause; /* of an error, if the transport knows better than the sense data; or NULL */
 };
 
 struct transport {

@@ -35,7 +35,7 @@ static int check_before_write(struct drive *drive)
     if (result == 0 && !drive->armed)
         return fail(-EPERM, "refusing to write where the end of data has not been confirmed");
     if (result == 0)
-        result = drive->tells_position ? position_confirm(drive) : confirm_by_reading(drive);
+        result = drive->tells_position ? drive_confirm(drive) : confirm_by_reading(drive);
     if (result == 0)
         result = report_deferred(drive);
     if (result < 0)
@@ -55,6 +55,8 @@ static int run_write(struct drive *drive, struct scsi_command *command, size_t a
         drive->confirmed_at = io_now();
         return 0;
     }
+    if (result == -EROFS && sense->code == ASC_OVERWRITE_REFUSED && !drive->overwriting)
+        return claim_upset(drive, "the tape is no longer at the end of its data");
     /* These leave the tape and the buffer as they were, unless the residue reaches further back. */
     bool refused = result == -EOPNOTSUPP || result == -EMSGSIZE || result == -EROFS ||
                    (result == -ENOSPC && amount > 0 && sense->information <= (int64_t)amount);
@@ -125,7 +127,7 @@ static int flush(struct drive *drive)
     int result = write_filemarks(drive, 0, 0);
     /* A command that ran twice, or a foreign one since the last write, shows only here. */
     if (result == 0)
-        result = position_confirm(drive);
+        result = drive_confirm(drive);
     if (result == 0)
         result = space_note_ahead(drive, &drive->dlt_space.remaining);
     if (result == 0)
@@ -178,7 +180,7 @@ static int confirm_end(struct drive *drive)
     int met = read_skip(drive);
     if (met == DRIVE_BLOCK || met == DRIVE_FILEMARK || met == -ENOKEY || met == -EKEYREJECTED) {
         /* Unless someone moved the tape, and that is why. */
-        int result = position_confirm(drive);
+        int result = drive_confirm(drive);
         return result < 0 ? result : fail(-EEXIST, "the tape holds more data than expected");
     }
     if (met < 0)
@@ -187,7 +189,7 @@ static int confirm_end(struct drive *drive)
         return fail(-EROFS, "the tape has no end-of-data mark, as after a power cut, so the drive "
                             "cannot append to it; copy it to another cartridge");
     drive->at.marks_ahead = 0;
-    return drive->tells_position ? position_confirm(drive) : 0;
+    return drive->tells_position ? drive_confirm(drive) : 0;
 }
 
 int drive_append_at(struct drive *drive, struct tape_addr end)

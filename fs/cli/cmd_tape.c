@@ -92,6 +92,20 @@ static int erase(const struct request *request)
     return destroy(request, true);
 }
 
+static int append_only(const struct cli_args *args)
+{
+    const char *device = args->operands[0], *value = args->operands[TAPE_FIRST_ARGUMENT];
+    bool on = strcmp(value, "on") == 0;
+    if (!on && strcmp(value, "off") != 0)
+        return cli_usage_error(args, "append-only takes on or off, not '%s'", value);
+    struct drive *drive;
+    if (cli_open_drive(device, &drive) < 0)
+        return cli_fail(device);
+    int result = manual_append_only(drive, on);
+    drive_close(drive);
+    return result < 0 ? cli_fail(device) : EXIT_SUCCESS;
+}
+
 /* Each has one of `command`, `plain` and `counted`. */
 static const struct operation {
     const char *name;
@@ -106,6 +120,7 @@ static const struct operation {
     {"tell", .options = {"json"}, .command = tape_tell},
     {"dump", "DIR", {"key-file"}, .command = tape_dump},
     {"raw", "HEXCDB...", {"in", "out", "binary"}, .command = tape_raw},
+    {"append-only", "on or off", .command = append_only},
     {"rewind", .plain = manual_rewind},
     {"eod", .plain = manual_to_end},
     {"load", .plain = manual_load},
@@ -216,19 +231,20 @@ COMMAND(tape) = {
              "DEVICE raw HEXCDB [--in LENGTH | --out FILE]",
     .summary = "Move, eject or dump a tape by hand, as mt does",
     .details = "Operations:\n"
-               "  status, tell      the drive's state; the block number alone\n"
-               "  rewind, eod       go to the start; to the end of data\n"
-               "  fsf, bsf [COUNT]  pass filemarks, forward or back\n"
-               "  fsr, bsr [COUNT]  pass blocks, forward or back\n"
-               "  asf RECORD        go to the start of a record, counted from 0\n"
-               "  seek BLOCK        go to a block, counted from 0 with the filemarks\n"
-               "  load, eject       thread the tape; unload it (also: offline)\n"
-               "  retension         wind to the end and back\n"
-               "  unlock            undo the lock and the key that a killed mount left\n"
-               "  weof [COUNT]      write filemarks, which discards all that follows\n"
-               "  erase             discard all that follows the position\n"
-               "  dump DIR          copy each record to DIR/00000000.tar and up\n"
-               "  raw HEXCDB        send one SCSI command, unchecked; exit 1 unless GOOD",
+               "  status, tell        the drive's state; the block number alone\n"
+               "  rewind, eod         go to the start; to the end of data\n"
+               "  fsf, bsf [COUNT]    pass filemarks, forward or back\n"
+               "  fsr, bsr [COUNT]    pass blocks, forward or back\n"
+               "  asf RECORD          go to the start of a record, counted from 0\n"
+               "  seek BLOCK          go to a block, counted from 0 with the filemarks\n"
+               "  load, eject         thread the tape; unload it (also: offline)\n"
+               "  retension           wind to the end and back\n"
+               "  unlock              undo the lock and the key that a killed mount left\n"
+               "  append-only on|off  have the drive itself refuse to overwrite (LTO-5 and up)\n"
+               "  weof [COUNT]        write filemarks, which discards all that follows\n"
+               "  erase               discard all that follows the position\n"
+               "  dump DIR            copy each record to DIR/00000000.tar and up\n"
+               "  raw HEXCDB          send one SCSI command, unchecked; exit 1 unless GOOD",
     .example = "mamfs tape /dev/nst0 status\n"
                "mamfs tape /dev/nst0 dump records\n"
                "mamfs tape /dev/sg2 raw 120000002400 --in 36",

@@ -51,5 +51,7 @@ static inline void scope_unlock(pthread_mutex_t **mutex)
 /* For descriptors whose close cannot lose data. */
 #define AUTO_CLOSE __attribute__((cleanup(scope_close)))
 /* Holds `mutex` to the end of the enclosing block. */
+/* NOLINTBEGIN(bugprone-macro-parentheses): it is a declaration */
 #define LOCK_SCOPE(mutex)                                                                          \
     __attribute__((cleanup(scope_unlock), unused)) pthread_mutex_t *scope_held = scope_lock(mutex)
+/* NOLINTEND(bugprone-macro-parentheses) */

@@ -69,7 +69,9 @@ static int emu_execute(struct transport *transport, struct scsi_command *command
     int result = emu_count_down(emu);
     if (result < 0)
         return result;
+    emu->host_error[0] = '\0';
     command_run(emu, command);
+    command->cause = emu->host_error[0] ? emu->host_error : NULL;
     emu_drain(emu);
 
     /* The command stands even so: what must last has been through emu_image_sync(). */

@@ -1,5 +1,6 @@
 /* The tape's ends, the write buffer in front of it, and motion along it. */
 #include <errno.h>
+#include <stdio.h>
 #include <time.h>
 
 #include "tape/base/io.h"
@@ -69,6 +70,7 @@ void emu_tell_host_error(struct emu *emu)
     if (!emu->told_host_error)
         notice("%s: %s", emu->image.path, error_text());
     emu->told_host_error = true;
+    snprintf(emu->host_error, sizeof emu->host_error, "%s", error_text());
 }
 
 bool emu_write_error(struct emu *emu, int64_t residue)

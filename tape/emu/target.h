@@ -42,6 +42,7 @@ struct emu {
     uint8_t scratch[EMU_SCRATCH_SIZE]; /* of READ and WRITE BUFFER */
     uint64_t idle_since;               /* real time */
     bool powerless, told_host_error;
+    char host_error[ERROR_TEXT_SIZE]; /* met during this command; else empty */
 };
 
 /* The emulator behind a transport from emu_open(). */

@@ -164,6 +164,29 @@ test_the_cartridge_is_locked_in_only_while_mounted() {
     assert_equal "$(mamfs emu tape.img --json | jq -c '[.locked, .reserved]')" '[false,false]'
 }
 
+test_append_only_mode_stops_a_write_that_a_rewind_has_just_preceded() {
+    echo old >old
+    echo new >new
+    new_tape tape.img
+    mamfs put tape.img old
+    mamfs tape tape.img append-only on
+    cp tape.img rehearsal.img
+    MAMFS_CATALOG=$PWD/first MAMFS_TRACE=trace mamfs put rehearsal.img new
+    mamfs emu tape.img --foreign-rewind "$(grep -n -m 1 ^0a trace | cut -d: -f1)"
+    MAMFS_CATALOG=$PWD/second MAMFS_TRACE=struck run mamfs put tape.img new
+    assert_matches "$(cat struck)" '^0a.*07/5A/02'
+    mamfs get tape.img old --to out
+    assert cmp old out/old
+
+    assert_fails "eject first" mamfs tape tape.img append-only off
+    mamfs tape tape.img eject
+    mamfs tape tape.img append-only off
+    mamfs tape tape.img load
+    mamfs tape tape.img erase --force
+    blank lto4
+    assert_fails "no append-only mode" mamfs tape tape.img append-only on
+}
+
 test_an_alert_that_appears_during_a_mount_is_logged_and_shown() {
     for model in dlt1 lto8; do
         rm -f tape.img mnt.log
