@@ -67,7 +67,6 @@ static void compress_text(struct frame_writer *writer)
     size_t bound = LZ4F_compressBound(text->size, &PREFERENCES);
     count_output(writer->out, LZ4F_compressUpdate(writer->lz4, buf_room(writer->out, bound), bound,
                                                   buf_text(text), text->size, NULL));
-    writer->text_size += text->size;
     buf_resize(text, 0);
 }
 

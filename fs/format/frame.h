@@ -14,7 +14,6 @@ bool frame_decode(const void *frame, size_t frame_size, void *data, size_t size)
 /* Builds a frame from text that is never all in memory. */
 struct frame_writer {
     struct buf text; /* the caller appends to this, then calls frame_writer_step() */
-    uint64_t text_size;
     struct buf *out;
     struct LZ4F_cctx_s *lz4;
 };

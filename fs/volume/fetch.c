@@ -4,6 +4,7 @@
 
 #include "fs/volume/index.h"
 #include "fs/volume/settle.h"
+#include "fs/volume/space.h"
 #include "fs/volume/stash.h"
 
 void fetched_free(struct fetched *index)
@@ -113,15 +114,15 @@ int fetch_base(struct volume *volume, struct fetched *base)
     return rc;
 }
 
-static int apply(struct ledger *ledger, const struct fetched *index, uint64_t *text_size)
+static int apply(struct ledger *ledger, const struct fetched *index)
 {
-    int rc = index_apply(ledger, &index->heading, &index->data, text_size);
+    int rc = index_apply(ledger, &index->heading, &index->data);
     index_add_generation(ledger, &index->heading, index->where);
     return rc;
 }
 
 static int apply_base(struct volume *volume, struct fetched *index, struct fetched *base,
-                      struct ledger *ledger, uint64_t *text_size)
+                      struct ledger *ledger)
 {
     int rc = 0;
     if (!base->data.size || base->where.checksum != index->heading.base.checksum) {
@@ -129,7 +130,7 @@ static int apply_base(struct volume *volume, struct fetched *index, struct fetch
         rc = fetch_base(volume, base);
     }
     if (!rc)
-        rc = apply(ledger, base, text_size);
+        rc = apply(ledger, base);
     if (rc != -EBADMSG)
         return rc;
     index->earlier = index->heading.before_base;
@@ -148,11 +149,10 @@ int fetch_adopt(struct volume *volume, struct fetched *index, struct fetched *ba
 {
     const bool is_delta = index->heading.base.generation;
     struct ledger ledger;
-    uint64_t text_size = 0;
     ledger_init(&ledger);
-    int rc = is_delta ? apply_base(volume, index, base, &ledger, &text_size) : 0;
+    int rc = is_delta ? apply_base(volume, index, base, &ledger) : 0;
     if (!rc)
-        rc = apply(&ledger, index, &text_size);
+        rc = apply(&ledger, index);
     if (!rc)
         rc = settle_check(&ledger.tree);
     if (rc) {
@@ -162,7 +162,7 @@ int fetch_adopt(struct volume *volume, struct fetched *index, struct fetched *ba
 
     ledger_free(&volume->ledger);
     volume->ledger = ledger;
-    volume->space.index = text_size;
+    space_reserve_index(&volume->space, index->data.size + (is_delta ? base->data.size : 0));
     if (!state_label(volume))
         volume->label = index->heading.label;
     for (size_t set = 0; set < FEATURE_SETS; set++)

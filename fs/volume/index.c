@@ -5,6 +5,7 @@
 #include "fs/format/frame.h"
 #include "fs/volume/describe.h"
 #include "fs/volume/replay.h"
+#include "fs/volume/space.h"
 
 /* A larger delta is not left at an unmount, since every later mount would write it again. */
 enum { LARGEST_LASTING_DELTA = 4096 };
@@ -48,19 +49,25 @@ static void add_node(struct frame_writer *writer, const struct node *node)
     frame_writer_step(writer);
 }
 
-static void add_whole_tree(struct frame_writer *writer, struct ledger *ledger)
+static void add_everything(struct frame_writer *writer, const struct ledger *ledger)
 {
     AUTO_FOLDERS struct folders folders = tree_folders(ledger->tree.root);
+    add_history(writer, ledger, ledger->record_count, ledger->generation_count);
     add_node(writer, ledger->tree.root);
-    for (size_t i = 0; i < folders.count; i++) {
-        FOR_EACH_LINK(link, folders.items[i]->folder) {
+    for (size_t i = 0; i < folders.count; i++)
+        FOR_EACH_LINK(link, folders.items[i]->folder)
             if (link == link->node->links)
                 add_node(writer, link->node);
-            link->node->flags &= ~NODE_SINCE_BASE;
-        }
-    }
-    ledger->tree.root->flags &= ~NODE_SINCE_BASE;
-    ids_free(&ledger->since_base);
+}
+
+uint64_t index_measure(const struct ledger *ledger)
+{
+    AUTO_BUF struct buf index = {0};
+    struct frame_writer writer;
+    frame_writer_begin(&writer, &index);
+    add_everything(&writer, ledger);
+    frame_writer_end(&writer);
+    return index.size;
 }
 
 /* Nodes that came and went since the base are forgotten here. */
@@ -112,15 +119,16 @@ void index_make(struct volume *volume, enum index_occasion occasion, struct head
     struct frame_writer writer;
     frame_writer_begin(&writer, index);
     heading_add_lines(&writer.text, heading);
-    add_history(&writer, ledger, full ? ledger->record_count : records,
-                full ? ledger->generation_count : generations);
-    if (full)
-        add_whole_tree(&writer, ledger);
-    else
+    if (full) {
+        add_everything(&writer, ledger);
+        ledger_clear_since_base(ledger);
+    } else {
+        add_history(&writer, ledger, records, generations);
         add_changes(&writer, volume);
+    }
     frame_writer_end(&writer);
     if (full)
-        volume->space.index = writer.text_size;
+        space_reserve_index(&volume->space, index->size);
     volume->needs_full_index = false;
 }
 
@@ -151,26 +159,22 @@ void index_adopt(struct volume *volume, const struct heading *heading, struct ma
 struct applier {
     struct replay replay;
     bool past_heading;
-    uint64_t *text_size;
 };
 
 static int apply_text(void *context, const char *text, size_t size)
 {
     struct applier *applier = context;
     const char *end = text + size;
-    *applier->text_size += size;
     for (struct line line; !applier->past_heading && line_next(&text, end, &line);)
         applier->past_heading = !line_has_more(&line);
     return replay_lines(&applier->replay, text, (size_t)(end - text));
 }
 
-int index_apply(struct ledger *ledger, const struct heading *heading, const struct buf *index,
-                uint64_t *text_size)
+int index_apply(struct ledger *ledger, const struct heading *heading, const struct buf *index)
 {
     struct applier applier = {
         .replay = {.ledger = ledger,
-                   .source = heading->base.generation ? REPLAY_DELTA : REPLAY_FULL_INDEX},
-        .text_size = text_size};
+                   .source = heading->base.generation ? REPLAY_DELTA : REPLAY_FULL_INDEX}};
     if (heading->next_node > FORMAT_NODE_NUMBER_MAX)
         return fail(-EBADMSG, "its heading is malformed");
     tree_expect(&ledger->tree, min_u64(heading->nodes, index->size));

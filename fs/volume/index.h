@@ -9,6 +9,9 @@ enum index_occasion { INDEX_INTERIM, INDEX_LAST };
 void index_make(struct volume *volume, enum index_occasion occasion, struct heading *heading,
                 struct buf *index);
 
+/* The size that a full index would have on tape, without its heading. */
+uint64_t index_measure(const struct ledger *ledger);
+
 /* With the lock held: this index is on tape, and is now the newest. */
 void index_adopt(struct volume *volume, const struct heading *heading, struct mam_index where);
 /* The same for the list of generations alone. */
@@ -16,8 +19,8 @@ void index_add_generation(struct ledger *ledger, const struct heading *heading,
                           struct mam_index where);
 
 /*
- * Applies a full index to a new ledger, or a delta to one that holds its base. Adds the length of
- * its text to *text_size. Fails with -EBADMSG; the ledger can then only be freed.
+ * Applies a full index to a new ledger, or a delta to one that holds its base. Fails with -EBADMSG;
+ * the ledger can then only be freed.
  */
-int index_apply(struct ledger *ledger, const struct heading *heading, const struct buf *index,
-                uint64_t *text_size) MUST_CHECK;
+int index_apply(struct ledger *ledger, const struct heading *heading, const struct buf *index)
+    MUST_CHECK;

@@ -9,8 +9,10 @@ static void describe_space(const struct space *space, struct volume_info *info)
 {
     bool known = space->capacity != TAPE_UNKNOWN;
     info->capacity = space->capacity;
-    info->used =
-        space->owed + (known ? minus_u64(space->capacity, space->remaining) : space->written);
+    /* Drives count in megabytes, so our own count gives the last part. */
+    uint64_t counted = minus_u64(space->capacity, space->remaining);
+    info->used = space->owed + (known ? max_u64(counted, min_u64(space->written, counted + MIB))
+                                      : space->written);
     info->free = known ? space_free(space) : TAPE_UNKNOWN;
 }
 

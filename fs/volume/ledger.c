@@ -74,3 +74,13 @@ void ledger_mark_since_base(struct ledger *ledger, struct node *node)
         ids_add(&ledger->since_base, node->id);
     node->flags |= NODE_SINCE_BASE;
 }
+
+void ledger_clear_since_base(struct ledger *ledger)
+{
+    for (size_t i = 0; i < ledger->since_base.count; i++) {
+        struct node *node = tree_node(&ledger->tree, ledger->since_base.items[i]);
+        if (node)
+            node->flags &= ~NODE_SINCE_BASE;
+    }
+    ids_free(&ledger->since_base);
+}

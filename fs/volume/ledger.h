@@ -31,3 +31,4 @@ const struct record *ledger_record_near(const struct ledger *ledger, uint64_t bl
 bool ledger_add_generation(struct ledger *ledger, struct volume_generation generation);
 
 void ledger_mark_since_base(struct ledger *ledger, struct node *node);
+void ledger_clear_since_base(struct ledger *ledger);

@@ -124,12 +124,12 @@ static void tell_of_recovery(const struct volume *volume, const struct tail *tai
 {
     if (!volume->newest.generation)
         notice("recovered %" PRIu64 " files from the data records", volume->ledger.tree.files);
-    else if (tail->members)
+    else if (tail->changes)
         notice("the tape does not end with a usable index; recovered generation %" PRIu64
                " and the %" PRIu64 " %s written after it",
                volume->newest.generation, tail->changes, tail->changes == 1 ? "change" : "changes");
-    else if (tail->end.offset)
-        notice("the tape's last record was cut short; recovered generation %" PRIu64,
+    else if (tail->members || tail->end.offset)
+        notice("the tape does not end with a usable index; recovered generation %" PRIu64,
                volume->newest.generation);
     if (tail->missed && tail->members)
         notice("some of the tape is damaged, so changes may be missing; run 'mamfs verify'");

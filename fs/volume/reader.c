@@ -221,10 +221,11 @@ static int load_from_tape(struct volume *volume, void *context)
 {
     struct fetch *fetch = context;
     fetch->may_move = true;
-    int rc = load(volume, fetch);
-    if (rc && note_failure(volume, fetch->block) == 1 && !fetch->unreadable)
-        rc = load(volume, fetch);
-    return rc;
+    for (bool first = true;; first = false) {
+        int rc = load(volume, fetch);
+        if (!rc || note_failure(volume, fetch->block) > 1 || fetch->unreadable || !first)
+            return rc;
+    }
 }
 
 /* With the lock held. */

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "fs/volume/commit.h"
+#include "fs/volume/index.h"
 
 /* Statements, uncompressed, which is what makes these safe for an index. */
 enum { NODE_TEXT = 110, LINK_TEXT = 14, PIECE_TEXT = 100, ESCAPED = 3 };
@@ -24,6 +25,12 @@ static uint64_t unpromised(const struct space *space)
 uint64_t space_free(const struct space *space)
 {
     return minus_u64(unpromised(space), slack(space));
+}
+
+void space_reserve_index(struct space *space, uint64_t size)
+{
+    /* What is charged from now on is plain text, but the rest may not compress as well again. */
+    space->index = space->measured = size + size / 4;
 }
 
 uint64_t space_index_reserve(struct volume *volume)
@@ -53,7 +60,13 @@ int space_admit(struct volume *volume, uint64_t bytes, enum space_need need)
         rc = commit_request(volume, (struct commit){0});
         pthread_mutex_lock(&volume->lock);
     }
-    if (!rc && !fits(&volume->space, bytes, need))
+    struct space *space = &volume->space;
+    if (!rc && !fits(space, bytes, need) &&
+        space->index > space->measured + space->measured / 16 + worth_a_flush) {
+        space_reserve_index(space, index_measure(&volume->ledger));
+        space->index += space->owed;
+    }
+    if (!rc && !fits(space, bytes, need))
         return fail(-ENOSPC, "the cartridge is full");
     return rc;
 }
@@ -108,6 +121,8 @@ void space_charge_link(struct volume *volume, const char *name)
 void space_charge_restating(struct volume *volume, const struct node *node)
 {
     volume->space.owed += statements_size(node);
+    if (node->flags & NODE_PUBLISHED && node_is_named(node))
+        volume->space.index += NODE_TEXT;
 }
 
 void space_charge_member(struct volume *volume, const struct node *node)
@@ -146,12 +161,10 @@ void space_ask(struct volume *volume)
 
     LOCK_SCOPE(&volume->lock);
     struct space *space = &volume->space;
-    if (!space->capacity)
-        *space = (struct space){.capacity = TAPE_UNKNOWN,
-                                .remaining = NO_LIMIT,
-                                .owed = space->owed,
-                                .index = space->index,
-                                .written = space->written};
+    if (!space->capacity) {
+        space->capacity = TAPE_UNKNOWN;
+        space->remaining = NO_LIMIT;
+    }
     if (said.capacity != TAPE_UNKNOWN && said.capacity)
         space->capacity = said.capacity;
     /* The drive may not count what it still buffers, so believe good news only after a flush. */

@@ -18,6 +18,8 @@ enum space_need {
  */
 int space_admit(struct volume *volume, uint64_t bytes, enum space_need need) MUST_CHECK;
 uint64_t space_free(const struct space *space);
+/* A full index has just been found to have this size on tape. */
+void space_reserve_index(struct space *space, uint64_t size);
 /* Without the lock: what is held back for an index. */
 uint64_t space_index_reserve(struct volume *volume);
 /* Whether an index can be written now and leave room for the last one. */
