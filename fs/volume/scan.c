@@ -177,7 +177,7 @@ static int skip_record(struct scan *scan)
     return 0;
 }
 
-int scan_next(struct scan *scan, struct note *note)
+static int next_event(struct scan *scan, struct note *note)
 {
     if (scan->record_reported)
         pass_filemark(scan);
@@ -195,6 +195,20 @@ int scan_next(struct scan *scan, struct note *note)
         return rc;
     scan->record_reported = scan->met == DRIVE_FILEMARK;
     return scan->record_reported ? SCAN_RECORD_END : SCAN_END;
+}
+
+/* A tape that someone else has moved looks just like a damaged one. */
+static int unless_moved(struct scan *scan, int result)
+{
+    int rc = drive_confirm(scan->drive);
+    return rc ? rc : result;
+}
+
+int scan_next(struct scan *scan, struct note *note)
+{
+    uint64_t faults = scan->faults;
+    int rc = next_event(scan, note);
+    return rc >= 0 && scan->faults > faults ? unless_moved(scan, rc) : rc;
 }
 
 int scan_peek(struct scan *scan)
@@ -234,12 +248,12 @@ int scan_data(struct scan *scan, const struct note *note, enum scan_use use, str
     if (rc > 0)
         rc = take(scan, round_up(note->stored, TAR_BLOCK) - note->stored, NULL, NULL);
     if (rc <= 0)
-        return rc < 0 ? rc : SCAN_CUT;
+        return rc < 0 ? rc : unless_moved(scan, SCAN_CUT);
     if (scan->touched_unreadable)
         return SCAN_DAMAGED;
     bool good = use != SCAN_CHECK ||
                 (hasher ? XXH3_64bits_digest(hasher) == note->sum : frame_matches(keep, note));
-    return good ? SCAN_WHOLE : SCAN_DAMAGED;
+    return good ? SCAN_WHOLE : unless_moved(scan, SCAN_DAMAGED);
 }
 
 struct piece note_piece(const struct note *note)

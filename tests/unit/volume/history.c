@@ -189,3 +189,21 @@ Test(history, the_data_records_alone_give_the_newest_tree, .timeout = 60)
         }
     }
 }
+
+Test(history, a_foreign_rewind_under_a_verify_is_not_taken_for_damage, .timeout = 60)
+{
+    static const char data[64 * KIB];
+    struct rig *rig = rig_new("lto8", (struct volume_format_options){.block_size = 4096});
+    uint64_t node = rig_create(rig, "file", S_IFREG | 0644);
+    OK(volume_write(rig->volume, node, data, sizeof data, 0));
+    OK(volume_sync(rig->volume));
+    unsigned noticed = 0;
+    for (uint64_t at = 1; at < 40; at++) {
+        struct volume_damage damage = {0};
+        emu_faults(rig->transport)->rewind_at = at;
+        int rc = volume_verify(rig->volume, NULL, &damage);
+        cr_assert(rc == -ESTALE || (rc == 0 && damage.files + damage.other == 0), "at %d", (int)at);
+        noticed += rc == -ESTALE;
+    }
+    cr_assert_gt(noticed, 16);
+}
