@@ -15,6 +15,9 @@
 #include "fs/fuse/protocol.h"
 #include "tape/base/bytes.h"
 
+/* A file this large is mostly read once, and would only push all else out of the page cache. */
+#define HUGE_FILE (64 * MIB)
+
 enum handle { HANDLE_READER, HANDLE_CACHED_WRITER, HANDLE_DIRECT_WRITER };
 
 /* The kernel drops the file's pages at an open without keep_cache. */
@@ -48,11 +51,23 @@ void data_close(struct adapter *adapter, fuse_ino_t node, const struct fuse_file
     volume_close_writer(adapter->volume, node);
 }
 
+/*
+ * An open does not say how large the reads will be. GNU tar's are too small to make a request of
+ * each, and its flags tell it from cp, dd, cat and rsync.
+ */
+static bool reader_goes_direct(struct volume *volume, fuse_ino_t node, int flags)
+{
+    struct stat st;
+    return protocol_maps_direct_files() && !(flags & O_NONBLOCK) &&
+           volume_stat(volume, node, &st) == 0 && (uint64_t)st.st_size >= HUGE_FILE;
+}
+
 void data_open(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file)
 {
     struct adapter *adapter = adapter_of(request);
     if ((file->flags & O_ACCMODE) == O_RDONLY) {
         file->fh = HANDLE_READER;
+        file->direct_io = reader_goes_direct(adapter->volume, node, file->flags);
         file->keep_cache = file->noflush = true;
     } else {
         int result = volume_open_writer(adapter->volume, node);

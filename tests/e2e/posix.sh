@@ -199,6 +199,17 @@ test_stores_through_a_mapping_after_close_reach_the_tape() {
     assert_equal "$(cat mnt/new),$(cat mnt/existing)" "mapped new,mapped again"
 }
 
+test_a_huge_file_reads_and_maps_as_any_other() {
+    fresh_mount
+    cp /bin/sh mnt/sh
+    truncate -s 1G mnt/sh
+    cold_remount
+    assert_equal "$(mnt/sh -c 'echo ran')" ran
+    exec 3<mnt/sh
+    fileop map-store mnt/sh stored
+    assert_equal "$(cat <&3)" stored
+}
+
 test_a_program_runs_from_the_mount() {
     fresh_mount
     cp /bin/sh mnt/sh
