@@ -214,5 +214,7 @@ int control_unmount(const char *path, unsigned flags)
         result = link_call(&link, REQUEST_EJECT, NULL);
     if (result == 0)
         result = mount_table_remove(mount.directory, how);
-    return result < 0 ? result : link_call(&link, REQUEST_FINISH, NULL);
+    if (result < 0)
+        return result;
+    return link_call(&link, flags & CONTROL_LAZY ? REQUEST_DETACHED : REQUEST_FINISH, NULL);
 }

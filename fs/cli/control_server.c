@@ -6,6 +6,7 @@
 #include <sys/eventfd.h>
 
 #include "fs/cli/control_wire.h"
+#include "fs/cli/mount_table.h"
 #include "fs/cli/output.h"
 #include "fs/cli/report.h"
 #include "fs/fuse/channel.h"
@@ -15,8 +16,8 @@
 
 enum {
     CLIENT_PATIENCE_SECONDS = 600, /* for its next request: a large mount is slow to unmount */
-    /* After an unmount. A process that is setting up a namespace may hold the mount briefly. */
-    DISCONNECT_PATIENCE_MS = 1000,
+    /* After an unmount: a short-lived mount namespace may still hold a copy of the mount. */
+    DISCONNECT_PATIENCE_MS = 10000,
     WAIT_STEP_MS = 20,
 };
 
@@ -147,12 +148,9 @@ static int answer_still_in_use(struct client *client)
     return 0;
 }
 
-static int answer_finish(struct client *client)
+static int answer_detached(struct client *client)
 {
     struct control_server *server = client->server;
-    for (int waited = 0; waited < DISCONNECT_PATIENCE_MS && server_is_mounted(server);
-         waited += WAIT_STEP_MS)
-        poll(NULL, 0, WAIT_STEP_MS);
     int result = answer_while_mounted(client, answer_still_in_use);
     if (result != -ESRCH)
         return result;
@@ -164,6 +162,16 @@ static int answer_finish(struct client *client)
     for (char *rest = lines; rest && *rest;)
         reply_notice(client, strsep(&rest, "\n"));
     return server->result < 0 ? fail(server->result, "unmounted, but not cleanly") : 0;
+}
+
+static int answer_finish(struct client *client)
+{
+    struct control_server *server = client->server;
+    if (server_is_mounted(server) && !mount_table_lists(server->served.mount_id))
+        for (int waited = 0; waited < DISCONNECT_PATIENCE_MS && server_is_mounted(server);
+             waited += WAIT_STEP_MS)
+            poll(NULL, 0, WAIT_STEP_MS);
+    return answer_detached(client);
 }
 
 static int client_answer(struct client *client, const char *request)
@@ -178,6 +186,8 @@ static int client_answer(struct client *client, const char *request)
     };
     if (strcmp(request, REQUEST_FINISH) == 0)
         return answer_finish(client);
+    if (strcmp(request, REQUEST_DETACHED) == 0)
+        return answer_detached(client);
     for (size_t i = 0; i < COUNT_OF(answers); i++)
         if (strcmp(request, answers[i].request) == 0)
             return answer_while_mounted(client, answers[i].answer);

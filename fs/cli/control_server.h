@@ -9,8 +9,9 @@
 #define REQUEST_LOG "log"               /* gives report_generations() */
 #define REQUEST_ATTRIBUTES "attributes" /* gives {"list": hex} */
 #define REQUEST_SYNC "sync"
-#define REQUEST_EJECT "eject"   /* at the end, if this connection is still open then */
-#define REQUEST_FINISH "finish" /* follows an unmount; answered once the volume is closed */
+#define REQUEST_EJECT "eject"       /* at the end, if this connection is still open then */
+#define REQUEST_FINISH "finish"     /* follows an unmount; answered once the volume is closed */
+#define REQUEST_DETACHED "detached" /* the same after a lazy one, which is expected to linger */
 
 struct control_server;
 

@@ -10,6 +10,8 @@
 
 #include "tape/base/memory.h"
 
+#define MOUNT_TABLE "/proc/self/mountinfo"
+
 static bool entry_fill(struct mount_entry *entry, struct libmnt_fs *fs)
 {
     char *owner = NULL;
@@ -32,12 +34,20 @@ int mount_table_find(const char *directory, struct mount_entry *entry)
 
     bool found = false;
     if (realpath(path, entry->directory)) {
-        struct libmnt_table *table = mnt_new_table_from_file("/proc/self/mountinfo");
+        struct libmnt_table *table = mnt_new_table_from_file(MOUNT_TABLE);
         struct libmnt_fs *fs = mnt_table_find_target(table, entry->directory, MNT_ITER_BACKWARD);
         found = fs && entry_fill(entry, fs);
         mnt_unref_table(table);
     }
     return found ? 0 : fail(-ESRCH, "no cartridge is mounted here");
+}
+
+bool mount_table_lists(dev_t id)
+{
+    struct libmnt_table *table = mnt_new_table_from_file(MOUNT_TABLE);
+    bool listed = mnt_table_find_devno(table, id, MNT_ITER_BACKWARD) != NULL;
+    mnt_unref_table(table);
+    return listed;
 }
 
 /* Adds `fs` to utab, or removes `directory` from it. */

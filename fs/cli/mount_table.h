@@ -24,6 +24,9 @@ struct mount_entry {
  */
 int mount_table_find(const char *directory, struct mount_entry *entry) MUST_CHECK;
 
+/* Whether this namespace has any mount of the filesystem. */
+bool mount_table_lists(dev_t id);
+
 /* Makes umount(8) run umount.mamfs for this mount, or no longer. Only root's calls have effect. */
 void mount_table_add_helper(const char *source, const char *directory);
 void mount_table_drop_helper(const char *directory);

@@ -214,12 +214,19 @@ test_umount_commits_but_leaves_a_bind_mount_working() {
 
 test_the_next_command_waits_for_the_commit_after_fusermount() {
     new_tape tape.img
-    mamfs emu tape.img --write-delay 400
-    mount_tape tape.img mnt
-    echo text >mnt/file
-    fusermount3 -u mnt
-    assert_status 0 mamfs mount tape.img mnt
-    assert_equal "$(cat mnt/file)" text
+    mamfs emu tape.img --write-delay 100
+    local next
+    for next in ls verify log mount; do
+        mount_tape tape.img mnt
+        echo text >"mnt/$next"
+        fusermount3 -u mnt
+        case $next in
+        ls) assert_equal "$(mamfs ls tape.img)" ls ;;
+        mount) mamfs mount tape.img mnt ;;
+        *) mamfs "$next" tape.img ;;
+        esac
+    done
+    assert_equal "$(cat mnt/* | xargs)" "text text text text"
 }
 
 test_listing_and_stat_go_on_while_reads_wait_for_a_seek() {
