@@ -29,6 +29,14 @@ test_write_errors() {
     assert_matches "$stdout" ' [1-9][0-9]* named'
 }
 
+test_restarts_of_the_drive_alone() {
+    sweep restart lto8 10 10 61
+}
+
+test_commands_with_no_reply() {
+    sweep no-reply dlt1 11 11 61
+}
+
 test_resets() {
     sweep reset viper200 7 7 61
 }

@@ -19,8 +19,8 @@
 
 enum { TRIAL_SECONDS = 600, FAILURES_MOST = 5, THROUGHOUT_EVERY = 100 };
 
-static const char *const FAULT_NAMES[FAULTS] = {"power", "kill",   "write-error",
-                                                "reset", "rewind", "swap"};
+static const char *const FAULT_NAMES[FAULTS] = {"power",    "kill",  "write-error", "restart",
+                                                "no-reply", "reset", "rewind",      "swap"};
 
 /* How to repeat the trial that is running. */
 static char current[128];
@@ -35,7 +35,7 @@ static _Noreturn void usage(void)
 {
     errx(2, "usage: sweep FAULT MODEL FIRST_SEED LAST_SEED [EVERY]\n"
             "       sweep --show FAULT MODEL SEED COMMAND\n"
-            "FAULT is power, kill, write-error, reset, rewind or swap");
+            "FAULT is power, kill, write-error, restart, no-reply, reset, rewind or swap");
 }
 
 static uint64_t number(const char *text)

@@ -41,6 +41,11 @@ static int strike(struct wrapper *wrapper)
         faults->write_error_block = 1;
         faults->write_error_lag = seed % 3 ? 1 + seed % LONGEST_LAG : 0;
         return 0;
+    case FAULT_RESTART:
+        faults->cut_seed = seed % 5 ? seed : 0;
+        return emu_strike(wrapper->emu, EMU_POWER_CYCLE);
+    case FAULT_NO_REPLY:
+        return 0;
     case FAULT_RESET:
         return emu_strike(wrapper->emu, EMU_RESET);
     case FAULT_REWIND:
@@ -54,6 +59,18 @@ static int strike(struct wrapper *wrapper)
     }
 }
 
+static int pass_on(struct wrapper *wrapper, struct scsi_command *command)
+{
+    if (!is_write(command))
+        return wrapper->emu->execute(wrapper->emu, command);
+    struct emu_report before;
+    emu_report(wrapper->emu, &before);
+    int rc = wrapper->emu->execute(wrapper->emu, command);
+    if (rc == 0 && command->status == SCSI_GOOD)
+        wrapper->saboteur->overwrote |= before.position < before.blocks + before.filemarks;
+    return rc;
+}
+
 static int execute(struct transport *transport, struct scsi_command *command)
 {
     struct wrapper *wrapper = (struct wrapper *)transport;
@@ -65,15 +82,10 @@ static int execute(struct transport *transport, struct scsi_command *command)
     int rc = saboteur->commands == saboteur->at ? strike(wrapper) : 0;
     if (rc || wrapper->killed)
         return rc ? rc : fail(-ENODEV, "the process was killed");
-    if (!is_write(command))
-        return wrapper->emu->execute(wrapper->emu, command);
-
-    struct emu_report before;
-    emu_report(wrapper->emu, &before);
-    rc = wrapper->emu->execute(wrapper->emu, command);
-    if (rc == 0 && command->status == SCSI_GOOD)
-        saboteur->overwrote |= before.position < before.blocks + before.filemarks;
-    return rc;
+    if (saboteur->fault != FAULT_NO_REPLY || saboteur->commands != saboteur->at)
+        return pass_on(wrapper, command);
+    rc = saboteur->seed % 2 ? pass_on(wrapper, command) : 0;
+    return rc ? rc : fail(-ETIMEDOUT, "the drive did not answer in time");
 }
 
 static void close_wrapper(struct transport *transport)
@@ -90,6 +102,8 @@ int saboteur_open(struct saboteur *saboteur, const char *image, struct drive **o
     if (rc)
         return rc;
     emu_clear_faults(emu);
+    if (saboteur->drops_mam)
+        emu_faults(emu)->mam = EMU_MAM_DROPPING;
     struct wrapper *wrapper = xmalloc(sizeof *wrapper);
     *wrapper = (struct wrapper){{execute, close_wrapper, emu->max_transfer}, emu, saboteur, false};
     return drive_attach(&wrapper->transport, out);

@@ -7,6 +7,8 @@ enum fault {
     FAULT_POWER,
     FAULT_KILL, /* the process stops, and the drive stays as it was left */
     FAULT_WRITE_ERROR,
+    FAULT_RESTART,  /* a power cut of the drive alone, which then answers again */
+    FAULT_NO_REPLY, /* one command times out, and may or may not have run */
     FAULT_RESET,
     FAULT_REWIND,
     FAULT_SWAP, /* for the cartridge in IMAGE.next */
@@ -19,6 +21,7 @@ struct saboteur {
     uint64_t at;    /* strikes just before this command, counted from 1 */
     uint64_t seed;  /* for how much of the buffer survives, and how late an error comes */
     bool loses_end; /* a power cut leaves no end-of-data mark */
+    bool drops_mam; /* cartridge memory takes writes and forgets them */
 
     uint64_t commands;
     bool struck;

@@ -186,6 +186,20 @@ static int interrupt_recovery(const struct cartridge *cartridge, struct saboteur
                               : (int)saboteur.commands;
 }
 
+static int strike_again(const struct cartridge *cartridge, enum fault first, struct saboteur again,
+                        struct evidence evidence, struct tally *tally)
+{
+    int rc = interrupt_recovery(cartridge, again);
+    if (rc < 0)
+        return rc;
+    /* What a killed process left in the drive's buffer is not on tape until the drive says so. */
+    AUTO_TAPE_BYTES struct tape_bytes tape = tape_bytes_read(cartridge->image);
+    if (first == FAULT_KILL && (again.fault == FAULT_POWER || again.fault == FAULT_RESTART) &&
+        !tape_bytes_extend(&tape, evidence.tape))
+        evidence.tape = &tape;
+    return check_recovery(cartridge, &evidence, true, tally);
+}
+
 static int strike_recovery(const struct stage *stage, struct trial trial,
                            const struct evidence *evidence, struct random *random,
                            struct totals *totals)
@@ -202,11 +216,11 @@ static int strike_recovery(const struct stage *stage, struct trial trial,
     for (uint64_t at = first; at <= last; at++) {
         restore(paths.struck);
         struct saboteur again = {trial.fault, at, .seed = random_next(random)};
-        int rc = interrupt_recovery(&stage->cartridge, again);
-        if (rc >= 0)
-            rc = check_recovery(&stage->cartridge, evidence, true, &totals->tally);
+        if (trial.fault == FAULT_KILL)
+            again.fault = (enum fault)random_below(random, FAULT_SWAP);
+        int rc = strike_again(&stage->cartridge, trial.fault, again, *evidence, &totals->tally);
         if (rc)
-            return fail(rc, "struck again at command %" PRIu64 " of the recovery: %s", at,
+            return fail(rc, "fault %d at command %" PRIu64 " of the recovery: %s", again.fault, at,
                         error_text());
         totals->in_recovery++;
     }
@@ -260,6 +274,7 @@ int trial_run(const struct stage *stage, struct trial trial, struct totals *tota
     struct saboteur saboteur = {trial.fault, trial.at, .seed = random_next(&random)};
     saboteur.loses_end =
         trial.fault == FAULT_POWER && !trial.throughout_recovery && random_below(&random, 10) == 0;
+    saboteur.drops_mam = random_below(&random, 10) == 0;
     restore(paths.fresh);
     if (trial.fault == FAULT_SWAP)
         image_copy(paths.other, paths.next);

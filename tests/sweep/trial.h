@@ -19,7 +19,10 @@ void stage_end(struct stage *stage);
 struct trial {
     enum fault fault;
     uint64_t at;
-    /* A power cut or a kill comes again in the recovery: at one seeded command, or at each. */
+    /*
+     * The recovery from a power cut meets another, and that from a kill meets any fault but a swap:
+     * at one seeded command, or at each.
+     */
     bool throughout_recovery;
 };
 

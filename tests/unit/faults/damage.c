@@ -182,8 +182,30 @@ Test(damage, damage_that_a_recovery_meets_costs_only_the_files_at_it)
         unsigned failing = files_failing_with(0);
         FAILS(failing & ~near, 0);
         CHECK(!files_failing_with(-ENOENT) || rig_noticed("damage"));
+        rig.options.repair = true;
         rig_expect_appendable();
+        rig.options.repair = false;
         FAILS(files_failing_with(0), failing);
+    }
+}
+
+/* As with a dirty head: the tape is sound, and the next drive reads all of it. */
+Test(damage, a_recovery_that_could_not_read_everything_gives_nothing_up_for_good)
+{
+    for (size_t m = 0; m < COUNT_OF(RIG_MODELS); m++) {
+        write_files(RIG_MODELS[m], false);
+        AUTO_TAPE_BYTES struct tape_bytes tape = rig_tape();
+        AUTO_FREE uint8_t *bytes = file_bytes("d", 16);
+        size_t block = tape_bytes_block(&tape, tape_bytes_find(&tape, 0, bytes, 16));
+        mount_with_damage(keep_copy(), block, EMU_UNREADABLE);
+        CHECK(files_failing_with(0));
+        rig_unmount();
+
+        RIG_FAULTS(0);
+        rig.options.repair = true;
+        rig_mount();
+        rig.options.repair = false;
+        FAILS(files_failing_with(0), 0);
     }
 }
 

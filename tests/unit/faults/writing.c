@@ -129,6 +129,25 @@ Test(writing, a_reset_rewind_or_reload_between_files_loses_nothing_on_any_model)
     }
 }
 
+Test(writing, a_reset_that_clears_the_key_lets_no_plain_text_onto_the_tape)
+{
+    static const uint8_t KEY[DRIVE_KEY_SIZE] = {1};
+    enum { SIZE = 60000 };
+    rig.format.key = rig.options.key = KEY;
+    AUTO_FREE uint8_t *bytes = file_bytes("secret", SIZE);
+    for (uint64_t at = 1; at <= 16; at++) {
+        rig_format(at / 2 % 2 ? "lto6" : "lto8", 0);
+        rig_context("command %ju", (uintmax_t)at);
+        RIG_FAULTS(.reset_at = at);
+        OK(file_put("secret", SIZE));
+        rig_remount();
+        OK(file_check("secret", SIZE));
+        AUTO_TAPE_BYTES struct tape_bytes tape = rig_tape();
+        for (size_t offset = 0; offset < SIZE; offset += RIG_BLOCK / 2)
+            CHECK(tape_bytes_find(&tape, 0, bytes + offset, 16) == TAPE_BYTES_ABSENT);
+    }
+}
+
 Test(writing, a_reset_or_rewind_under_a_read_gives_the_right_bytes)
 {
     for (uint64_t at = 1; at <= 16; at++) {
