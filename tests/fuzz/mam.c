@@ -19,15 +19,16 @@ static void seed(void)
     fuzz_seed(buf_text(&packed), packed.size);
 
     /* One that repeats itself enough to be stored with LZ4. */
-    struct mam_entry entries[40] = {{.name = (char *)"", .mode = S_IFDIR}};
-    for (size_t i = 1; i < COUNT_OF(entries); i++)
-        entries[i] = (struct mam_entry){.name = xasprintf("%zu of the same long name", i),
-                                        .parent = i > 20,
-                                        .mode = i < 3 ? S_IFDIR : S_IFREG};
-    listing_pack(&(struct mam_listing){entries, COUNT_OF(entries)}, 1000, &packed);
+    enum { ENTRIES = 40 };
+    struct mam_listing listing = {xcalloc(ENTRIES, sizeof *listing.entries), ENTRIES};
+    for (size_t i = 0; i < ENTRIES; i++)
+        listing.entries[i] =
+            (struct mam_entry){.name = i ? xasprintf("%zu of the same long name", i) : xstrdup(""),
+                               .parent = i > 20,
+                               .mode = i < 3 ? S_IFDIR : S_IFREG};
+    listing_pack(&listing, 1000, &packed);
     fuzz_seed(buf_text(&packed), packed.size);
-    for (size_t i = 1; i < COUNT_OF(entries); i++)
-        free(entries[i].name);
+    mam_listing_free(&listing);
 }
 
 static void require_tree(struct mam_listing *listing)

@@ -23,7 +23,7 @@ struct tape_bytes {
 #define TAPE_BYTES_ABSENT SIZE_MAX
 
 /* Includes what the drive still buffers. The image may be in use. */
-struct tape_bytes tape_bytes_read(const char *image);
+struct tape_bytes tape_bytes_read(const char *path);
 void tape_bytes_free(struct tape_bytes *tape);
 #define AUTO_TAPE_BYTES __attribute__((cleanup(tape_bytes_free)))
 

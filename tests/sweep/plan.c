@@ -80,6 +80,7 @@ static void bind_name(struct plan_tree *tree, struct plan_name name, size_t node
 static size_t create(struct planner *planner, struct plan_name name, mode_t mode)
 {
     size_t id = planner->tree.node_count++;
+    assert(id < PLAN_NODES);
     planner->tree.nodes[id] = (struct plan_node){.mode = mode, .open = S_ISREG(mode)};
     size_t size = S_ISLNK(mode) ? 1 + below(planner, 300) : 0;
     memset(revise(planner, id, size)->bytes, 'a' + (int)(id % 26), size);
