@@ -1,0 +1,135 @@
+#!/bin/bash
+# mamfs on the real sg, st and FUSE drivers, with tgt's tape: see tests/rigs/README.md.
+# The file runs itself in the guest, so that one boot serves all its tests. They share the tape.
+# shellcheck source=tests/e2e/lib.sh
+. "$(dirname "$0")/lib.sh"
+
+# Loading a locale doubles the cost of a process here.
+setup() {
+    LC_ALL=C
+}
+
+# The record ends in a block that fills over half of a request, which tgt would garble.
+make_files() {
+    mkdir -p tree/folder
+    seq 140000 >tree/large
+    echo small >tree/folder/small
+    ln -s folder/small tree/link
+}
+
+test_the_drive_is_listed_and_its_blank_tape_is_named() {
+    assert_matches "$(mamfs drives)" '^/dev/sg0 +/dev/nst0 +IET +VIRTUAL-TAPE '
+    assert_contains "$(mamfs tape /dev/st0 status)" "IET VIRTUAL-TAPE"
+    mkdir mnt
+    assert_fails blank mamfs mount /dev/sg0 mnt
+}
+
+test_what_tar_wrote_is_named_and_kept() {
+    echo text >file
+    mt -f /dev/nst0 rewind
+    tar -cf /dev/nst0 file
+    assert_fails tar mamfs format /dev/nst0
+    mt -f /dev/nst0 rewind
+    assert_equal "$(tar -tf /dev/nst0)" file
+}
+
+test_files_come_back_through_both_nodes_and_through_mt_and_tar() {
+    make_files
+    mt -f /dev/nst0 setblk 512
+    export MAMFS_TRACE=$PWD/trace
+    mamfs format /dev/sg0 --force --label Guest
+    mount_tape /dev/sg0 mnt
+    cp -a tree mnt/
+    unmount_tape mnt
+
+    MAMFS_CATALOG=$PWD/second mount_tape /dev/nst0 mnt
+    for top in tree mnt/tree; do
+        echo appended >>$top/folder/small
+        mv $top/large $top/folder/moved
+    done
+    unmount_tape mnt
+
+    MAMFS_CATALOG=$PWD/third mount_tape /dev/sg0 mnt
+    assert diff -r --no-dereference tree mnt/tree
+    unmount_tape mnt
+    assert grep -q '^2b.* LOCATE: .*05/20/00' trace
+    assert grep -q '^1101.* SPACE: GOOD' trace
+
+    mt -f /dev/nst0 rewind
+    dd if=/dev/nst0 bs=1M status=none | tar -x
+    assert_quiet sh mamfs-rescue /dev/nst0 rescued
+    assert diff -r --no-dereference tree rescued/tree
+}
+
+test_a_mount_and_other_programs_shut_each_other_out() {
+    mamfs format /dev/sg0 --force
+    mkdir mnt
+    # shellcheck disable=SC2094 # the node is only held open
+    assert_fails "in use" mamfs mount /dev/sg0 mnt 3</dev/nst0
+    ln -s /dev/nst0 by-id
+    mount_tape by-id mnt
+    run mt -f /dev/nst0 rewind
+    assert_contains "$stderr" busy
+    run sg_turs /dev/sg0
+    assert_contains "$stderr" busy
+    assert_fails "$PWD/mnt" mamfs tape /dev/sg0 rewind
+    assert_matches "$(mamfs drives)" " $PWD/mnt\$"
+    unmount_tape mnt
+    mt -f /dev/nst0 rewind
+}
+
+test_a_killed_mount_is_recovered() {
+    mamfs format /dev/sg0 --force
+    mkdir mnt
+    mamfs mount -f /dev/sg0 mnt &
+    until mountpoint -q mnt; do sleep 0.3; done
+    echo kept >mnt/file
+    sync mnt/file
+    kill -KILL $!
+    wait $! 2>/dev/null || true
+    detach_mount mnt
+    assert_status 0 mount_tape /dev/sg0 mnt
+    assert_contains "$stderr" recovered
+    echo later >mnt/second
+    unmount_tape mnt
+    mamfs get /dev/sg0 --to out
+    assert_equal "$(cat out/file out/second)" $'kept\nlater'
+}
+
+# Says why no guest can run, if so.
+obstacle() {
+    local program
+    [ "$(uname -m)" = x86_64 ] || { echo "the guest is x86-64" && return; }
+    for program in tgtd qemu-system-x86_64 busybox cpio mt sg_turs lz4 xxhsum; do
+        PATH=$PATH:/usr/sbin command -v $program >/dev/null ||
+            { echo "$program is not installed" && return; }
+    done
+    ! sanitized || echo "the plain build runs it; a sanitizer is too slow under QEMU"
+}
+
+# Processes are dear in the guest, and it is thrown away, so this does without run_tests. A failure
+# may leave the drive in use, and ends the run.
+run_in_guest() {
+    local name
+    while read -r name; do
+        [[ $name == *"${1:-}"* ]] || continue
+        MAMFS_TEST_HOME=/dev/shm/$name
+        mkdir -p "$MAMFS_TEST_HOME/work"
+        (harness_body "$name") </dev/null
+        # shellcheck disable=SC2181 # in a condition, the test would lose its set -e
+        if [ $? != 0 ] || [ -e "$MAMFS_TEST_HOME/failed" ]; then
+            echo "FAIL guest: ${name#test_}" && exit 1
+        fi
+        echo "PASS guest: ${name#test_}"
+    done < <(grep -o '^test_[a-z_]*' "$0")
+}
+
+if [ -n "${IN_GUEST:-}" ]; then
+    run_in_guest "$@"
+elif reason=$(obstacle) && [ -n "$reason" ]; then
+    echo "SKIP guest: all ($reason)"
+else
+    export PATH=${MAMFS%/*}:/usr/bin:/bin GUEST_TIMEOUT=${GUEST_TIMEOUT:-600}
+    exec "$ROOT/tests/rigs/with-tgt" "$ROOT/tests/rigs/in-guest" \
+        env IN_GUEST=1 BUILD="$BUILD" MAMFS="$MAMFS" bash "$0" "$@"
+fi
