@@ -7,6 +7,8 @@
 
 /* Leaves tar room to extract it below a folder with a long name. */
 enum { LONGEST_PATH = 3584 };
+/* Leaves room below the limit for the largest node. */
+#define LONG_CHANGE (FORMAT_CHANGE_MAX / 4)
 
 static void add_headers(struct volume *volume, struct buf *out, struct note *note,
                         struct tar_entry entry)
@@ -47,19 +49,37 @@ static struct tar_entry root_entry(const struct volume *volume)
     return entry_of(volume->ledger.tree.root, "./");
 }
 
-/* Adds a `change` member, after as many `more` members as its statements need. */
+/* The start of the last line before `end` that does not depend on those above it; or `text`. */
+static const char *last_fresh_start(const char *text, const char *end)
+{
+    for (const char *at = end - 1; at > text; at--)
+        if (at[-1] == '\n' && (*at == 'n' || *at == 'x'))
+            return at;
+    return text;
+}
+
+/*
+ * Adds a `change` member, after as many `more` members as its statements need. Statements that
+ * would pass the limit for one change become several.
+ */
 static void add_change(struct volume *volume, struct buf *out, const struct buf *statements,
                        struct note *note, struct tar_entry entry)
 {
-    const char *text = buf_text(statements), *end = text + statements->size;
-    for (; (size_t)(end - text) > NOTE_STATEMENTS_MAX; note->part++) {
+    const char *text = buf_text(statements), *end = text + statements->size, *first = text;
+    while ((size_t)(end - text) > NOTE_STATEMENTS_MAX) {
         const char *cut = (const char *)memrchr(text, '\n', NOTE_STATEMENTS_MAX) + 1;
-        struct note more = {.kind = NOTE_MORE,
-                            .part = note->part,
+        const char *fresh =
+            (size_t)(cut - first) > LONG_CHANGE ? last_fresh_start(text, cut) : text;
+        struct note part = {.kind = fresh > text ? NOTE_CHANGE : NOTE_MORE,
+                            .part = note->part++,
                             .statements = text,
-                            .statements_size = (size_t)(cut - text)};
-        add_headers(volume, out, &more, root_entry(volume));
-        text = cut;
+                            .statements_size = (size_t)((fresh > text ? fresh : cut) - text)};
+        add_headers(volume, out, &part, root_entry(volume));
+        text += part.statements_size;
+        if (part.kind == NOTE_CHANGE) {
+            first = text;
+            note->part = 0;
+        }
     }
     note->kind = NOTE_CHANGE;
     note->statements = text;

@@ -105,6 +105,10 @@ static void decide_access(struct volume *volume, const struct tail *tail)
         fall_back_to_reading(volume, "only a newer mamfs can write to this volume");
     } else if (volume->label.encrypted && !volume->drive_info.encrypting) {
         fall_back_to_reading(volume, "the volume is marked as encrypted, and no key was given");
+    } else if (tail->unread && !volume->options.repair) {
+        fall_back_to_reading(volume, "part of the tape after its last usable index is unreadable; "
+                                     "clean the drive or try another, or accept the loss with "
+                                     "'mamfs repair'");
     } else if (*tail->stopped) {
         AUTO_FREE char *reason =
             xasprintf("the end of the tape is out of reach: %s", tail->stopped);
@@ -163,17 +167,12 @@ static void write_recovery(struct volume *volume, const struct settlement *settl
     volume->changes.unindexed = volume->read_only;
 }
 
-static bool anchor_is_ours(const struct volume *volume)
-{
-    return uuid_compare(volume->mam.anchor.uuid, volume->label.uuid) == 0;
-}
-
 static void note_clean_end(struct volume *volume)
 {
     const struct mam_anchor *anchor = &volume->mam.anchor;
-    bool left_in_use = anchor->in_use && anchor_is_ours(volume);
+    bool left_in_use = anchor->in_use && state_has_anchor(volume);
     bool wrong = anchor->in_use || anchor->newest.checksum != volume->newest.checksum ||
-                 !anchor_is_ours(volume) || volume->mam.freshness == MAM_STALE;
+                 !state_has_anchor(volume) || volume->mam.freshness == MAM_STALE;
     if (volume->read_only || (!left_in_use && !volume->options.repair)) {
         stash_vouch(volume);
     } else if (commit_mam(volume) && wrong && volume->options.repair) {
@@ -194,7 +193,7 @@ static int resume(struct volume *volume, const struct search *search, const stru
 
     decide_access(volume, tail);
     /* Only MAM can still know the number of an index that is wholly unreadable. */
-    if (anchor_is_ours(volume) && volume->mam.anchor.newest.generation <= tail->end.record)
+    if (state_has_anchor(volume) && volume->mam.anchor.newest.generation <= tail->end.record)
         volume->next_generation =
             max_u64(volume->next_generation, volume->mam.anchor.newest.generation + 1);
     volume->appender.at = tail->end;

@@ -32,6 +32,7 @@ static int read_object(struct scan *scan)
 {
     size_t length = 0, ask = 2 * (scan->block_size ? scan->block_size : FORMAT_BLOCK_MAX);
     int met = drive_read(scan->drive, scan->block, ask, &length);
+    scan->medium_error = met == -EBADMSG;
     if (met == -EBADMSG || met == -EOVERFLOW) {
         met = SCAN_UNREADABLE;
         length = scan->block_size ? scan->block_size : TAR_BLOCK;
@@ -123,6 +124,7 @@ static int try_member(struct scan *scan, struct note *note)
         bool empty = unit[0] == 0 && memcmp(unit, unit + 1, TAR_BLOCK - 1) == 0;
         scan->after_header = !empty && tar_is_header(unit);
         scan->faults += after_header || (!empty && !scan->after_header);
+        scan->blind += scan->medium_error;
         scan->cursor += TAR_BLOCK;
         return 0;
     }

@@ -21,11 +21,12 @@ struct scan {
     uint64_t bytes;      /* in this record so far */
     uint64_t total;      /* in all */
     uint64_t faults;     /* unreadable blocks, and tar blocks that belong to no member */
+    uint64_t blind;      /* tar blocks, within unreadable blocks, where a member may have begun */
 
     char *block;
     size_t length, cursor;
     int met; /* what the last read gave */
-    bool record_reported, after_header, touched_unreadable;
+    bool medium_error, record_reported, after_header, touched_unreadable;
     struct buf headers;
 };
 

@@ -1,7 +1,6 @@
 #include "fs/volume/search.h"
 
 #include <inttypes.h>
-#include <string.h>
 
 #include "fs/volume/fetch.h"
 #include "fs/volume/stash.h"
@@ -112,9 +111,7 @@ static int try_from_end(struct volume *volume, struct search *search)
 int search_index(struct volume *volume, struct search *search)
 {
     const struct mam_anchor *anchor = &volume->mam.anchor;
-    bool usable =
-        anchor->newest.generation && !volume->options.repair &&
-        (!state_label(volume) || memcmp(anchor->uuid, volume->label.uuid, MAM_UUID_SIZE) == 0);
+    bool usable = state_has_anchor(volume) && !volume->options.repair;
     int rc = 0;
     if (usable && !anchor->in_use && volume->mam.freshness != MAM_STALE)
         rc = try_clean_anchor(volume, search);

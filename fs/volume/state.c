@@ -2,6 +2,7 @@
 
 #include <stdio.h>
 #include <string.h>
+#include <uuid/uuid.h>
 
 #include "fs/volume/buffer.h"
 #include "fs/volume/cache.h"
@@ -83,6 +84,13 @@ void volume_close(struct volume *volume)
     pthread_cond_destroy(&volume->progress);
     pthread_mutex_destroy(&volume->lock);
     free(volume);
+}
+
+bool state_has_anchor(const struct volume *volume)
+{
+    const struct mam_anchor *anchor = &volume->mam.anchor;
+    return anchor->newest.generation && (uuid_is_null(volume->label.uuid) ||
+                                         uuid_compare(anchor->uuid, volume->label.uuid) == 0);
 }
 
 int state_node(struct volume *volume, uint64_t id, struct node **node)

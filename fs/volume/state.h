@@ -154,6 +154,9 @@ static inline const struct label *state_label(const struct volume *volume)
     return volume->label.block_size ? &volume->label : NULL;
 }
 
+/* Whether MAM had an anchor, and it is this volume's for all that is known. */
+bool state_has_anchor(const struct volume *volume);
+
 /* With the lock held: finds a node, or fails with -ENOENT. */
 int state_node(struct volume *volume, uint64_t id, struct node **node) MUST_CHECK;
 /* With the lock held: frees the node if nothing names, holds or writes it. */

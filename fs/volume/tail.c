@@ -17,6 +17,9 @@ struct follower {
     uint64_t next_offset; /* where the member after those must start */
     struct piece piece;
     bool pending;
+
+    uint64_t index_record;    /* the last record known to hold no changes */
+    struct ids blind_records; /* others, in which an unreadable block may hide some */
 };
 
 static int report_progress(void *context, int met, const void *data, size_t size)
@@ -107,11 +110,29 @@ static int take_index(struct follower *follower, const struct note *note)
     return 0;
 }
 
+static void note_blindness(struct follower *follower)
+{
+    struct ids *records = &follower->blind_records;
+    uint64_t record = follower->scan.at.record;
+    if (record != follower->index_record &&
+        (!records->count || records->items[records->count - 1] != record))
+        ids_add(records, record);
+}
+
+static void note_index_record(struct follower *follower, uint64_t record)
+{
+    struct ids *records = &follower->blind_records;
+    if (records->count && records->items[records->count - 1] == record)
+        records->count--;
+    follower->index_record = record;
+}
+
 static int take_member(struct follower *follower, const struct note *note)
 {
     struct volume *volume = follower->volume;
     struct tail *tail = follower->tail;
     tail->members++;
+    note_index_record(follower, note->kind == NOTE_INDEX ? note->record : note->index.record);
     volume->next_generation = max_u64(volume->next_generation, note->index.generation + 1);
     if (note->version > FORMAT_VERSION || note->kind == NOTE_UNKNOWN)
         tail->newer = tail->missed = true;
@@ -127,9 +148,12 @@ static int follow(struct follower *follower)
 {
     for (;;) {
         struct note note;
+        uint64_t blind = follower->scan.blind;
         int rc = scan_next(&follower->scan, &note);
         if (rc < 0 || rc == SCAN_END)
             return rc < 0 ? rc : 0;
+        if (follower->scan.blind > blind)
+            note_blindness(follower);
         apply_pending(follower);
         rc = rc == SCAN_MEMBER ? take_member(follower, &note) : 0;
         if (rc)
@@ -153,6 +177,9 @@ int tail_replay(struct volume *volume, struct tape_addr from, struct tail *tail)
         tail->missed = true;
         rc = 0;
     }
+    if (state_has_anchor(volume))
+        note_index_record(&follower, volume->mam.anchor.newest.record);
+    tail->unread = follower.blind_records.count != 0;
     tail->end = scan->at;
     tail->missed |= scan->faults != 0;
     if (!state_label(volume)) {
@@ -160,6 +187,7 @@ int tail_replay(struct volume *volume, struct tape_addr from, struct tail *tail)
         volume->label.block_size = scan->block_size;
     }
     scan_end(scan);
+    ids_free(&follower.blind_records);
     buf_free(&follower.statements);
     return rc;
 }

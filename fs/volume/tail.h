@@ -8,6 +8,7 @@ struct tail {
     uint64_t members; /* of this volume, whole or not */
     uint64_t changes; /* that were applied */
     bool missed;      /* some may have been lost to damage */
+    bool unread;      /* to unreadable blocks, which a clean drive might read */
     bool newer;       /* some are in a newer format */
     /* Why the end of data was not reached; else empty. */
     char stopped[ERROR_TEXT_SIZE];

@@ -179,7 +179,9 @@ Test(history, the_data_records_alone_give_the_newest_tree, .timeout = 60)
         with_image(rig, make_unreadable, 0);
         for (size_t i = 0; i < count; i++)
             with_image(rig, make_unreadable, all[i].start);
+        rig->options.repair = true;
         OK(rig_try_open(rig));
+        rig->options.repair = false;
         for (int round = 0; round < 2; round++) {
             rig_expect_text(rig, "folder/here", "moved");
             rig_expect_text(rig, "replaced", "new");
@@ -206,4 +208,28 @@ Test(history, a_foreign_rewind_under_a_verify_is_not_taken_for_damage, .timeout 
         noticed += rc == -ESTALE;
     }
     cr_assert_gt(noticed, 16);
+}
+
+Test(history, a_commit_with_more_statements_than_one_change_holds_survives_a_crash, .timeout = 120)
+{
+    enum { FILES = 1500 }; /* each value takes 192 KiB as text */
+    static const char value[64 * KIB];
+    struct rig *rig = rig_new("lto8", (struct volume_format_options){0});
+    char name[16];
+    uint64_t nodes[FILES];
+    for (int i = 0; i < FILES; i++) {
+        snprintf(name, sizeof name, "%d", i);
+        nodes[i] = rig_put(rig, name, "");
+    }
+    rig_reopen(rig);
+    for (int i = 0; i < FILES; i++)
+        OK(volume_setxattr(rig->volume, nodes[i], "user.zeros", value, sizeof value, 0));
+    OK(volume_fsync(rig->volume, VOLUME_ROOT));
+    rig->options.read_only = true;
+    rig_crash(rig);
+    for (int i = 0; i < FILES; i++) {
+        AUTO_BUF struct buf found = {0};
+        OK(volume_getxattr(rig->volume, nodes[i], "user.zeros", &found));
+        cr_assert_eq(found.size, sizeof value);
+    }
 }
