@@ -173,9 +173,13 @@ int cli_open_drive(const char *device, struct drive **out)
     if (result != -EBUSY)
         return result;
     AUTO_LINK struct link link = {.fd = -1};
-    if (link_to_device(&link, device, WIRE_MOUNTED))
+    if (link_to_device(&link, device, WIRE_MOUNTED) && !wire_flag(link.greeting, "detached"))
         return fail(-EBUSY, "the cartridge is in use, mounted on %s; unmount it first",
                     wire_text(link.greeting, "directory"));
+    /* After fusermount3 -u, an idle copy of the mount may be all that keeps the daemon going. */
+    if (link.fd >= 0 && (result = link_call(&link, REQUEST_RELEASE, NULL)) < 0)
+        return result;
+    link_close(&link);
     control_await(device); /* it may have been unmounted just now */
     return drive_open(device, out);
 }

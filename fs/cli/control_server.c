@@ -6,6 +6,7 @@
 #include <sys/eventfd.h>
 
 #include "fs/cli/control_wire.h"
+#include "fs/cli/daemon.h"
 #include "fs/cli/mount_table.h"
 #include "fs/cli/output.h"
 #include "fs/cli/report.h"
@@ -16,8 +17,7 @@
 
 enum {
     CLIENT_PATIENCE_SECONDS = 600, /* for its next request: a large mount is slow to unmount */
-    /* After an unmount: a short-lived mount namespace may still hold a copy of the mount. */
-    DISCONNECT_PATIENCE_MS = 10000,
+    IDLE_MS = 500, /* with no file open, for a copy of the mount to count as unused */
     WAIT_STEP_MS = 20,
 };
 
@@ -134,7 +134,7 @@ static int answer_while_mounted(struct client *client, int (*answer)(struct clie
     return result;
 }
 
-/* A bind mount, another namespace or a lazy unmount keeps the volume open. */
+/* A bind mount, or an open file on a detached or copied mount, keeps the volume open. */
 static int answer_still_in_use(struct client *client)
 {
     int result = answer_sync(client);
@@ -164,14 +164,46 @@ static int answer_detached(struct client *client)
     return server->result < 0 ? fail(server->result, "unmounted, but not cleanly") : 0;
 }
 
+/*
+ * Every mount namespace that was made during the mount has a copy of it, wanted or not. Those
+ * must not keep the cartridge locked in once it has been unmounted where it was mounted.
+ */
+static bool server_has_only_idle_copies(struct control_server *server)
+{
+    for (int waited = 0; waited < IDLE_MS; waited += WAIT_STEP_MS) {
+        if (!server_is_mounted(server) || mount_table_lists(server->served.mount_id))
+            return false;
+        poll(NULL, 0, WAIT_STEP_MS);
+        if (adapter_has_open_files(server->served.adapter))
+            return false;
+    }
+    return true;
+}
+
+static void server_stop_if_idle(struct control_server *server)
+{
+    if (server_has_only_idle_copies(server)) {
+        control_server_closing(server);
+        daemon_stop();
+    }
+}
+
 static int answer_finish(struct client *client)
 {
-    struct control_server *server = client->server;
-    if (server_is_mounted(server) && !mount_table_lists(server->served.mount_id))
-        for (int waited = 0; waited < DISCONNECT_PATIENCE_MS && server_is_mounted(server);
-             waited += WAIT_STEP_MS)
-            poll(NULL, 0, WAIT_STEP_MS);
+    server_stop_if_idle(client->server);
     return answer_detached(client);
+}
+
+static int answer_release(struct client *client)
+{
+    struct control_server *server = client->server;
+    server_stop_if_idle(server);
+    if (!server_is_mounted(server))
+        return 0;
+    return fail(-EBUSY,
+                "the cartridge is in use: %s is unmounted, but files on it are still open; close "
+                "them, or end process %d",
+                server->served.directory, (int)getpid());
 }
 
 static int client_answer(struct client *client, const char *request)
@@ -179,18 +211,17 @@ static int client_answer(struct client *client, const char *request)
     static const struct {
         const char *request;
         int (*answer)(struct client *client);
+        bool any_time;
     } answers[] = {
-        {REQUEST_INFO, answer_info},   {REQUEST_LOG, answer_log},
-        {REQUEST_SYNC, answer_sync},   {REQUEST_ATTRIBUTES, answer_attributes},
-        {REQUEST_EJECT, answer_eject},
+        {REQUEST_INFO, answer_info, false},        {REQUEST_LOG, answer_log, false},
+        {REQUEST_SYNC, answer_sync, false},        {REQUEST_ATTRIBUTES, answer_attributes, false},
+        {REQUEST_EJECT, answer_eject, false},      {REQUEST_FINISH, answer_finish, true},
+        {REQUEST_DETACHED, answer_detached, true}, {REQUEST_RELEASE, answer_release, true},
     };
-    if (strcmp(request, REQUEST_FINISH) == 0)
-        return answer_finish(client);
-    if (strcmp(request, REQUEST_DETACHED) == 0)
-        return answer_detached(client);
     for (size_t i = 0; i < COUNT_OF(answers); i++)
         if (strcmp(request, answers[i].request) == 0)
-            return answer_while_mounted(client, answers[i].answer);
+            return answers[i].any_time ? answers[i].answer(client)
+                                       : answer_while_mounted(client, answers[i].answer);
     return fail(-EOPNOTSUPP, "an older mamfs made this mount; unmount and mount again");
 }
 
@@ -231,8 +262,10 @@ static bool server_greet(struct control_server *server, int fd)
     wire_add_text(greeting, "state", server_is_mounted(server) ? WIRE_MOUNTED : WIRE_CLOSING);
     wire_add_text(greeting, "directory", server->served.directory);
     output_add_bool(greeting, "allowed", allowed);
-    if (allowed)
+    if (allowed) {
         wire_add_text(greeting, "uuid", server->uuid);
+        output_add_bool(greeting, "detached", !mount_table_lists(server->served.mount_id));
+    }
     return wire_send(fd, greeting) && allowed &&
            setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience) == 0 &&
            setsockopt(fd, SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience) == 0;

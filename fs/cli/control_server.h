@@ -3,7 +3,7 @@
 
 #include <sys/types.h>
 
-#include "fs/volume/volume.h"
+#include "fs/fuse/adapter.h"
 
 #define REQUEST_INFO "info"             /* gives report_volume() */
 #define REQUEST_LOG "log"               /* gives report_generations() */
@@ -12,11 +12,13 @@
 #define REQUEST_EJECT "eject"       /* at the end, if this connection is still open then */
 #define REQUEST_FINISH "finish"     /* follows an unmount; answered once the volume is closed */
 #define REQUEST_DETACHED "detached" /* the same after a lazy one, which is expected to linger */
+#define REQUEST_RELEASE "release"   /* starts to close if only idle copies of the mount are left */
 
 struct control_server;
 
 struct control_served {
     struct volume *volume;
+    const struct adapter *adapter;
     const char *device, *directory;
     dev_t mount_id;
     int fuse_fd; /* shows at once when the kernel has let go */

@@ -64,14 +64,19 @@ void daemon_copy_notices(struct buf *lines)
     notices.copy = lines;
 }
 
+void daemon_stop(void)
+{
+    static const uint64_t one = 1;
+    (void)!write(stop_fd, &one, sizeof one);
+}
+
 static void on_stop_signal(int number)
 {
     int saved = errno;
-    static const uint64_t one = 1;
     if (child > 0)
         kill(child, number);
     else
-        (void)!write(stop_fd, &one, sizeof one);
+        daemon_stop();
     errno = saved;
 }
 

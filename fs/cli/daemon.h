@@ -23,6 +23,8 @@ void daemon_ready(void);
 /* SIGTERM, SIGINT and SIGHUP ask the daemon to stop, which makes this descriptor readable. */
 int daemon_stop_fd(void);
 bool daemon_stop_asked(void);
+/* Asks the same. Any thread may call it. */
+void daemon_stop(void);
 
 /* Tells syslog, and nobody else, of something that went well. Does nothing in the foreground. */
 void daemon_record(const char *format, ...) PRINTF_LIKE(1);

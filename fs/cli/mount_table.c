@@ -45,7 +45,7 @@ int mount_table_find(const char *directory, struct mount_entry *entry)
 bool mount_table_lists(dev_t id)
 {
     struct libmnt_table *table = mnt_new_table_from_file(MOUNT_TABLE);
-    bool listed = mnt_table_find_devno(table, id, MNT_ITER_BACKWARD) != NULL;
+    bool listed = !table || mnt_table_find_devno(table, id, MNT_ITER_BACKWARD) != NULL;
     mnt_unref_table(table);
     return listed;
 }

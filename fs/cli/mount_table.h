@@ -24,7 +24,7 @@ struct mount_entry {
  */
 int mount_table_find(const char *directory, struct mount_entry *entry) MUST_CHECK;
 
-/* Whether this namespace has any mount of the filesystem. */
+/* Whether this namespace has any mount of the filesystem; true if in doubt. */
 bool mount_table_lists(dev_t id);
 
 /* Makes umount(8) run umount.mamfs for this mount, or no longer. Only root's calls have effect. */

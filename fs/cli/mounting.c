@@ -101,6 +101,7 @@ static int volume_present(struct mounting *mounting, struct volume *volume, stru
     adapter_attach(adapter, mounting->session);
 
     struct control_served served = {.volume = volume,
+                                    .adapter = adapter,
                                     .device = mounting->channel.source,
                                     .directory = mounting->channel.directory,
                                     .mount_id = mounting->entry.id,
@@ -132,7 +133,6 @@ static int volume_serve(void *context)
     int status = EXIT_SUCCESS;
     if (volume_present(mounting, session.volume, adapter, &control) < 0)
         status = cli_fail(mounting->channel.directory);
-    adapter_free(adapter);
     if (control && control_server_retire(control))
         volume_eject_at_finish(session.volume);
 
@@ -144,6 +144,7 @@ static int volume_serve(void *context)
         daemon_record("%s: unmounted; the cartridge is safe", mounting->channel.source);
     if (control)
         control_server_finish(control, result, buf_text(&notices));
+    adapter_free(adapter);
     return result < 0 ? EXIT_FAILURE : status;
 }
 

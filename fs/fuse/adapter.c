@@ -25,6 +25,11 @@ void adapter_attach(struct adapter *adapter, struct fuse_session *session)
     adapter->session = session;
 }
 
+bool adapter_has_open_files(const struct adapter *adapter)
+{
+    return adapter->open_files > 0;
+}
+
 void adapter_unmounted(struct adapter *adapter)
 {
     writers_flush_closed(&adapter->writers, adapter->volume);

@@ -27,6 +27,8 @@ extern const struct fuse_lowlevel_ops adapter_operations;
 struct adapter *adapter_new(struct volume *volume, const struct adapter_options *options);
 /* Call it before loop_run(). */
 void adapter_attach(struct adapter *adapter, struct fuse_session *session);
+/* Any thread may call it. */
+bool adapter_has_open_files(const struct adapter *adapter);
 /* Call it after loop_run() if the kernel has let go, and before the volume is finished. */
 void adapter_unmounted(struct adapter *adapter);
 void adapter_free(struct adapter *adapter);

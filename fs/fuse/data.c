@@ -41,10 +41,12 @@ void data_opened_new(struct adapter *adapter, fuse_ino_t node, struct fuse_file_
 {
     bool direct = file_is_write_only(file) || protocol_maps_direct_files();
     writer_start(adapter, node, file, direct ? HANDLE_DIRECT_WRITER : HANDLE_CACHED_WRITER);
+    adapter->open_files++;
 }
 
 void data_close(struct adapter *adapter, fuse_ino_t node, const struct fuse_file_info *file)
 {
+    adapter->open_files--;
     if (file->fh == HANDLE_READER)
         return;
     writers_remove(&adapter->writers, node);
@@ -78,6 +80,7 @@ void data_open(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file)
         writer_start(adapter, node, file,
                      file_is_write_only(file) ? HANDLE_DIRECT_WRITER : HANDLE_CACHED_WRITER);
     }
+    adapter->open_files++;
     if (fuse_reply_open(request, file) != 0)
         data_close(adapter, node, file);
 }

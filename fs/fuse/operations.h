@@ -15,6 +15,7 @@ struct adapter {
     struct adapter_options options;
     struct fuse_session *session;
     struct writers writers;
+    _Atomic size_t open_files;
     bool folders_need_no_open; /* the kernel can do without OPENDIR */
 };
 

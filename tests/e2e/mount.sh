@@ -212,6 +212,42 @@ test_umount_commits_but_leaves_a_bind_mount_working() {
     assert_quiet mamfs umount other
 }
 
+# in_copy COMMAND: starts it in a new mount namespace. It must make the file `started`.
+in_copy() {
+    rm -f started
+    unshare --mount sh -c "$1" &
+    wait_until test -e started
+}
+
+namespaces_copy_the_mount() {
+    own_mounts_prepare
+    fresh_mount
+    echo text >mnt/file
+    in_copy 'touch started; exec sleep 60'
+    assert_quiet mamfs umount mnt
+    kill $!
+
+    mount_tape tape.img mnt
+    in_copy 'touch started; exec sleep 60'
+    fusermount3 -u mnt
+    assert_status 0 mamfs mount tape.img mnt
+    kill $!
+
+    mkfifo go
+    in_copy 'exec >>mnt/file; touch started; cat go'
+    assert_status 0 mamfs umount mnt
+    assert_contains "$stderr" "still in use"
+    assert_fails "files on it are still open" mamfs mount tape.img mnt
+    echo more >go
+    wait_until mamfs mount tape.img mnt
+    assert_equal "$(cat mnt/file)" $'text\nmore'
+}
+
+test_a_copy_in_another_namespace_holds_the_cartridge_only_while_a_file_is_open() {
+    need fusermount3
+    in_own_mounts namespaces_copy_the_mount
+}
+
 test_the_next_command_waits_for_the_commit_after_fusermount() {
     new_tape tape.img
     mamfs emu tape.img --write-delay 100
