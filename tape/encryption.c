@@ -77,7 +77,7 @@ int encryption_clear(struct drive *drive)
 
 int encryption_settle(struct drive *drive)
 {
-    uint8_t status[REPLY_SIZE];
+    uint8_t status[REPLY_SIZE] = {0};
     int result = drive->info.encrypting ? send_key(drive, drive->key) : 0;
     if (result == 0)
         result = read_page(drive, SECURITY_STATUS, status);

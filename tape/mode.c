@@ -23,6 +23,7 @@ static int mode_sense(struct drive *drive, uint8_t page, uint8_t subpage, uint8_
                       struct mode_reply *mode)
 {
     memset(data, 0, MODE_SIZE);
+    *mode = (struct mode_reply){0};
     struct scsi_command command = cdb_in(SCSI_MODE_SENSE_6, data, MODE_SIZE, 4, 1);
     command.cdb[2] = page;
     command.cdb[3] = subpage;

@@ -258,11 +258,10 @@ COMMAND(emu) = {
     .name = "emu",
     .usage = "IMAGE [--json]\nIMAGE OPTION...",
     .summary = "Show or set the emulator's switches, faults, counters and clock",
-    .details =
-        "With no option it reports, also on an image that is mounted. The image keeps\n"
-        "each fault until it strikes or is cleared. WHEN is \"now\", or N for just before\n"
-        "the Nth SCSI command from now; 0 cancels it. BLOCK counts from 0, filemarks\n"
-        "included.",
+    .details = "With no option it reports, also on an image that is mounted. The image keeps\n"
+               "each fault until it strikes or is cleared. WHEN is \"now\", or N for just before\n"
+               "the Nth SCSI command from now; 0 cancels it. BLOCK counts from 0, filemarks\n"
+               "included.",
     .example = "mamfs emu tape.img\n"
                "mamfs emu tape.img --write-protect on\n"
                "mamfs emu tape.img --power-cut 40 --cut-seed 7",

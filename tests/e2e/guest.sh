@@ -130,6 +130,9 @@ elif reason=$(obstacle) && [ -n "$reason" ]; then
     echo "SKIP guest: all ($reason)"
 else
     export PATH=${MAMFS%/*}:/usr/bin:/bin GUEST_TIMEOUT=${GUEST_TIMEOUT:-600}
-    exec "$ROOT/tests/rigs/with-tgt" "$ROOT/tests/rigs/in-guest" \
+    "$ROOT/tests/rigs/with-tgt" "$ROOT/tests/rigs/in-guest" \
         env IN_GUEST=1 BUILD="$BUILD" MAMFS="$MAMFS" bash "$0" "$@"
+    status=$?
+    [ $status = 69 ] || exit $status
+    echo "SKIP guest: all (Debian's kernel cannot be downloaded)"
 fi

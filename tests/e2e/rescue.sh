@@ -245,6 +245,25 @@ test_the_newest_tree_comes_back_with_or_without_indexes() {
     assert_tree out
 }
 
+# A longer run: RESCUE_SEEDS="1 2 3 4 5" TEST_TIMEOUT=600 bash tests/e2e/rescue.sh random
+test_the_tree_that_random_calls_leave_comes_back() {
+    local seed
+    mkdir plain
+    new_tape tape.img lto8 --compress lz4
+    mount_tape tape.img mnt -o buffer=1M
+    for seed in ${RESCUE_SEEDS:-1}; do
+        "$BUILD/tools/model" "$seed" 600 plain mnt
+        mamfs sync mnt
+    done
+    find mnt -type s -delete
+    finish
+    assert_quiet rescue records indexed
+    assert_tree indexed
+    indexes | xargs truncate -s 0
+    assert_status 0 rescue records scanned
+    assert_tree scanned
+}
+
 test_what_was_synced_before_a_crash_comes_back() {
     new_tape tape.img
     mount_foreground tape.img mnt
