@@ -110,10 +110,15 @@ bool note_parse(const char *text, size_t size, struct note *note)
            note->offset % TAR_BLOCK == 0 && note->head % TAR_BLOCK == 0;
 }
 
-bool note_intact(const char *text, size_t size)
+uint64_t note_intact(const char *text, size_t size)
 {
     const char *end = text + size;
     struct line line;
     uint64_t version, sum = take_opening(&text, end, &line, &version);
-    return !line.bad && XXH3_64bits(line.at, (size_t)(end - line.at)) == sum;
+    size_t summed = (size_t)(end - line.at);
+    if (line.bad)
+        return 0;
+    if (XXH3_64bits_withSeed(line.at, summed, FORMAT_VERSION - 1) == sum)
+        return FORMAT_VERSION;
+    return XXH3_64bits_withSeed(line.at, summed, version - 1) == sum ? version : 0;
 }

@@ -29,4 +29,5 @@ void note_add_headers(struct buf *out, struct note *note, struct tar_entry entry
  * at what follows them. Nothing is vouched for until note_intact() has seen the whole comment.
  */
 bool note_parse(const char *text, size_t size, struct note *note);
-bool note_intact(const char *text, size_t size);
+/* Returns the version that the checksum proves, whatever the note claims; 0 if it is damaged. */
+uint64_t note_intact(const char *text, size_t size);

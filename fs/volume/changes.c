@@ -47,7 +47,7 @@ struct draft *changes_content(struct volume *volume, struct node *node)
         space_charge_member(volume, node);
     }
     draft->modified = true;
-    draft->flushed = false;
+    draft->flushed = draft->closed = false;
     changes_attributes(volume, node);
     return draft;
 }
@@ -57,8 +57,10 @@ void changes_enqueue(struct volume *volume, struct node *node)
     if (!(node->flags & NODE_QUEUED))
         ids_add(&volume->changes.queue, node->id);
     node->flags |= NODE_QUEUED;
-    if (node_draft(node))
+    if (node_draft(node)) {
+        node_draft(node)->closed = true;
         node_draft(node)->closed_at = io_now();
+    }
     changes_attributes(volume, node);
 }
 
@@ -76,12 +78,12 @@ struct node *changes_next_queued(struct volume *volume)
 
 bool changes_can_seal(const struct draft *draft)
 {
-    return draft->modified && !draft->chunks.root && (!draft->writers || draft->syncing);
+    return draft->modified && !draft->chunks.root && (draft->closed || draft->syncing);
 }
 
 static void mark_stated(struct node *node)
 {
-    node->flags &= ~(NODE_CHANGED | NODE_MOVED | NODE_RESTATE);
+    node->flags &= ~(NODE_CHANGED | NODE_MOVED | NODE_LINKED | NODE_RESTATE);
     node->flags |= NODE_PUBLISHED;
 }
 

@@ -6,7 +6,7 @@
 /* Something is not on the medium, and a checkpoint must follow. */
 void changes_pending(struct volume *volume);
 
-/* The node's attributes have changed; or it has a new name, or has lost its last. */
+/* The node's attributes have changed; or the names by which the tape knows it may all be gone. */
 void changes_attributes(struct volume *volume, struct node *node);
 void changes_names(struct volume *volume, struct node *node);
 /* The file's data or size is about to change. Returns its draft. */

@@ -80,7 +80,7 @@ void content_seal(struct content *content)
     }
     content->size = draft->size;
     draft->cut = draft->unlogged_cut = NO_CUT;
-    draft->modified = draft->logged = draft->syncing = false;
+    draft->modified = draft->logged = draft->closed = draft->syncing = false;
 }
 
 void content_drop_draft(struct content *content)

@@ -30,6 +30,7 @@ struct draft {
 
     unsigned writers;
     bool flushed;                /* close(2) has come since the last write */
+    bool closed;                 /* its last writer left it so, and it has not been sealed yet */
     bool syncing;                /* a commit wants it sealed, writers or not */
     const struct extent *frozen; /* the chunk being encoded, which must not change */
     size_t memory;               /* what the chunks take of the buffer */
@@ -40,7 +41,9 @@ struct draft {
     uint64_t hashed;
     bool out_of_sequence;
 
+    /* While a tape is being read: */
     char *wanted_name; /* from a `w` statement */
+    bool complete;     /* it replaces all the content, and none of its steps was missed */
 };
 
 /* A file that has always been empty has none. */

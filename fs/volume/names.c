@@ -73,7 +73,7 @@ static void drop_name(struct volume *volume, struct place *place)
 {
     struct node *node = take_name(volume, place);
     /* Like a removal, the loss of a name waits until whatever replaces it is on tape. */
-    if (node->links)
+    if (node->links && !(node->flags & NODE_LINKED))
         changes_attributes(volume, node);
     else
         changes_names(volume, node);
@@ -170,7 +170,9 @@ int volume_link(struct volume *volume, uint64_t node, uint64_t folder, const cha
 
     give_name(volume, file, &place);
     space_charge_member(volume, file);
-    changes_names(volume, file);
+    /* Stating all its names for each new one would take tape by their square. */
+    file->flags |= NODE_LINKED;
+    changes_attributes(volume, file);
     node_stat(file, st);
     return 0;
 }

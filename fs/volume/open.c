@@ -184,6 +184,9 @@ static void note_clean_end(struct volume *volume)
 static int resume(struct volume *volume, const struct search *search, const struct tail *tail,
                   enum open_occasion occasion)
 {
+    /* Members that were missed may be read one day, and must not meet their numbers in new use. */
+    if (tail->missed)
+        volume->ledger.tree.next_id += FORMAT_NODES_MAX;
     struct settlement settlement;
     int rc = settle_tree(&volume->ledger.tree, tail->missed, &settlement);
     AUTO_IDS struct ids changed = settlement.changed;

@@ -28,6 +28,8 @@ static bool choose(struct replay *replay, uint64_t id, mode_t mode, uint32_t ste
     if (S_ISREG(mode) && steps != (node->content ? node->content->steps : 0)) {
         node_need_content(node)->steps = steps;
         node->flags |= NODE_SUSPECT;
+        if (node->content->draft)
+            node->content->draft->complete = false;
     }
     if (replay->source == REPLAY_DELTA)
         ledger_mark_since_base(replay->ledger, node);
@@ -189,8 +191,7 @@ static bool apply_step(struct replay *replay, struct line *line)
     node_need_draft(replay->node)->logged = true;
     replay->node->content->steps++;
     content_cut(replay->node->content, cut);
-    if (cut == 0)
-        replay->node->flags &= ~NODE_SUSPECT;
+    replay->node->content->draft->complete |= cut == 0;
     replay->extents = EXTENTS_TO_DRAFT;
     replay->extents_end = 0;
     return true;
@@ -252,6 +253,8 @@ static bool apply_seal(struct replay *replay, struct line *line)
     struct sized sized;
     if (!take_size(line, &sized) || replay->extents != EXTENTS_TO_DRAFT)
         return false;
+    if (content->draft->complete)
+        replay->node->flags &= ~NODE_SUSPECT;
     content->draft->size = sized.size;
     content_seal(content);
     content_drop_draft(content);

@@ -133,7 +133,8 @@ static int try_member(struct scan *scan, struct note *note)
     uint64_t rest = note->head - TAR_BLOCK, comment = round_up(at + size, TAR_BLOCK);
     buf_resize(headers, 0);
     int rc = take(scan, comment, headers, NULL);
-    if (rc > 0 && !note_intact(headers->data + at, size)) {
+    uint64_t version = rc > 0 ? note_intact(headers->data + at, size) : 0;
+    if (rc > 0 && !version) {
         scan->faults++;
         return 0;
     }
@@ -143,8 +144,11 @@ static int try_member(struct scan *scan, struct note *note)
     }
     if (rc <= 0)
         return rc;
-    scan->faults += !after_header || !tar_is_header(headers->data + rest - TAR_BLOCK);
-    return note_parse(headers->data + at, size, note);
+    bool parsed = note_parse(headers->data + at, size, note);
+    scan->faults += !after_header || note->version != version ||
+                    !tar_is_header(headers->data + rest - TAR_BLOCK);
+    note->version = version;
+    return parsed;
 }
 
 static void pass_filemark(struct scan *scan)

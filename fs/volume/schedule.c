@@ -60,15 +60,15 @@ static uint64_t choose(struct volume *volume, uint64_t *wake)
     const struct draft *draft = node && schedule->run < LONGEST_RUN ? node_draft(node) : NULL;
     if (draft && buffer_has_piece(&volume->buffer, draft))
         return node->id;
-    if (draft && !draft->writers && draft->chunks.root)
+    if (draft && draft->closed && draft->chunks.root)
         return once_held(volume, node, wake);
-    if (draft && draft->writers && still_before(schedule->patience_until, wake))
+    if (draft && !draft->closed && draft->writers && still_before(schedule->patience_until, wake))
         return 0;
 
     while ((node = changes_next_queued(volume))) {
-        if (!node_draft(node) || !node_draft(node)->writers)
+        if (!node_draft(node) || node_draft(node)->closed)
             return once_held(volume, node, wake);
-        node->flags &= ~NODE_QUEUED; /* opened again; its next close queues it */
+        node->flags &= ~NODE_QUEUED; /* written again; its next close queues it */
     }
     return fullest_open_file(volume);
 }

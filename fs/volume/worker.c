@@ -83,6 +83,10 @@ static bool take_turn(struct volume *volume, uint64_t *wake)
         assert(rc >= 0 || volume->failed);
         (void)rc;
         pthread_mutex_lock(&volume->lock);
+        /* One that outlasts the interval must not keep everything else from the drive. */
+        if (checkpoint && volume->changes.checkpoint_due)
+            volume->changes.checkpoint_due =
+                io_now() + volume->options.commit_seconds * NS_PER_SECOND;
     } else {
         return reader_read_ahead(volume);
     }

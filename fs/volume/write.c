@@ -7,6 +7,8 @@
 #include "fs/volume/hash.h"
 #include "fs/volume/schedule.h"
 #include "fs/volume/space.h"
+#include "fs/volume/worker.h"
+#include "fs/volume/writer.h"
 
 void write_add_writer(struct volume *volume, struct node *file)
 {
@@ -80,6 +82,26 @@ static bool meets_frozen(const struct draft *draft, uint64_t offset, size_t size
     return frozen && offset < extent_end(frozen) && offset + size > frozen->offset;
 }
 
+static int put_job(struct volume *volume, void *id)
+{
+    return writer_put(volume, *(const uint64_t *)id);
+}
+
+/* What was closed is whole, and what a new writer makes of it may never be: they must not mix. */
+static bool must_go_out_first(const struct draft *draft)
+{
+    return draft && draft->closed && draft->writers && draft->size && draft->node->links;
+}
+
+/* Drops the lock. */
+static int put_next_member(struct volume *volume, uint64_t id)
+{
+    pthread_mutex_unlock(&volume->lock);
+    int rc = worker_run(volume, WORKER_STAYS, put_job, &id);
+    pthread_mutex_lock(&volume->lock);
+    return rc < 0 ? rc : 0;
+}
+
 /* Returns once both the tape and the buffer have room. */
 static int await_room(struct volume *volume, uint64_t id, uint64_t offset, size_t size,
                       struct draft **out)
@@ -91,6 +113,12 @@ static int await_room(struct volume *volume, uint64_t id, uint64_t offset, size_
         struct draft *draft = *out = open_draft(volume, id);
         if (!draft)
             return fail(-EBADF, "the file is not open for writing");
+        if (must_go_out_first(draft)) {
+            rc = put_next_member(volume, id);
+            if (rc)
+                return rc;
+            continue;
+        }
         if (buffer_has_room(volume, draft) && !meets_frozen(draft, offset, size))
             return 0;
         volume->buffer.waiting++;
@@ -137,14 +165,21 @@ int volume_write(struct volume *volume, uint64_t node, const void *data, size_t 
 
 int write_truncate(struct volume *volume, uint64_t id, uint64_t size, struct node **file)
 {
-    for (;; state_wait(volume)) {
+    for (;;) {
         int rc = space_admit(volume, 0, SPACE_TO_TIDY);
         if (!rc)
             rc = browse_file(volume, id, file);
         if (rc || size == content_size((*file)->content))
             return rc;
-        if (!node_draft(*file) || !node_draft(*file)->frozen)
+        const struct draft *draft = node_draft(*file);
+        if (must_go_out_first(draft))
+            rc = put_next_member(volume, id);
+        else if (draft && draft->frozen)
+            state_wait(volume);
+        else
             break;
+        if (rc)
+            return rc;
     }
 
     struct draft *draft = changes_content(volume, *file);

@@ -1,5 +1,4 @@
 /* Files and names, without FUSE. */
-#include <pthread.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -145,4 +144,50 @@ Test(files, an_unlinked_file_lasts_while_it_is_held_and_never_comes_back)
     rig_crash(rig);
     cr_assert_not(rig_has(rig, "file") || rig_has(rig, "lost+found"));
     cr_assert_gt(rig_put(rig, "file", "again"), node);
+}
+
+static uint64_t tape_for_links(int count)
+{
+    static const char data[16 * KIB];
+    struct rig *rig = rig_new("lto8", (struct volume_format_options){0});
+    rig->options.buffer = VOLUME_LEAST_MEMORY;
+    uint64_t node = rig_put(rig, "shared", "text");
+    rig_reopen(rig);
+    for (int i = 0; i < count; i++) {
+        char name[64];
+        struct stat st;
+        snprintf(name, sizeof name, "another-name-of-the-shared-file-%d", i);
+        OK(volume_link(rig->volume, node, VOLUME_ROOT, name, &st));
+        snprintf(name, sizeof name, "%d", i);
+        uint64_t file = rig_create(rig, name, S_IFREG | 0644);
+        OK(volume_write(rig->volume, file, data, sizeof data, 0));
+        volume_close_writer(rig->volume, file);
+    }
+    rig_finish(rig);
+    return rig_report(rig).counters.bytes_written - (uint64_t)count * sizeof data;
+}
+
+Test(files, names_of_one_file_take_tape_in_proportion)
+{
+    uint64_t few = tape_for_links(100), many = tape_for_links(1000);
+    cr_assert_lt(many, 15 * few, "overhead: %ju bytes for 100, %ju for 1000", few, many);
+}
+
+Test(files, a_file_moved_by_link_and_unlink_is_not_displaced_by_the_next_to_take_its_name)
+{
+    static const char data[2 * VOLUME_LEAST_MEMORY];
+    struct stat st;
+    struct rig *rig = usual_rig();
+    rig->options.buffer = VOLUME_LEAST_MEMORY;
+    uint64_t node = rig_put(rig, "first", "old");
+    rig_reopen(rig);
+    OK(volume_link(rig->volume, node, VOLUME_ROOT, "second", &st));
+    OK(volume_unlink(rig->volume, VOLUME_ROOT, "first"));
+    rig_put(rig, "first", "new");
+    uint64_t filler = rig_create(rig, "filler", S_IFREG | 0644);
+    for (uint64_t i = 0; i < 3; i++)
+        OK(volume_write(rig->volume, filler, data, sizeof data, i * sizeof data));
+    rig_crash(rig);
+    rig_expect_text(rig, "first", "new");
+    rig_expect_text(rig, "second", "old");
 }

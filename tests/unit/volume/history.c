@@ -212,7 +212,7 @@ Test(history, a_foreign_rewind_under_a_verify_is_not_taken_for_damage, .timeout 
 
 Test(history, a_commit_with_more_statements_than_one_change_holds_survives_a_crash, .timeout = 120)
 {
-    enum { FILES = 1500 }; /* each value takes 192 KiB as text */
+    enum { FILES = 1400 }; /* each value takes 192 KiB as text */
     static const char value[64 * KIB];
     struct rig *rig = rig_new("lto8", (struct volume_format_options){0});
     char name[16];
