@@ -147,8 +147,12 @@ test_the_wait_for_a_drive_can_be_interrupted() {
     mamfs emu tape.img --not-ready 1000000
     mkdir mnt
     for command in "mount tape.img mnt" "verify tape.img" "format tape.img --force"; do
+        rm -f log
         # shellcheck disable=SC2086 # several words
-        assert_status 124 timeout --kill-after 10 0.3 mamfs $command
+        mamfs $command 2>log &
+        wait_until grep -qs "becoming ready" log
+        kill -TERM $!
+        refute wait $!
     done
     mamfs emu tape.img --clear
     assert_quiet mamfs verify tape.img
