@@ -72,7 +72,11 @@ prepared: $(filter deps,$(MAKECMDGOALS))
 # Building
 
 $(BUILD)/obj/%.o: %.c | prepared
-	$(call step,CC) $(CC) $(PROJECT_FLAGS) $(WARNINGS) $(CPPFLAGS) $(CFLAGS) -MMD -MP -c $< -o $@
+	$(call step,CC) $(CC) $(PROJECT_FLAGS) $(WARNINGS) $(CPPFLAGS) $(CFLAGS) $(QUICKLY) \
+	    -MMD -MP -c $< -o $@
+
+# Optimising and instrumenting Criterion's assertions would take longer than running them.
+$(BUILD)/obj/tests/unit/%.o: QUICKLY := -O0 -U_FORTIFY_SOURCE -fno-sanitize=undefined
 
 # What the compiler cannot see: files taken in with .incbin, and the version.
 $(call objects,fs/format/label.c): contrib/mamfs-rescue fs/format/about.txt
@@ -120,7 +124,7 @@ test: test-programs
 	@BUILD=$(BUILD) tests/run
 
 sanitize: prepared
-	@$(MAKE) BUILD=$(BUILD)/asan CFLAGS='-O1 -g $(SANITIZERS)' test
+	@$(MAKE) BUILD=$(BUILD)/asan CFLAGS='-O1 -g1 $(SANITIZERS)' test
 
 test-install: prepared
 	@tests/run install/package install/clone
@@ -130,7 +134,8 @@ lint: $(BUILD)/commands.md
 	@tests/lint $(FILES) -- $(PROJECT_FLAGS)
 
 strict: prepared
-	@$(MAKE) BUILD=$(BUILD)/strict CFLAGS='-O2 -D_FORTIFY_SOURCE=2 -Werror' test-programs
+	@$(MAKE) BUILD=$(BUILD)/strict CFLAGS='-O2 -D_FORTIFY_SOURCE=2 -Werror' test-programs \
+	    $(BUILD)/strict/commands.md
 
 # Installing
 
