@@ -14,7 +14,6 @@ struct settler {
 struct survey {
     size_t nodes; /* that have a path */
     size_t depth;
-    bool unsettled;
 };
 
 static bool is_unsettled(const struct node *node)
@@ -32,7 +31,6 @@ static struct survey survey(struct node *top)
         FOR_EACH_LINK(link, folders.items[i]->folder) {
             link->node->flags |= NODE_REACHED;
             found.nodes += link == link->node->links;
-            found.unsettled |= is_unsettled(link->node);
         }
     }
     return found;
@@ -240,46 +238,69 @@ static int by_place(const struct link *a, const struct link *b)
     return order ? order : by_number(a, b);
 }
 
-/* Order of creation, unless the data lies in another. Its subfolders must have been ordered. */
-static void order_folder(struct folder *folder)
-{
-    uint64_t last_id = 0, last_place = 0;
-    bool numbers_rise = true, places_rise = true;
-    FOR_EACH_LINK(link, folder) {
-        numbers_rise &= link->node->id >= last_id;
-        last_id = link->node->id;
-    }
-    if (!numbers_rise)
-        folder_sort(folder, by_number);
+/* What one pass over the folders, deepest first, adds up. */
+struct census {
+    size_t nodes;
+    unsigned __int128 bytes;
+    bool unsettled;
+};
 
+/* Whether the entries' data lies in their order. Notes where the first of it is. */
+static bool places_rise(struct folder *folder)
+{
+    uint64_t last = 0;
+    bool rise = true;
     folder->scratch[0] = UINT64_MAX;
     FOR_EACH_LINK(link, folder) {
         uint64_t place = first_place(link->node);
         if (place != UINT64_MAX) {
-            places_rise &= place >= last_place;
-            last_place = place;
+            rise &= place >= last;
+            last = place;
             folder->scratch[0] = min_u64(folder->scratch[0], place);
         }
     }
-    if (!places_rise)
+    return rise;
+}
+
+/* Order of creation, unless the data lies in another. Its subfolders must have been ordered. */
+static void order_folder(struct folder *folder, struct census *census)
+{
+    uint64_t last = 0;
+    bool numbers_rise = true;
+    FOR_EACH_LINK(link, folder) {
+        const struct node *node = link->node;
+        numbers_rise &= node->id >= last;
+        last = node->id;
+        if (link == node->links) {
+            census->nodes++;
+            census->bytes += content_size(node_content(node));
+            census->unsettled |= is_unsettled(node);
+        }
+    }
+    if (!numbers_rise)
+        folder_sort(folder, by_number);
+    if (!places_rise(folder))
         folder_sort(folder, by_place);
+}
+
+/* False if there are strays. */
+static bool order_tree(struct tree *tree)
+{
+    AUTO_FOLDERS struct folders folders = tree_folders(tree->root);
+    struct census census = {.nodes = 1};
+    for (size_t i = folders.count; i-- > 0;)
+        order_folder(folders.items[i]->folder, &census);
+    tree->depth = folders.depth;
+    tree->bytes = census.bytes;
+    return !census.unsettled && census.nodes == tree->count;
 }
 
 int settle_tree(struct tree *tree, bool missed_statements, struct settlement *result)
 {
     *result = (struct settlement){0};
-    struct survey found = survey(tree->root);
-    if (found.unsettled || found.nodes != tree->count)
+    if (!order_tree(tree)) {
         settle_strays(tree, missed_statements, result);
-
-    AUTO_FOLDERS struct folders folders = tree_folders(tree->root);
-    tree->depth = folders.depth;
-    tree->bytes = 0;
-    for (size_t i = folders.count; i-- > 0;) {
-        order_folder(folders.items[i]->folder);
-        FOR_EACH_LINK(link, folders.items[i]->folder)
-            if (link == link->node->links)
-                tree->bytes += content_size(node_content(link->node));
+        order_tree(tree);
     }
-    return check_depth(folders.depth);
+    return check_depth(tree->depth);
 }

@@ -3,18 +3,25 @@
 #include <string.h>
 #include <sys/random.h>
 
-/* Runs of eight numbers share a cache line; the runs are scattered by a secret multiplier. */
+/*
+ * Numbers are given out in order, so most are their own place, and a walk of the tree goes through
+ * memory in order. Runs of eight larger ones are scattered by a secret multiplier.
+ */
 static size_t home(const struct tree *tree, uint64_t id)
 {
+    if (id < tree->table_size)
+        return id;
     uint64_t bits = (id >> 3) * tree->multiplier;
     bits = (bits ^ bits >> 32) * UINT64_C(0x9e3779b97f4a7c15);
     return (bits >> 32 << 3 | (id & 7)) & (tree->table_size - 1);
 }
 
-/* Probing goes a line at a time, so a displaced run stays together. */
+/* About 3/8 of the table, so that a few steps leave any full stretch; odd, and partly secret. */
 static size_t next_place(const struct tree *tree, size_t place)
 {
-    return (place + 9) & (tree->table_size - 1);
+    size_t eighth = tree->table_size / 8;
+    size_t step = (3 * eighth + (tree->multiplier >> 32 & (eighth / 8 - 1))) | 1;
+    return (place + step) & (tree->table_size - 1);
 }
 
 static size_t find_place(const struct tree *tree, uint64_t id)
