@@ -76,13 +76,27 @@ static bool is_just_ahead(const struct volume *volume, uint64_t number)
            number - here <= LONGEST_GAP / volume->label.block_size;
 }
 
+/*
+ * A reader that turns back a short way is going through a folder in an order of its own, as rsync
+ * does. It will want what lies before `addr` too, and reading that costs less than one more seek.
+ */
+static struct tape_addr seek_target(const struct volume *volume, struct tape_addr addr)
+{
+    uint64_t here = block_number(drive_tell(volume->drive)), wanted = block_number(addr);
+    uint64_t reach = min_u64(volume->cache.limit, LONGEST_GAP) / 2 / volume->label.block_size;
+    if (!volume->appender.armed && wanted < here && here - wanted <= reach)
+        addr.offset = minus_u64(addr.offset, reach - (here - wanted));
+    return addr;
+}
+
 static int read_block(struct volume *volume, struct tape_addr addr, struct block **out)
 {
     enum { ATTEMPTS = 3 };
     const uint64_t wanted = block_number(addr);
     int rc = -ESTALE;
     for (int attempt = 0; attempt < ATTEMPTS && rc == -ESTALE; attempt++) {
-        rc = is_just_ahead(volume, wanted) ? 0 : append_leave_for(volume, addr);
+        rc =
+            is_just_ahead(volume, wanted) ? 0 : append_leave_for(volume, seek_target(volume, addr));
         while (!rc && is_just_ahead(volume, wanted)) {
             bool arrived = block_number(drive_tell(volume->drive)) == wanted;
             rc = read_next(volume, out);

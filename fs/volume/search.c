@@ -149,8 +149,6 @@ int search_generation(struct volume *volume, uint64_t generation)
     if (at == count)
         return fail(-ENOENT, "the volume has no generation %" PRIu64 "; 'mamfs log' lists them",
                     generation);
-    if (generation == volume->newest.generation)
-        return 0;
 
     AUTO_FETCHED struct fetched index = {.where = {generation, all[at].record, all[at].start, 0}};
     AUTO_FETCHED struct fetched base = {0};
