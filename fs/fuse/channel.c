@@ -121,8 +121,24 @@ bool channel_connected(int fd)
     return poll(&watched, 1, 0) != 1;
 }
 
+/*
+ * libfuse frees its note of the mount point only when it unmounts, and leaves the folder alone only
+ * if the descriptor shows an error. A pipe with no reader does.
+ */
+static void descriptor_break(int fd)
+{
+    int ends[2];
+    if (pipe2(ends, O_CLOEXEC) != 0)
+        return;
+    dup3(ends[1], fd, O_CLOEXEC);
+    close(ends[0]);
+    close(ends[1]);
+}
+
 void channel_close(struct fuse_session *session, enum channel_end how)
 {
+    if (how == CHANNEL_ABANDON)
+        descriptor_break(fuse_session_fd(session));
     if (how == CHANNEL_UNMOUNT || !channel_connected(fuse_session_fd(session)))
         fuse_session_unmount(session);
     fuse_session_destroy(session);

@@ -110,8 +110,7 @@ test_a_bad_mount_point_is_found_before_the_tape_is_touched() {
 
 mount_without_fuse() {
     own_mounts_prepare
-    mount -n -t tmpfs none /dev
-    mknod -m 666 /dev/null c 1 3
+    own_dev null
     MAMFS_TRACE=trace assert_refused 1 "/dev/fuse is missing" mamfs mount tape.img mnt
     refute test -s trace
 }

@@ -134,6 +134,17 @@ test_a_file_that_a_forced_unmount_cuts_off_goes_to_lost_and_found() {
     assert_equal "$(find mnt/lost+found -type f -exec cat {} +)" half
 }
 
+test_a_stop_signal_spares_another_mount_in_the_same_place() {
+    need_root
+    new_tape tape.img
+    mount_foreground tape.img mnt
+    mount -n -t tmpfs cover mnt
+    touch mnt/file
+    kill "$daemon"
+    wait "$daemon"
+    assert test -e mnt/file
+}
+
 test_sync_makes_files_survive_a_kill() {
     new_tape tape.img
     mount_foreground tape.img mnt
@@ -435,9 +446,7 @@ test_an_ordinary_user_can_mount_and_root_can_unmount_for_them() {
 
 daemon_logs_to_syslog() {
     own_mounts_prepare
-    mkdir /run/dev
-    cp -a /dev/{null,fuse,fd} /run/dev/
-    mount -n --bind /run/dev /dev
+    own_dev null fuse fd
     busybox syslogd -n -O "$SCRATCH/syslog" &
     wait_until test -S /dev/log
     new_tape tape.img

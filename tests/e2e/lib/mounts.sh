@@ -66,3 +66,12 @@ own_mounts_prepare() {
     done || true
     mount -n -t tmpfs -o mode=755 none /run
 }
+
+# own_dev NAME...: leaves only those in /dev, and shm, where $SCRATCH may be.
+own_dev() {
+    mkdir -p /run/dev/shm
+    cp -a "${@/#//dev/}" /run/dev/
+    mount -n --bind /dev/shm /run/dev/shm
+    mount -n --rbind /run/dev /dev
+    cd "$SCRATCH" || return
+}
