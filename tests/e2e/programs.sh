@@ -119,7 +119,7 @@ test_copies_at_once_through_a_small_buffer_all_arrive() {
         jobs+=($!)
     done
     for job in "${jobs[@]}"; do wait "$job"; done
-    cold_remount -o cache=1M
+    cold_remount
     printf '%s\n' mnt/{1..4} | xargs -P4 -n1 cmp source/deep/large
 }
 
