@@ -242,6 +242,13 @@ test_a_lost_label_and_newest_index_are_made_up_for() {
     for model in lto8 dlt4000; do
         tape_with_old_files $model
         mamfs emu tape.img --unreadable 0 --unreadable $(($(emulator '.blocks + .filemarks') - 2))
+        assert_status 0 mamfs mount tape.img mnt
+        diff -r source mnt/old
+        unmount_tape mnt
+        if [ $model = dlt4000 ]; then
+            assert_contains "$stderr" "mamfs repair"
+            mamfs repair tape.img
+        fi
         assert_usable
         unmount_tape mnt
     done

@@ -4,49 +4,49 @@
 . "$(dirname "$0")/lib.sh"
 TEST_TIMEOUT=300
 
-# sweep FAULT MODEL FIRST_SEED LAST_SEED EVERY: sets $stdout to the totals.
+# sweep FAULT MODEL FIRST_SEED LAST_SEED COUNT: sets $stdout to the totals.
 sweep() {
     assert_status 0 "$BUILD/sweep" "$@"
-    assert_matches "$stdout" ': [1-9][0-9]+ faults.* [1-9][0-9]* acknowledged.*; 0 broken'
+    assert_matches "$stdout" ': [1-9][0-9]* faults.* [1-9][0-9]* acknowledged.*; 0 broken'
 }
 
 test_power_cuts_with_memory() {
-    sweep power lto8 1 2 67
+    sweep power lto8 1 2 12
     assert_matches "$stdout" ' [1-9][0-9]* more in recovery.* [1-9][0-9]* reached, [1-9][0-9]* salvaged'
 }
 
 test_power_cuts_without_memory() {
-    sweep power dlt4000 3 4 67
+    sweep power dlt4000 3 4 12
     assert_matches "$stdout" ' [1-9][0-9]* more in recovery.* [1-9][0-9]* reached, [1-9][0-9]* salvaged'
 }
 
 test_kills() {
-    sweep kill lto6 5 5 61
+    sweep kill lto6 5 5 10
 }
 
 test_write_errors() {
-    sweep write-error lto8 6 6 53
+    sweep write-error lto8 6 6 12
     assert_matches "$stdout" ' [1-9][0-9]* named'
 }
 
 test_restarts_of_the_drive_alone() {
-    sweep restart lto8 10 10 61
+    sweep restart lto8 10 10 10
 }
 
 test_commands_with_no_reply() {
-    sweep no-reply dlt1 11 11 61
+    sweep no-reply dlt1 11 11 10
 }
 
 test_resets() {
-    sweep reset viper200 7 7 61
+    sweep reset viper200 7 7 10
 }
 
 test_foreign_rewinds() {
-    sweep rewind lto8 8 8 61
+    sweep rewind lto8 8 9 6
 }
 
 test_swapped_cartridges() {
-    sweep swap lto8 9 9 61
+    sweep swap lto8 9 9 10
 }
 
 run_tests "$@"

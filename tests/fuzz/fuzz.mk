@@ -42,7 +42,7 @@ $(FUZZ_NAMES:%=test-fuzz-%): test-fuzz-%: fuzzer
 
 test-threads: prepared
 	@if $(call can_run,$(CC),thread,int main(void) { return 0; },$(FIXED_ADDRESSES)); then \
-	    $(MAKE) BUILD=$(BUILD)/tsan CFLAGS='-O1 -g -fsanitize=thread' \
+	    $(MAKE) BUILD=$(BUILD)/tsan CFLAGS='-O1 -g1 -fsanitize=thread' \
 	        $(BUILD)/tsan/mamfs $(BUILD)/tsan/tools/crowd && \
 	    BUILD=$(BUILD)/tsan $(FIXED_ADDRESSES) tests/run e2e/threads; \
 	else echo "SKIP threads (ThreadSanitizer does not start on this host)"; fi

@@ -1,7 +1,7 @@
 /*
  * Strikes at each SCSI command of seeded workloads in turn, and checks what is left.
  *
- *     sweep FAULT MODEL FIRST_SEED LAST_SEED [EVERY]    each command, or one in EVERY
+ *     sweep FAULT MODEL FIRST_SEED LAST_SEED [COUNT]    each command, or about COUNT a seed
  *     sweep --show FAULT MODEL SEED COMMAND             one trial, in detail
  *
  * The drive has a thread of its own, so a command's number can vary a little from run to run.
@@ -33,7 +33,7 @@ static void tell_current(int number)
 
 static _Noreturn void usage(void)
 {
-    errx(2, "usage: sweep FAULT MODEL FIRST_SEED LAST_SEED [EVERY]\n"
+    errx(2, "usage: sweep FAULT MODEL FIRST_SEED LAST_SEED [COUNT]\n"
             "       sweep --show FAULT MODEL SEED COMMAND\n"
             "FAULT is power, kill, write-error, restart, no-reply, reset, rewind or swap");
 }
@@ -57,12 +57,14 @@ static int attempt(const struct stage *stage, struct trial trial, struct totals 
     return rc;
 }
 
-static int sweep(struct stage *stage, enum fault fault, uint64_t every, struct totals *totals)
+static int sweep(struct stage *stage, enum fault fault, uint64_t count, struct totals *totals)
 {
     int failures = 0, rc = 1;
     stage_begin(stage);
+    /* An odd step meets both the writes and the questions between them. */
+    uint64_t every = count ? stage_commands(stage) / count | 1 : 1;
     for (uint64_t at = 1 + stage->seed * 7 % every; rc && failures < FAILURES_MOST; at += every) {
-        struct trial trial = {fault, at, every == 1 && at % THROUGHOUT_EVERY == 0};
+        struct trial trial = {fault, at, !count && at % THROUGHOUT_EVERY == 0};
         rc = attempt(stage, trial, totals);
         failures += rc < 0;
     }
@@ -102,7 +104,7 @@ int main(int argc, char **argv)
     struct totals totals = {0};
     int failures = 0;
     for (; stage.seed <= number(argv[4]); stage.seed++)
-        failures += sweep(&stage, fault, argc == 6 ? number(argv[5]) : 1, &totals);
+        failures += sweep(&stage, fault, argc == 6 ? number(argv[5]) : 0, &totals);
     printf("%s %s: %" PRIu64 " faults, %" PRIu64 " more in recovery, %" PRIu64 " survived; %" PRIu64
            " acknowledged, %" PRIu64 " reached, %" PRIu64 " salvaged, %" PRIu64
            " named; %d broken\n",

@@ -77,7 +77,7 @@ static int execute(struct transport *transport, struct scsi_command *command)
     struct saboteur *saboteur = wrapper->saboteur;
     /* No host can see a rewind between its last question and a write: see docs/recovery.md. */
     if (++saboteur->commands == saboteur->at && saboteur->fault == FAULT_REWIND &&
-        is_write(command))
+        !saboteur->append_only && is_write(command))
         saboteur->at++;
     int rc = saboteur->commands == saboteur->at ? strike(wrapper) : 0;
     if (rc || wrapper->killed)

@@ -18,10 +18,11 @@ enum fault {
 /* It counts on from one drive to the next. {0} only watches. */
 struct saboteur {
     enum fault fault;
-    uint64_t at;    /* strikes just before this command, counted from 1 */
-    uint64_t seed;  /* for how much of the buffer survives, and how late an error comes */
-    bool loses_end; /* a power cut leaves no end-of-data mark */
-    bool drops_mam; /* cartridge memory takes writes and forgets them */
+    uint64_t at;      /* strikes just before this command, counted from 1 */
+    uint64_t seed;    /* for how much of the buffer survives, and how late an error comes */
+    bool loses_end;   /* a power cut leaves no end-of-data mark */
+    bool append_only; /* the drive is in that mode, so a rewind may come just before a write */
+    bool drops_mam;   /* cartridge memory takes writes and forgets them */
 
     uint64_t commands;
     bool struck;

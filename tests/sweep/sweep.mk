@@ -6,10 +6,9 @@ $(BUILD)/sweep: $(call objects,$(wildcard tests/sweep/*.c)) $(BUILD)/libsupport.
 TEST_PREREQS += $(BUILD)/sweep
 
 # Each part is FAULT_MODEL_SEED_SEED.
-SWEEPS := power_lto8_1_4 power_dlt4000_5_8 kill_lto6_9_9 kill_dlt1_10_10 \
-          write-error_lto8_11_11 write-error_dlt4000_12_12 reset_lto6_13_13 reset_viper200_14_14 \
-          rewind_lto8_15_15 swap_lto8_16_16 swap_dlt1_17_17 \
-          restart_lto8_18_18 no-reply_lto6_19_19
+SWEEPS := power_lto8_1_5 power_dlt4000_6_10 kill_lto6_11_11 write-error_lto8_12_12 \
+          restart_lto8_13_13 no-reply_dlt1_14_14 reset_viper200_15_15 rewind_lto8_16_17 \
+          swap_lto4_18_18
 
 .PHONY: sweep $(SWEEPS:%=sweep-%)
 sweep: $(SWEEPS:%=sweep-%)

@@ -11,6 +11,7 @@
 #include "tape/base/bytes.h"
 #include "tape/base/memory.h"
 #include "tape/emu/emu.h"
+#include "tape/manual.h"
 #include "tests/support/random.h"
 #include "tests/support/scratch.h"
 
@@ -89,6 +90,16 @@ static void restore(const char *image)
     mkdir(paths.stash, 0700);
     if (nftw(paths.stash, remove_entry, 4, FTW_DEPTH | FTW_PHYS))
         err(EXIT_FAILURE, "cannot empty %s", paths.stash);
+}
+
+uint64_t stage_commands(const struct stage *stage)
+{
+    struct saboteur watcher = {0};
+    struct play play;
+    restore(paths.fresh);
+    play_plan(&play, stage->plan, &stage->cartridge, &watcher);
+    buf_free(&play.lost);
+    return watcher.commands;
 }
 
 static void close_volume(struct volume **volume)
@@ -268,6 +279,18 @@ static int check_aftermath(const struct stage *stage, struct trial trial, const 
                : strike_recovery(stage, trial, &evidence, &random, totals);
 }
 
+static bool set_append_only(void)
+{
+    struct drive *drive = NULL;
+    int rc = drive_open(paths.image, &drive);
+    if (!rc)
+        rc = manual_append_only(drive, true);
+    drive_close(drive);
+    if (rc && rc != -EOPNOTSUPP)
+        errx(EXIT_FAILURE, "%s: %s", paths.image, error_text());
+    return rc == 0;
+}
+
 int trial_run(const struct stage *stage, struct trial trial, struct totals *totals)
 {
     struct random random = {trial.at ^ stage->seed << 32};
@@ -276,6 +299,7 @@ int trial_run(const struct stage *stage, struct trial trial, struct totals *tota
         trial.fault == FAULT_POWER && !trial.throughout_recovery && random_below(&random, 10) == 0;
     saboteur.drops_mam = random_below(&random, 10) == 0;
     restore(paths.fresh);
+    saboteur.append_only = trial.fault == FAULT_REWIND && stage->seed % 2 && set_append_only();
     if (trial.fault == FAULT_SWAP)
         image_copy(paths.other, paths.next);
 

@@ -15,6 +15,8 @@ struct stage {
 /* Ends the process if it cannot. Only one stage may exist at a time. */
 void stage_begin(struct stage *stage);
 void stage_end(struct stage *stage);
+/* How many commands a play takes with no fault. */
+uint64_t stage_commands(const struct stage *stage);
 
 struct trial {
     enum fault fault;

@@ -115,6 +115,9 @@ Test(damage, an_unreadable_block_costs_the_files_in_it_and_no_others)
             struct volume_damage damage;
             files_named_by_verify(&damage);
             CHECK(damage.files + damage.other > 0 || at.size == 0);
+            /* Only MAM can tell that an unreadable last record held no files. */
+            if (m == RIG_NO_MAM && block + 3 >= tape.count && rig_info().read_only)
+                rig_repair_as_asked();
             rig_expect_appendable();
             FAILS(files_failing_with(0), files);
             ever |= files;
@@ -182,9 +185,9 @@ Test(damage, damage_that_a_recovery_meets_costs_only_the_files_at_it)
         unsigned failing = files_failing_with(0);
         FAILS(failing & ~near, 0);
         CHECK(!files_failing_with(-ENOENT) || rig_noticed("damage"));
-        rig.options.repair = true;
+        if (rig_info().read_only || (i % 2 && files_failing_with(-ENOENT)))
+            rig_repair_as_asked();
         rig_expect_appendable();
-        rig.options.repair = false;
         FAILS(files_failing_with(0), failing);
     }
 }
@@ -202,9 +205,7 @@ Test(damage, a_recovery_that_could_not_read_everything_gives_nothing_up_for_good
         rig_unmount();
 
         RIG_FAULTS(0);
-        rig.options.repair = true;
         rig_mount();
-        rig.options.repair = false;
         FAILS(files_failing_with(0), 0);
     }
 }

@@ -37,10 +37,14 @@ Test(indexes, any_set_of_lost_indexes_and_label_leaves_the_whole_tree)
             rig_kill();
             image_copy(sound, rig.image);
             rig_context("%s, records %#x", RIG_MODELS[m], records);
-            spoil(records, (__builtin_popcount(records) + m) % 2);
+            bool by_flipping = (__builtin_popcount(records) + m) % 2;
+            spoil(records, by_flipping);
             rig_mount();
             history_expect();
             CHECK(!(records & NEWEST) || (rig_info().recovered && rig.notices.size));
+            /* Only MAM can tell that an unreadable last record held no files. */
+            if (records & NEWEST && !by_flipping && m == RIG_NO_MAM)
+                rig_repair_as_asked();
             rig_expect_appendable();
             history_expect();
         }
@@ -54,6 +58,7 @@ Test(indexes, with_label_indexes_and_memory_all_gone_the_data_records_suffice)
     rig_strike(EMU_BLANK_MAM);
     rig_mount();
     history_expect();
+    rig_repair_as_asked();
     rig_expect_appendable();
     history_expect();
 }
@@ -143,6 +148,8 @@ Test(indexes, a_copy_of_the_tape_inside_a_file_does_not_mislead_a_scan)
     history_write("dlt4000");
     AUTO_TAPE_BYTES struct tape_bytes tape = rig_tape();
     spoil(EVERY_INDEX, false);
+    rig_mount();
+    rig_repair_as_asked();
     rig_mount();
     uint64_t node;
     OK(file_begin("copy", 0, &node));

@@ -271,6 +271,16 @@ bool list_has(const char *list, const char *path)
     return strstr(list, word) != NULL;
 }
 
+void rig_repair_as_asked(void)
+{
+    CHECK(rig_info().read_only && rig_noticed("mamfs repair"));
+    rig_unmount();
+    rig.options.repair = true;
+    rig_mount();
+    rig.options.repair = false;
+    rig_unmount();
+}
+
 void rig_expect_appendable(void)
 {
     static unsigned serial;

@@ -45,6 +45,7 @@ extern struct rig {
 
 /* One with MAM, and one without. */
 extern const char *const RIG_MODELS[2];
+enum { RIG_NO_MAM = 1 };
 
 void rig_begin(void);
 void rig_end(void);
@@ -90,5 +91,7 @@ char *rig_verify(struct volume_damage *damage) MUST_CHECK;
 char *rig_list(void) MUST_CHECK;
 bool list_has(const char *list, const char *path);
 
+/* The mount must have fallen back to reading and asked for a repair, which this then does. */
+void rig_repair_as_asked(void);
 /* Mounts afresh, adds a file with nothing overwritten, and finds it at the next mount. */
 void rig_expect_appendable(void);
