@@ -98,7 +98,7 @@ int volume_open_writer(struct volume *volume, uint64_t node) MUST_CHECK;
 /* Writes all of it or nothing, and waits while the buffer is full. */
 int volume_write(struct volume *volume, uint64_t node, const void *data, size_t size,
                  uint64_t offset) MUST_CHECK;
-/* For close(2): until it is written again, a commit takes the file as whole. Never waits. */
+/* For a close whose release may never come: volume_finish() then takes the file as whole. */
 int volume_flush(struct volume *volume, uint64_t node) MUST_CHECK;
 void volume_close_writer(struct volume *volume, uint64_t node);
 /* Returns once this node, all closed files and all names are on the medium. */
