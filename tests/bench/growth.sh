@@ -92,6 +92,9 @@ scribble_check() {
     rm expected
 }
 
+# The usual buffer would hold all of the smaller size and merge its writes, but not the larger.
 bench_scribble() {
+    # shellcheck disable=SC2034 # fs_mount reads it
+    mount_options=(-o buffer=4M)
     growth "20,000 to 200,000 random 4 KiB writes to one file" 20000 scribble_make scribble_check
 }

@@ -2,7 +2,7 @@
 # The filesystems that are compared, behind one set of verbs. Each works on the one that $system
 # names: mamfs, ltfs, null or tmpfs. It is mounted on ./mnt, and $daemon is its process.
 
-system=mamfs
+system=mamfs mount_options=()
 
 systems() {
     echo mamfs ${LTFS_PREFIX:+ltfs} null tmpfs
@@ -28,7 +28,7 @@ fs_start() {
 # null-fs and tmpfs would lose their files, so these two leave them mounted.
 fs_mount() {
     case $system in
-    mamfs) mount_tape tape.img mnt ;;
+    mamfs) mount_tape tape.img mnt "${mount_options[@]}" ;;
     ltfs) ltfs_tool ltfs -o tape_backend=file -o devname="$PWD/tape.ltfs" "$PWD/mnt" ;;
     esac
 }
