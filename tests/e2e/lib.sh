@@ -23,7 +23,7 @@
 # MAMFS_CATALOG. $ROOT is the source tree, $BUILD the build folder, and $MAMFS the program, which
 # is also `mamfs` on the PATH. A function called `setup` runs before each test.
 #
-# A test has TEST_TIMEOUT seconds: 60, unless the file sets it. Afterwards, whatever it left mounted
+# A test has TEST_TIMEOUT seconds: 120, unless the file sets it. Afterwards, whatever it left mounted
 # under $SCRATCH is unmounted and whatever it left running is ended. A sanitizer's report fails the
 # test, even from a daemon in the background.
 

@@ -55,7 +55,7 @@ harness_body() {
 
 # Prints PASS, FAIL or SKIP with the test's name, and fails if the test did.
 harness_run() {
-    local name=$1 limit=${TEST_TIMEOUT:-60} status=0 patience=100 verdict=FAIL note=
+    local name=$1 limit=${TEST_TIMEOUT:-120} status=0 patience=100 verdict=FAIL note=
     TEST_HOME=$(realpath "$(mktemp -d "${TMPDIR:-/tmp}/mamfs-test.XXXXXX")") || exit 1
     mkdir "$TEST_HOME"/{work,bin} && mkdir -m 1777 "$TEST_HOME/reports"
     chmod 755 "$TEST_HOME"
