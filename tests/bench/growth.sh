@@ -86,10 +86,13 @@ scribble_make() {
     workload scribble mnt/file "$1"
 }
 
+# Through the mount, each 4 KiB would cost a seek and a whole block.
 scribble_check() {
+    fs_unmount
+    mamfs get tape.img file --to got
     workload scribble expected "$1"
-    cmp expected mnt/file
-    rm expected
+    cmp expected got/file
+    rm -r expected got
 }
 
 # The usual buffer would hold all of the smaller size and merge its writes, but not the larger.
