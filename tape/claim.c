@@ -116,13 +116,12 @@ void claim_abandon(struct drive *drive)
 {
     if (drive->claim == CLAIM_NONE)
         return;
-    AUTO_FREE char *reason = xstrdup(error_text());
+    KEEP_ERROR_SCOPE();
     if (drive->claim == CLAIM_HELD && write_finish(drive) < 0)
         notice("%s", error_text());
     bool encrypting = drive->info.encrypting;
     if (let_go(drive) == -EIO && encrypting)
         notice("%s", error_text());
-    error_set("%s", reason);
 }
 
 int drive_claim(struct drive *drive, const uint8_t *key)

@@ -1,7 +1,6 @@
 #include "tape/health.h"
 
 #include <inttypes.h>
-#include <stdio.h>
 
 #include "tape/core.h"
 
@@ -165,12 +164,10 @@ static void tell_rise(const char *kind, uint64_t before, uint64_t now)
 void drive_watch_health(struct drive *drive, struct drive_health *health)
 {
     struct drive_health before = *health;
-    char reason[ERROR_TEXT_SIZE];
-    snprintf(reason, sizeof reason, "%s", error_text());
+    KEEP_ERROR_SCOPE();
     /* Any other failure will recur; this one would be lost. */
     if (drive_health(drive, health) == -ESTALE)
         drive->stale_untold = true;
-    error_set("%s", reason);
 
     for (unsigned flag = 1; flag <= ALERT_COUNT; flag++)
         if ((health->alerts & ~before.alerts) >> (flag - 1) & 1)

@@ -70,9 +70,8 @@ int key_load(const char *path, uint8_t key[DRIVE_KEY_SIZE])
 
     char text[KEY_FILE_MAX + 1];
     ssize_t size = io_read(fd, text, sizeof text, IO_STREAM);
-    int result =
-        size < 0 ? fail((int)size, "cannot read the key file %s: %s", path, strerror((int)-size))
-                 : key_parse(path, text, (size_t)size, key);
+    int result = size < 0 ? fail_code((int)size, "cannot read the key file %s", path)
+                          : key_parse(path, text, (size_t)size, key);
     explicit_bzero(text, sizeof text);
     return result;
 }

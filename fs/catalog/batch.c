@@ -64,7 +64,7 @@ static void add_folder(struct batch_writer *writer, const char *folder)
     }
     add_number(&writer->details, kept);
     buf_add_char(&writer->names, '/');
-    buf_add(&writer->names, folder + kept, strlen(folder + kept) + 1);
+    buf_add_string(&writer->names, folder + kept);
     buf_resize(&writer->last_folder, kept);
     buf_add_text(&writer->last_folder, folder + kept);
 }
@@ -101,7 +101,7 @@ bool batch_add(struct batch_writer *writer, const char *folder, const struct cat
     if (entry->hash)
         buf_add(details, entry->hash, VOLUME_HASH_SIZE);
     if (entry->target)
-        buf_add(details, entry->target, strlen(entry->target) + 1);
+        buf_add_string(details, entry->target);
     writer->previous = *entry;
 
     /* The entry decides, not its place, so that adding or removing one shifts no later batch. */

@@ -11,6 +11,7 @@
 #include "fs/catalog/slice.h"
 #include "fs/catalog/store.h"
 #include "tape/base/memory.h"
+#include "tape/base/path.h"
 
 /* Not the lowest: the thread holds locks that others wait for. */
 enum { BACKGROUND_NICENESS = 10 };
@@ -95,7 +96,7 @@ static int store_tree(struct store *store, struct catalog_cartridge *cartridge, 
     while (walk->pending_count) {
         struct subfolder next = walk->pending[--walk->pending_count];
         buf_resize(&walk->path, next.parent_length);
-        buf_printf(&walk->path, "%s%s", next.parent_length ? "/" : "", next.name);
+        path_join(&walk->path, next.name);
         free(next.name);
         if (result == 0)
             result = store_folder(walk, next.node);

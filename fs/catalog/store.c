@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "fs/catalog/db.h"
+#include "tape/base/bytes.h"
 #include "tape/base/memory.h"
 
 /* A batch that the catalog held before this update. */
@@ -25,8 +26,8 @@ struct store {
 
 static int compare_digests(const void *a, const void *b)
 {
-    uint64_t x = ((const struct old_batch *)a)->digest, y = ((const struct old_batch *)b)->digest;
-    return (x > y) - (x < y);
+    const struct old_batch *x = a, *y = b;
+    return order_u64(x->digest, y->digest);
 }
 
 static int load_old_batches(struct store *store)

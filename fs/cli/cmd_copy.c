@@ -65,7 +65,7 @@ static int make_image(const struct copy *copy)
 /* Whether the target is just as `format` left it. Keeps error_text(). */
 static bool target_is_unused(struct copy *copy)
 {
-    AUTO_FREE char *reason = xstrdup(error_text());
+    KEEP_ERROR_SCOPE();
     const struct session_options options = {.key_file = copy->options.key_file,
                                             .volume = {.read_only = true}};
     struct volume_info *info = &copy->empty;
@@ -78,7 +78,6 @@ static bool target_is_unused(struct copy *copy)
                  !info->changed && info->files + info->folders == 0;
         unused &= session_close(&session) == 0;
     }
-    error_set("%s", reason);
     return unused;
 }
 

@@ -11,6 +11,7 @@
 #include "tape/base/checksum.h"
 #include "tape/base/io.h"
 #include "tape/base/memory.h"
+#include "tape/base/path.h"
 #include "tape/base/text.h"
 
 struct finder {
@@ -105,7 +106,7 @@ static int hash_file(const char *path, uint8_t hash[VOLUME_HASH_SIZE])
     XXH128_canonicalFromHash(&digest, XXH3_128bits_digest(state));
     XXH3_freeState(state);
     memcpy(hash, digest.digest, VOLUME_HASH_SIZE);
-    return size < 0 ? fail((int)size, "cannot read it: %s", strerror((int)-size)) : 0;
+    return size < 0 ? fail_code((int)size, "cannot read it") : 0;
 }
 
 static void print_line(const struct finder *finder, const struct ls_entry *entry)
@@ -130,8 +131,7 @@ static void consider(void *context, const char *folder, const struct catalog_ent
         return;
     buf_resize(&finder->path, 0);
     buf_add_text(&finder->path, folder);
-    buf_add_text(&finder->path, *folder ? "/" : "");
-    buf_add_text(&finder->path, file->name);
+    path_join(&finder->path, file->name);
 
     struct ls_entry entry = {.file = *file};
     if (finder->json) {

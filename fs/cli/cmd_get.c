@@ -24,7 +24,7 @@ static int get_files(const struct cli_args *args, const struct cartridge *cartri
     AUTO_PLAN struct plan plan = {.source = cartridge->source};
     const struct volume_progress *progress = progress_begin("Finding files");
     int result = 0;
-    for (const char *path = NULL; names_next(paths, &path);)
+    for (const char *path = NULL; buf_next_string(paths, &path);)
         if (result == 0)
             result = choose_stored(&plan, path, mount_point_in(path, args->operands[0], cartridge),
                                    progress);
@@ -56,11 +56,11 @@ static int get_run(const struct cli_args *args)
     if (from_list && path_list_load(&list, from_list) < 0)
         return cli_fail(from_list);
     for (size_t i = 1; i < args->operand_count; i++)
-        buf_add(&list.paths, args->operands[i], strlen(args->operands[i]) + 1);
+        buf_add_string(&list.paths, args->operands[i]);
     if (list.paths.size == 0 && from_list)
         notice("%s: the list is empty, so there is nothing to restore", from_list);
     else if (list.paths.size == 0)
-        buf_add(&list.paths, "/", sizeof "/");
+        buf_add_string(&list.paths, "/");
 
     struct cartridge cartridge;
     if (cartridge_open_for_reading(&cartridge, device, options) < 0)

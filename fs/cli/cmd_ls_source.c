@@ -10,6 +10,7 @@
 #include "fs/catalog/slice.h"
 #include "fs/cli/cmd_ls.h"
 #include "tape/base/memory.h"
+#include "tape/base/path.h"
 
 static const struct ls_entry ROOT = {.file = {.name = "", .mode = S_IFDIR, .node = VOLUME_ROOT}};
 
@@ -172,7 +173,7 @@ static DIR *open_below(const char *directory, const char *path)
 static int add_from_mount(struct ls_folder *out, int folder, const char *name)
 {
     struct stat st;
-    if (strcmp(name, ".") == 0 || strcmp(name, "..") == 0)
+    if (path_is_dots(name))
         return 0;
     if (fstatat(folder, name, &st, AT_SYMLINK_NOFOLLOW) != 0)
         return errno == ENOENT ? 0 : fail_errno("cannot look at %s", name);

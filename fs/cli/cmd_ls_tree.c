@@ -6,6 +6,7 @@
 
 #include "fs/cli/cmd_ls.h"
 #include "tape/base/memory.h"
+#include "tape/base/path.h"
 #include "tape/base/text.h"
 
 #define AUTO_FOLDER __attribute__((cleanup(ls_folder_free)))
@@ -21,13 +22,6 @@ struct printer {
     uint64_t printed;
     int status;
 };
-
-static void path_enter(struct buf *path, const char *name)
-{
-    if (path->size)
-        buf_add_char(path, '/');
-    buf_add_text(path, name);
-}
 
 static void end_with_totals(const struct printer *printer, const struct ls_entry *folder,
                             const char *shown)
@@ -84,7 +78,7 @@ static void print_folder(struct printer *printer, uint64_t node, unsigned depth)
     size_t length = printer->path.size;
     for (size_t i = 0; i < folder.count && !ferror(stdout); i++) {
         const struct ls_entry *entry = &folder.entries[i];
-        path_enter(&printer->path, entry->file.name);
+        path_join(&printer->path, entry->file.name);
         print_entry(printer, entry, printer->recursive ? printer->path.data : entry->file.name);
         if (printer->recursive && S_ISDIR(entry->file.mode))
             print_folder(printer, entry->file.node, depth + 1);
@@ -103,7 +97,7 @@ static char *tidy_path(const char *typed)
             const char *slash = strrchr(path.data, '/');
             buf_resize(&path, slash ? (size_t)(slash - path.data) : 0);
         } else if (*name && strcmp(name, ".") != 0) {
-            path_enter(&path, name);
+            path_join(&path, name);
         }
     }
     return path.data;
@@ -134,7 +128,7 @@ static int find_path(struct printer *printer, const char *typed, struct ls_folde
         if (i == parent->count)
             return fail(-ENOENT, "%s: no such file or folder on the cartridge", typed);
         *found = parent->entries[i];
-        path_enter(&printer->path, name);
+        path_join(&printer->path, name);
     }
     return 0;
 }

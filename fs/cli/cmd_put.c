@@ -19,7 +19,7 @@ static int choose_all(struct plan *plan, const struct cli_args *args, const stru
     int result = 0;
     for (size_t i = 1; i < args->operand_count && result == 0; i++)
         result = choose_operand(plan, args->operands[i], progress);
-    for (const char *line = NULL; names_next(&list->paths, &line);)
+    for (const char *line = NULL; buf_next_string(&list->paths, &line);)
         if (result == 0)
             result = choose_listed(plan, line, progress);
     return result;

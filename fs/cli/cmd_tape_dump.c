@@ -108,7 +108,7 @@ static int record_add(struct dump *dump, const void *data, size_t length)
     place_bad_blocks(dump, length);
     int result = data ? io_write(dump->fd, data, length, dump->size) : 0;
     if (result < 0)
-        return fail(result, "cannot write %s: %s", dump->path, strerror(-result));
+        return fail_code(result, "cannot write %s", dump->path);
     dump->size += (off_t)length;
     dump->bytes += length;
     dump->previous = length;

@@ -48,7 +48,7 @@ static int read_file(const char *path, struct buf *data)
         return fail_errno("cannot open it");
     ssize_t size = io_read(fd, buf_room(data, DATA_MOST + 1), DATA_MOST + 1, IO_STREAM);
     if (size < 0)
-        return fail((int)size, "cannot read it: %s", strerror((int)-size));
+        return fail_code((int)size, "cannot read it");
     if (size > DATA_MOST)
         return fail(-EFBIG, "one command carries at most %d bytes", DATA_MOST);
     buf_resize(data, (size_t)size);

@@ -8,6 +8,7 @@
 
 #include "fs/fuse/lowlevel.h"
 #include "fs/fuse/shelf_tree.h"
+#include "tape/base/bytes.h"
 #include "tape/base/io.h"
 #include "tape/base/memory.h"
 
@@ -56,14 +57,14 @@ static int compare_nodes(const void *a, const void *b)
 {
     const struct node *x = a, *y = b;
     if (x->st.st_ino != y->st.st_ino)
-        return x->st.st_ino < y->st.st_ino ? -1 : 1;
+        return order_u64(x->st.st_ino, y->st.st_ino);
     int order = strcmp(x->path, y->path);
     return order ? order : strcmp(x->uuid, y->uuid);
 }
 
 static int compare_addresses(const void *a, const void *b)
 {
-    return ((uintptr_t)a > (uintptr_t)b) - ((uintptr_t)a < (uintptr_t)b);
+    return order_u64((uintptr_t)a, (uintptr_t)b);
 }
 
 static struct fuse_entry_param node_hold(struct shelf *shelf, const struct node *parent,

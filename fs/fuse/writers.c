@@ -2,6 +2,7 @@
 
 #include <search.h>
 
+#include "tape/base/bytes.h"
 #include "tape/base/memory.h"
 
 struct writer {
@@ -13,7 +14,7 @@ struct writer {
 static int writer_compare(const void *left, const void *right)
 {
     const struct writer *a = left, *b = right;
-    return (a->node > b->node) - (a->node < b->node);
+    return order_u64(a->node, b->node);
 }
 
 static struct writer *writer_find(struct writers *writers, uint64_t node)

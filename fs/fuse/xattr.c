@@ -62,12 +62,10 @@ void xattr_list(fuse_req_t request, fuse_ino_t node, size_t size)
     AUTO_BUF struct buf stored = {0};
     AUTO_BUF struct buf shown = {0};
     int result = volume_listxattr(volume_of(request), node, &stored);
-    for (size_t at = 0, length; at < stored.size; at += length) {
-        const char *name = stored.data + at;
-        length = strlen(name) + 1;
+    for (const char *name = NULL; buf_next_string(&stored, &name);) {
         bool trusted = strncmp(name, XATTR_TRUSTED_PREFIX, XATTR_TRUSTED_PREFIX_LEN) == 0;
         if (!xattr_is_computed(name) && (!trusted || fuse_req_ctx(request)->uid == 0))
-            buf_add(&shown, name, length);
+            buf_add_string(&shown, name);
     }
     reply_sized(request, result, &shown, size);
 }

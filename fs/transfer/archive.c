@@ -3,7 +3,6 @@
 #include <errno.h>
 #include <string.h>
 
-#include "fs/transfer/choose.h"
 #include "fs/transfer/spans.h"
 #include "fs/transfer/store.h"
 #include "tape/base/memory.h"
@@ -71,7 +70,7 @@ static void archive_item(struct archive *archive, struct item *item)
     struct store *store = &archive->store;
     if (item->state != ITEM_WAITING || item_inherit_failure(item))
         return;
-    store->stop = transfer_step(store->progress, store->bytes_done, store->bytes);
+    store->stop = volume_progress_step(store->progress, store->bytes_done, store->bytes);
     int result = store->stop ? 0 : store_item(store, item);
     if (result == SOURCE_GONE)
         store->stop = result;
@@ -214,12 +213,12 @@ int archive_remainder(const struct plan *plan, struct buf *paths, struct archive
         left->files++;
         left->bytes += item->bytes;
     }
-    for (const char *name = NULL; names_next(&plan->unreached, &name); left->files++) {
+    for (const char *name = NULL; buf_next_string(&plan->unreached, &name); left->files++) {
         int result = add_base(paths, name, directory);
         if (result < 0)
             return result;
         name += strlen(name) + 1;
-        buf_add(paths, name, strlen(name) + 1);
+        buf_add_string(paths, name);
     }
     return 0;
 }

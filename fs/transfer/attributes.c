@@ -76,11 +76,11 @@ static void restore_xattrs(struct job *job)
     /* libattr does not say which one it failed on, so a failure goes the long way. */
     bool copied = names.size > 0 && job->from->fd >= 0 && S_ISREG(job->from->st.st_mode) &&
                   attr_copy_fd("", job->from->fd, "", job->fd, is_plain_xattr, NULL) == 0;
-    for (const char *name = NULL; names_next(&names, &name);)
+    for (const char *name = NULL; buf_next_string(&names, &name);)
         if (!copied && is_plain_xattr(name, NULL))
             restore_xattr(job, name);
     /* Last, since it may take away the permission to set the others. */
-    for (const char *name = NULL; names_next(&names, &name);)
+    for (const char *name = NULL; buf_next_string(&names, &name);)
         if (!is_plain_xattr(name, NULL))
             restore_xattr(job, name);
 }

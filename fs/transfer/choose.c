@@ -5,14 +5,8 @@
 
 #include "fs/transfer/path_list.h"
 #include "tape/base/memory.h"
+#include "tape/base/path.h"
 #include "tape/base/text.h"
-
-int transfer_step(const struct volume_progress *progress, uint64_t done, uint64_t total)
-{
-    if (progress && progress->step && !progress->step(progress->context, done, total))
-        return fail(-ECANCELED, "interrupted");
-    return 0;
-}
 
 /* Names that have been listed and not yet looked at; the next is last. */
 struct backlog {
@@ -41,7 +35,7 @@ static void take_whole(struct plan *plan, struct item *item, struct backlog *bac
         return;
     }
     size_t first = backlog->count;
-    for (const char *name = NULL; names_next(&names, &name);) {
+    for (const char *name = NULL; buf_next_string(&names, &name);) {
         backlog->items =
             xgrow(backlog->items, backlog->count, &backlog->capacity, sizeof *backlog->items);
         backlog->items[backlog->count++] = (struct found){item, xstrdup(name)};
@@ -56,7 +50,7 @@ static int add_name(struct plan *plan, struct item *folder, const char *name,
 {
     struct stat st;
     /* Whatever a cartridge says, no name may lead out of its folder. */
-    if (!*name || strchr(name, '/') || strcmp(name, "..") == 0 || strcmp(name, ".") == 0)
+    if (!path_is_name(name))
         return fail(-EINVAL, "a path on a cartridge cannot go through '%s'", name);
     int result = plan->source->stat(plan->source, folder, name, follow, &st);
     if (result != 0)
@@ -85,7 +79,7 @@ static void keep_unreached(struct plan *plan, const char *path, size_t base_leng
         rest++;
     buf_add(&plan->unreached, path, base_length);
     buf_add_char(&plan->unreached, '\0');
-    buf_add(&plan->unreached, rest, strlen(rest) + 1);
+    buf_add_string(&plan->unreached, rest);
 }
 
 static void take_found(struct plan *plan, struct found found, struct backlog *backlog)
@@ -109,12 +103,12 @@ static void take_found(struct plan *plan, struct found found, struct backlog *ba
 static int take_all(struct plan *plan, struct item *top, const struct volume_progress *progress)
 {
     struct backlog backlog = {0};
-    int result = transfer_step(progress, 0, 0);
+    int result = volume_progress_step(progress, 0, 0);
     if (result == 0)
         take_whole(plan, top, &backlog);
     while (backlog.count > 0) {
         struct found found = backlog.items[--backlog.count];
-        if (result == 0 && (result = transfer_step(progress, 0, 0)) == 0)
+        if (result == 0 && (result = volume_progress_step(progress, 0, 0)) == 0)
             take_found(plan, found, &backlog);
         free(found.name);
     }

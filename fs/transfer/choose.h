@@ -22,6 +22,3 @@ int choose_listed(struct plan *plan, const char *line, const struct volume_progr
  */
 int choose_stored(struct plan *plan, const char *path, const char *mount_point,
                   const struct volume_progress *progress) MUST_CHECK;
-
-/* Reports progress, if anyone listens. Fails with -ECANCELED. */
-int transfer_step(const struct volume_progress *progress, uint64_t done, uint64_t total) MUST_CHECK;

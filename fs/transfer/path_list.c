@@ -173,7 +173,7 @@ int path_list_load(struct path_list *list, const char *file)
             return fail(-EFBIG, "this is too large for a list of paths");
         count = io_read(fd, buf_room(&data, MIB), MIB, IO_STREAM);
         if (count < 0)
-            return fail((int)count, "cannot read the list: %s", strerror((int)-count));
+            return fail_code((int)count, "cannot read the list");
     }
     return path_list_parse(list, buf_text(&data), data.size);
 }
@@ -181,13 +181,13 @@ int path_list_load(struct path_list *list, const char *file)
 static void format_list(const struct path_list *list, struct buf *out)
 {
     char separator = list->to && strpbrk(list->to, "\r\n") ? '\0' : '\n';
-    for (const char *path = NULL; names_next(&list->paths, &path);)
+    for (const char *path = NULL; buf_next_string(&list->paths, &path);)
         if (strpbrk(path, "\r\n"))
             separator = '\0';
 
     if (list->to && list->paths.size > 0)
         buf_printf(out, HEADER "%s%c", list->to, separator);
-    for (const char *path = NULL; names_next(&list->paths, &path);) {
+    for (const char *path = NULL; buf_next_string(&list->paths, &path);) {
         buf_add_text(out, path);
         buf_add_char(out, separator);
     }
@@ -201,7 +201,7 @@ static int write_list(const struct path_list *list, int fd)
     /* Pipes and terminals have nothing to sync. */
     if (result == 0 && fsync(fd) < 0 && errno != EINVAL && errno != EROFS)
         result = -errno;
-    return result < 0 ? fail(result, "cannot write the list: %s", strerror(-result)) : 0;
+    return result < 0 ? fail_code(result, "cannot write the list") : 0;
 }
 
 int path_list_save_new(const struct path_list *list, const char *stem, char **file)

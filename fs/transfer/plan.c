@@ -6,6 +6,7 @@
 
 #include "fs/transfer/source.h"
 #include "tape/base/memory.h"
+#include "tape/base/path.h"
 
 static int compare_names(const void *left, const void *right)
 {
@@ -171,11 +172,4 @@ void item_add_source_path(struct buf *out, const struct item *item)
             path_join(out, "");
     }
     item_add_path(out, item);
-}
-
-void path_join(struct buf *path, const char *name)
-{
-    if (path->size > 0 && path->data[path->size - 1] != '/')
-        buf_add_char(path, '/');
-    buf_add_text(path, name);
 }

@@ -104,9 +104,6 @@ void item_add_path(struct buf *out, const struct item *item);
 /* Appends the path as the user would write it: with its base, unless that is ".". */
 void item_add_source_path(struct buf *out, const struct item *item);
 
-/* Appends a name to a path, with a slash between where one is needed. */
-void path_join(struct buf *path, const char *name);
-
 static inline bool time_equal(struct timespec a, struct timespec b)
 {
     return a.tv_sec == b.tv_sec && a.tv_nsec == b.tv_nsec;

@@ -5,7 +5,6 @@
 #include <string.h>
 
 #include "fs/transfer/attributes.h"
-#include "fs/transfer/choose.h"
 #include "fs/transfer/spans.h"
 #include "fs/transfer/target.h"
 #include "tape/base/io.h"
@@ -62,14 +61,18 @@ static void stop(struct restore *restore, int result)
     }
 }
 
-/* Gives up on an item, or on all if nothing more can be restored. */
-static void give_up(struct restore *restore, struct item *item, int result)
+static void discard(struct restore *restore, struct item *item)
 {
-    AUTO_FREE char *reason = xstrdup(error_text());
+    KEEP_ERROR_SCOPE();
     if (restore->item == item)
         (void)close_file(restore);
     target_discard(&restore->target, item);
-    error_set("%s", reason);
+}
+
+/* Gives up on an item, or on all if nothing more can be restored. */
+static void give_up(struct restore *restore, struct item *item, int result)
+{
+    discard(restore, item);
     if (is_fatal(result))
         stop(restore, result);
     else
@@ -288,7 +291,7 @@ int restore_plan(struct plan *plan, const struct restore_options *options)
     restore.target.overwrite = options->overwrite;
 
     while (restore.prepared < plan->count && !restore.stop) {
-        if ((result = transfer_step(options->progress, 0, 0)) < 0) {
+        if ((result = volume_progress_step(options->progress, 0, 0)) < 0) {
             stop(&restore, result);
             break;
         }

@@ -73,18 +73,3 @@ int source_check_unchanged(const struct source_file *file) MUST_CHECK;
 
 /* Sets the reason to the system's words for `result` if that is a failure, and returns it. */
 int source_explain(int result);
-
-/* Steps *name, which starts as NULL, through the NUL-terminated names in a buffer. */
-static inline bool names_next(const struct buf *names, const char **name)
-{
-    if (!names->data)
-        return false;
-    *name = *name ? *name + strlen(*name) + 1 : names->data;
-    return *name < names->data + names->size;
-}
-
-/* For qsort(). */
-static inline int order_u64(uint64_t a, uint64_t b)
-{
-    return (a > b) - (a < b);
-}

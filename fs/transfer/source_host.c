@@ -9,6 +9,7 @@
 #include "fs/transfer/source.h"
 #include "tape/base/io.h"
 #include "tape/base/memory.h"
+#include "tape/base/path.h"
 
 struct host_source {
     struct source source;
@@ -59,8 +60,8 @@ static int list_folder(struct source *self, const struct item *folder, struct bu
 
     DIR *dir = xcheck(fdopendir(fd));
     for (const struct dirent *found; errno = 0, found = readdir(dir);)
-        if (strcmp(found->d_name, ".") != 0 && strcmp(found->d_name, "..") != 0)
-            buf_add(names, found->d_name, strlen(found->d_name) + 1);
+        if (!path_is_dots(found->d_name))
+            buf_add_string(names, found->d_name);
     int result = -errno;
     closedir(dir);
     return source_explain(result);
@@ -100,7 +101,7 @@ static int list_xattrs(struct source *self, const struct source_file *file, stru
 {
     (void)self;
     int result = handle_listxattr(file->fd, names);
-    return result < 0 ? fail(result, "cannot list its xattrs: %s", strerror(-result)) : 0;
+    return result < 0 ? fail_code(result, "cannot list its xattrs") : 0;
 }
 
 static int get_xattr(struct source *self, const struct source_file *file, const char *name,
@@ -108,7 +109,7 @@ static int get_xattr(struct source *self, const struct source_file *file, const 
 {
     (void)self;
     int result = handle_getxattr(file->fd, name, value);
-    return result < 0 ? fail(result, "cannot read its xattr %s: %s", name, strerror(-result)) : 0;
+    return result < 0 ? fail_code(result, "cannot read its xattr %s", name) : 0;
 }
 
 /* A mount tells only where a file starts, and nothing of one that is still in memory. */
@@ -193,7 +194,7 @@ int source_of_mount(const char *folder, struct source **out)
 {
     int root = handle_open_folder(AT_FDCWD, folder);
     if (root < 0)
-        return fail(root, "cannot open %s: %s", folder, strerror(-root));
+        return fail_code(root, "cannot open %s", folder);
     *out = source_of_host();
     host_of(*out)->folders.root = root;
     host_of(*out)->mounted = true;

@@ -28,7 +28,7 @@ static bool add_name(void *names, const char *name, const struct stat *st, uint6
 {
     (void)st;
     (void)cookie;
-    buf_add(names, name, strlen(name) + 1);
+    buf_add_string(names, name);
     return true;
 }
 

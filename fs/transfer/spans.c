@@ -3,7 +3,6 @@
 #include <errno.h>
 #include <fcntl.h>
 
-#include "fs/transfer/choose.h"
 #include "tape/base/memory.h"
 
 void spans_free(struct spans *spans)
@@ -67,7 +66,7 @@ int spans_read(struct spans *spans, const struct span *span, struct source *sour
 {
     int result = 0;
     for (uint64_t done = 0; done < span->length && result == 0; done += SOURCE_CHUNK) {
-        result = transfer_step(spans->progress, spans->bytes_done + done, spans->bytes);
+        result = volume_progress_step(spans->progress, spans->bytes_done + done, spans->bytes);
         if (result == 0)
             result = source->read(source, file, span->offset + done,
                                   min_u64(span->length - done, SOURCE_CHUNK), sink, context);

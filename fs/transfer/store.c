@@ -3,7 +3,6 @@
 #include <errno.h>
 #include <string.h>
 
-#include "fs/transfer/choose.h"
 #include "tape/base/memory.h"
 
 /* Passes on the result of a change to the volume, and notes a failure that ends the transfer. */
@@ -11,7 +10,7 @@ static int changed(struct store *store, int result)
 {
     if (result == -ENOSPC || result == -EIO || result == -EROFS)
         store->stop = result;
-    return result < 0 ? fail(result, "the cartridge cannot take it: %s", strerror(-result)) : 0;
+    return result < 0 ? fail_code(result, "the cartridge cannot take it") : 0;
 }
 
 static bool buf_equal(const struct buf *a, const struct buf *b)
@@ -21,7 +20,7 @@ static bool buf_equal(const struct buf *a, const struct buf *b)
 
 static bool names_hold(const struct buf *names, const char *wanted)
 {
-    for (const char *name = NULL; names_next(names, &name);)
+    for (const char *name = NULL; buf_next_string(names, &name);)
         if (strcmp(name, wanted) == 0)
             return true;
     return false;
@@ -51,10 +50,10 @@ static int copy_attributes(struct store *store, const struct source_file *file,
     int result = store->source->listxattr(store->source, file, &names);
     if (result == 0)
         result = changed(store, volume_listxattr(store->volume, node->st_ino, &stored));
-    for (const char *name = NULL; names_next(&stored, &name);)
+    for (const char *name = NULL; buf_next_string(&stored, &name);)
         if (result == 0 && !names_hold(&names, name))
             result = changed(store, volume_removexattr(store->volume, node->st_ino, name));
-    for (const char *name = NULL; names_next(&names, &name);)
+    for (const char *name = NULL; buf_next_string(&names, &name);)
         if (result == 0)
             result = copy_xattr(store, file, node->st_ino, name);
 
@@ -96,7 +95,7 @@ static int copy_data(struct store *store, const struct source_file *file, uint64
     while ((result = source->next_extent(source, file, to.offset, &extent)) == 0) {
         uint64_t limit = extent.offset + extent.length;
         for (to.offset = extent.offset; to.offset < limit;) {
-            result = transfer_step(store->progress, store->bytes_done, store->bytes);
+            result = volume_progress_step(store->progress, store->bytes_done, store->bytes);
             if (result < 0)
                 return store->stop = result;
             result = source->read(source, file, to.offset, min_u64(limit - to.offset, SOURCE_CHUNK),
@@ -343,8 +342,7 @@ int store_make_path(struct store *store, const char *path, uint64_t *node)
         if (result == 0 && !S_ISDIR(st.st_mode))
             result = -ENOTDIR;
         if (changed(store, result) < 0)
-            return fail(result, "cannot make the folder %s on the cartridge: %s", path,
-                        strerror(-result));
+            return fail_code(result, "cannot make the folder %s on the cartridge", path);
         *node = st.st_ino;
     }
     return 0;

@@ -56,7 +56,7 @@ int target_open(struct target *target, const char *path)
         target->made = true;
     }
     target->folders.root = root;
-    return root < 0 ? fail(root, "cannot restore to %s: %s", path, strerror(-root)) : 0;
+    return root < 0 ? fail_code(root, "cannot restore to %s", path) : 0;
 }
 
 void target_close(struct target *target)

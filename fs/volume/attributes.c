@@ -125,6 +125,6 @@ int volume_listxattr(struct volume *volume, uint64_t node, struct buf *out)
     struct node *found;
     int rc = state_node(volume, node, &found);
     for (const struct xattr *xattr = rc ? NULL : found->xattrs; xattr; xattr = xattr->next)
-        buf_add(out, xattr->name, strlen(xattr->name) + 1);
+        buf_add_string(out, xattr->name);
     return rc;
 }

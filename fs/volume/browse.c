@@ -3,6 +3,8 @@
 
 #include <string.h>
 
+#include "tape/base/path.h"
+
 /* Cookies 1 and 2 are left for "." and "..". */
 enum { COOKIE_BIAS = 2 };
 
@@ -134,9 +136,7 @@ static bool take_one(void *context, const char *name, const struct stat *st, uin
     struct level *level = &walk->levels[walk->depth - 1];
     level->cookie = cookie;
     buf_resize(&walk->path, level->path_size);
-    if (level->path_size)
-        buf_add_char(&walk->path, '/');
-    buf_add_text(&walk->path, name);
+    path_join(&walk->path, name);
     walk->st = *st;
     walk->found = true;
     return false;

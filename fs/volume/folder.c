@@ -6,6 +6,7 @@
 #include "fs/format/format.h"
 #include "tape/base/checksum.h"
 #include "tape/base/memory.h"
+#include "tape/base/path.h"
 
 enum { SEARCHED_IN_ORDER = 8 };
 
@@ -25,8 +26,7 @@ static uint32_t hash_name(const char *name)
 
 bool folder_name_valid(const char *name)
 {
-    return *name && strlen(name) <= FORMAT_NAME_MAX && !strchr(name, '/') &&
-           strcmp(name, ".") != 0 && strcmp(name, "..") != 0;
+    return strlen(name) <= FORMAT_NAME_MAX && path_is_name(name);
 }
 
 static bool slot_is(const struct slot *slot, const char *name, uint32_t hash)

@@ -4,6 +4,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "tape/base/bytes.h"
 #include "tape/base/memory.h"
 
 struct ids {
@@ -25,15 +26,9 @@ static inline void ids_free(struct ids *ids)
 
 #define AUTO_IDS __attribute__((cleanup(ids_free)))
 
-/* -1, 0 or 1, for qsort(). */
-static inline int order_of(uint64_t a, uint64_t b)
-{
-    return (a > b) - (a < b);
-}
-
 static inline int ids_compare(const void *a, const void *b)
 {
-    return order_of(*(const uint64_t *)a, *(const uint64_t *)b);
+    return order_u64(*(const uint64_t *)a, *(const uint64_t *)b);
 }
 
 static inline void ids_sort(struct ids *ids)

@@ -123,8 +123,8 @@ static int complain(struct volume *volume, uint64_t id)
 
 static int by_place(const void *a, const void *b)
 {
-    return order_of(piece_place(&((const struct want *)a)->piece),
-                    piece_place(&((const struct want *)b)->piece));
+    return order_u64(piece_place(&((const struct want *)a)->piece),
+                     piece_place(&((const struct want *)b)->piece));
 }
 
 int volume_read(struct volume *volume, uint64_t node, uint64_t offset, size_t size,

@@ -229,12 +229,12 @@ static uint64_t first_place(const struct node *node)
 
 static int by_number(const struct link *a, const struct link *b)
 {
-    return order_of(a->node->id, b->node->id);
+    return order_u64(a->node->id, b->node->id);
 }
 
 static int by_place(const struct link *a, const struct link *b)
 {
-    int order = order_of(first_place(a->node), first_place(b->node));
+    int order = order_u64(first_place(a->node), first_place(b->node));
     return order ? order : by_number(a, b);
 }
 

@@ -58,11 +58,9 @@ void volume_close(struct volume *volume)
     if (!volume)
         return;
     /* Callers report why they gave up after this, so tidying up must not change the reason. */
-    char reason[ERROR_TEXT_SIZE];
-    snprintf(reason, sizeof reason, "%s", error_text());
+    KEEP_ERROR_SCOPE();
     worker_stop(volume);
     drive_close(volume->drive);
-    error_set("%s", reason);
 
     if (volume->buffer.used) {
         FOR_EACH_NODE(node, &volume->ledger.tree)
@@ -126,8 +124,8 @@ uint64_t state_each_path(struct volume *volume, struct ids *nodes,
             count++;
         }
         pthread_mutex_unlock(&volume->lock);
-        for (size_t at = 0; each && at < paths.size; at += strlen(paths.data + at) + 1)
-            each(context, paths.data + at);
+        for (const char *path = NULL; each && buf_next_string(&paths, &path);)
+            each(context, path);
     }
     return count;
 }
@@ -172,4 +170,11 @@ int state_check_writable(struct volume *volume)
     if (volume->read_only)
         return fail(-EROFS, "%s", *volume->trouble ? volume->trouble : "the volume is read-only");
     return state_check(volume);
+}
+
+int volume_progress_step(const struct volume_progress *progress, uint64_t done, uint64_t total)
+{
+    if (progress && progress->step && !progress->step(progress->context, done, total))
+        return fail(-ECANCELED, "interrupted");
+    return 0;
 }

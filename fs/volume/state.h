@@ -139,9 +139,9 @@ struct volume {
 /* Closes a drive that no volume has taken. Returns `rc`, and keeps its reason. */
 static inline int state_refuse_drive(struct drive *drive, int rc)
 {
-    AUTO_FREE char *reason = xstrdup(error_text());
+    KEEP_ERROR_SCOPE();
     drive_close(drive);
-    return fail(rc, "%s", reason);
+    return rc;
 }
 
 /* Takes the drive, claims it and reads its MAM. Frees all on failure. */

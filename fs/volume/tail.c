@@ -25,11 +25,8 @@ struct follower {
 static int report_progress(void *context, int met, const void *data, size_t size)
 {
     const struct follower *follower = context;
-    const struct volume_progress *progress = &follower->volume->options.scan;
     (void)met, (void)data, (void)size;
-    if (progress->step && !progress->step(progress->context, follower->scan.total, 0))
-        return fail(-ECANCELED, "interrupted");
-    return 0;
+    return volume_progress_step(&follower->volume->options.scan, follower->scan.total, 0);
 }
 
 static void apply_pending(struct follower *follower)

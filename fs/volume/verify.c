@@ -40,13 +40,11 @@ static int see_object(void *context, int met, const void *data, size_t size)
 {
     struct pass *pass = context;
     const struct scan *scan = &pass->scan;
-    const struct volume_progress *progress = pass->progress;
     if (met == SCAN_UNREADABLE)
         ids_add(&pass->unreadable, scan->at.start + scan->at.offset - 1);
-    if (progress && progress->step &&
-        !progress->step(progress->context, scan->total, max_u64(pass->expected, scan->total)))
-        return fail(-ECANCELED, "interrupted");
-    return pass->tap ? pass->tap->take(pass->tap->context, met, data, size) : 0;
+    int rc =
+        volume_progress_step(pass->progress, scan->total, max_u64(pass->expected, scan->total));
+    return rc || !pass->tap ? rc : pass->tap->take(pass->tap->context, met, data, size);
 }
 
 static void note_other(struct pass *pass, uint64_t record, const char *what)
@@ -117,7 +115,7 @@ static int read_tape(struct volume *volume, void *context)
 /* For anything that starts with a piece. */
 static int by_place(const void *a, const void *b)
 {
-    return order_of(piece_place(a), piece_place(b));
+    return order_u64(piece_place(a), piece_place(b));
 }
 
 static bool touches_unreadable(const struct pass *pass, const struct piece *piece)

@@ -23,6 +23,10 @@ struct volume_progress {
     void *context;
 };
 
+/* Reports to `progress`, which may be NULL or {0}. Fails with -ECANCELED. */
+int volume_progress_step(const struct volume_progress *progress, uint64_t done, uint64_t total)
+    MUST_CHECK;
+
 struct volume_format_options {
     const char *label, *barcode; /* NULL for none */
     bool compress;

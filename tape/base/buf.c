@@ -55,6 +55,19 @@ void buf_add_zeros(struct buf *buf, size_t size)
     buf_resize(buf, buf->size + size);
 }
 
+void buf_add_string(struct buf *buf, const char *text)
+{
+    buf_add(buf, text, strlen(text) + 1);
+}
+
+bool buf_next_string(const struct buf *buf, const char **string)
+{
+    if (!buf->data)
+        return false;
+    *string = *string ? *string + strlen(*string) + 1 : buf->data;
+    return *string < buf->data + buf->size;
+}
+
 void buf_add_be(struct buf *buf, size_t width, uint64_t value)
 {
     be_put(buf_room(buf, width), width, 0, width, value);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <stdarg.h>
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -22,6 +23,10 @@ void buf_add(struct buf *buf, const void *data, size_t size);
 void buf_add_char(struct buf *buf, char c);
 void buf_add_text(struct buf *buf, const char *text);
 void buf_add_zeros(struct buf *buf, size_t size);
+/* Appends `text` with its NUL, as one of a list of strings. */
+void buf_add_string(struct buf *buf, const char *text);
+/* Steps *string, which starts as NULL, through such a list. False past the last. */
+bool buf_next_string(const struct buf *buf, const char **string);
 /* Appends a big-endian field of `width` bytes. */
 void buf_add_be(struct buf *buf, size_t width, uint64_t value);
 void buf_printf(struct buf *buf, const char *format, ...) __attribute__((format(printf, 2, 3)));

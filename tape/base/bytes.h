@@ -22,6 +22,12 @@ static inline uint64_t max_u64(uint64_t a, uint64_t b)
     return a > b ? a : b;
 }
 
+/* -1, 0 or 1, for qsort(). */
+static inline int order_u64(uint64_t a, uint64_t b)
+{
+    return (a > b) - (a < b);
+}
+
 /* a - b, or 0 where b is the larger. */
 static inline uint64_t minus_u64(uint64_t a, uint64_t b)
 {

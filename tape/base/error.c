@@ -21,20 +21,47 @@ void error_set(const char *format, ...)
     memcpy(reason, text, strlen(text) + 1);
 }
 
-int fail_errno(const char *format, ...)
+__attribute__((format(printf, 2, 0))) static void set_with_code(int code, const char *format,
+                                                                va_list args)
 {
-    int code = errno > 0 ? errno : EIO;
     char what[sizeof reason];
+    vsnprintf(what, sizeof what, format, args);
+    error_set("%s: %s", what, strerror(-code));
+}
+
+void error_set_code(int code, const char *format, ...)
+{
     va_list args;
     va_start(args, format);
-    vsnprintf(what, sizeof what, format, args);
+    set_with_code(code, format, args);
     va_end(args);
-    return fail(-code, "%s: %s", what, strerror(code));
+}
+
+int fail_errno(const char *format, ...)
+{
+    int code = errno > 0 ? -errno : -EIO;
+    va_list args;
+    va_start(args, format);
+    set_with_code(code, format, args);
+    va_end(args);
+    return code;
 }
 
 const char *error_text(void)
 {
     return reason;
+}
+
+struct error_kept error_keep(void)
+{
+    struct error_kept kept;
+    memcpy(kept.text, reason, sizeof reason);
+    return kept;
+}
+
+void error_restore(const struct error_kept *kept)
+{
+    memcpy(reason, kept->text, sizeof reason);
 }
 
 void notice(const char *format, ...)

@@ -17,11 +17,24 @@ void error_set(const char *format, ...) PRINTF_LIKE(1);
 /* Sets the reason and yields `code`: return fail(-EROFS, "the cartridge is write-protected"); */
 #define fail(code, ...) (error_set(__VA_ARGS__), (code))
 
-/* Sets the reason to "<format>: <strerror(errno)>" and returns -errno, which is never 0. */
+/* The same for a negative errno `code`, with ": <strerror(-code)>" after the words. */
+#define fail_code(code, ...) (error_set_code(code, __VA_ARGS__), (code))
+void error_set_code(int code, const char *format, ...) PRINTF_LIKE(2);
+
+/* fail_code() for errno. Returns -errno, which is never 0. */
 int fail_errno(const char *format, ...) PRINTF_LIKE(1);
 
 /* This thread's last reason, valid until its next failure. */
 const char *error_text(void);
+
+/* Puts the reason back at the end of the enclosing block, whatever fails on the way there. */
+#define KEEP_ERROR_SCOPE()                                                                         \
+    __attribute__((cleanup(error_restore), unused)) struct error_kept error_kept = error_keep()
+struct error_kept {
+    char text[ERROR_TEXT_SIZE];
+};
+struct error_kept error_keep(void);
+void error_restore(const struct error_kept *kept);
 
 /*
  * Tells the user something: "mamfs: <text>" on standard error, or the handler's destination.

@@ -33,7 +33,7 @@ static bool block_send(struct emu *emu, uint64_t object, const struct emu_run *r
     uint8_t *data = (uint8_t *)command->data + (command->data_size - command->resid);
     int result = emu_track_read(emu->track, object, data, size);
     if (result < 0) {
-        error_set("cannot read the image: %s", strerror(-result));
+        error_set_code(result, "cannot read the image");
         emu_tell_host_error(emu);
         return false;
     }

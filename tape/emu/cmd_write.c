@@ -64,7 +64,7 @@ static bool run_append(struct emu *emu, struct emu_run run, const void *data, in
 {
     int result = emu_track_append(&emu->image.track, run, data);
     if (result < 0) {
-        error_set("cannot write the image: %s", strerror(-result));
+        error_set_code(result, "cannot write the image");
         emu_tell_host_error(emu);
         emu->cipher.nonce = 0;
         return emu_flush(emu) && emu_write_error(emu, residue);

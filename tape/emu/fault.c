@@ -68,7 +68,7 @@ int emu_fill(struct transport *transport, uint64_t bytes)
     for (size_t i = 0; i < COUNT_OF(runs); i++) {
         int result = runs[i].count ? emu_track_append(&emu->image.track, runs[i], NULL) : 0;
         if (result < 0)
-            return fail(result, "cannot write the image: %s", strerror(-result));
+            return fail_code(result, "cannot write the image");
     }
     emu->cartridge->change_reference++;
     emu->cartridge->life_written += bytes;

@@ -49,7 +49,7 @@ static uint64_t boot_identify(void)
 
 static int image_fail(int code)
 {
-    return fail(code, "cannot write the image: %s", strerror(-code));
+    return fail_code(code, "cannot write the image");
 }
 
 static int folder_sync(const char *path)
@@ -191,7 +191,7 @@ static int contents_load(struct emu_image *image, const uint8_t *front)
         image->read_only = true;
         image->state.cartridge.eod_missing = true;
     } else if (result < 0) {
-        return fail(result, "cannot read the image: %s", strerror(-result));
+        return fail_code(result, "cannot read the image");
     }
     image->synced_objects = image->track.end.objects;
     return 0;
@@ -205,7 +205,7 @@ static int image_load(struct emu_image *image, enum emu_access access)
     AUTO_FREE uint8_t *front = xcalloc(1, FRONT_SIZE);
     ssize_t size = io_read(image->track.fd, front, FRONT_SIZE, 0);
     if (size < 0)
-        return fail((int)size, "cannot read the image: %s", strerror((int)-size));
+        return fail_code((int)size, "cannot read the image");
     if ((result = header_parse(image, front)) < 0 || (result = contents_load(image, front)) < 0)
         return result;
 

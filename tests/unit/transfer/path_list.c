@@ -13,7 +13,7 @@ static void expect_list(const char *data, size_t size, const char *expected)
     AUTO_PATH_LIST struct path_list list = {0};
     AUTO_BUF struct buf found = {0};
     cr_assert_eq(path_list_parse(&list, data, size), 0, "%s", error_text());
-    for (const char *path = NULL; names_next(&list.paths, &path);)
+    for (const char *path = NULL; buf_next_string(&list.paths, &path);)
         buf_printf(&found, "%s|", path);
     cr_expect_str_eq(buf_text(&found), expected);
 }
