@@ -7,9 +7,7 @@
 enum {
     INQUIRY_SIZE = 36,
     VPD_SIZE = 64,
-    VPD_HEADER = 4,
     BLOCK_LIMITS_SIZE = 6,
-    BLOCK_LONGEST = 0xffffff, /* what the CDB of READ can ask for */
 };
 
 static bool begins(const char *text, const char *start)
@@ -55,7 +53,7 @@ static int read_serial(struct drive *drive)
     command.cdb[2] = VPD_SERIAL;
     int result = command_try(drive, &command);
     if (result == 0 && data[1] == VPD_SERIAL)
-        reply_text(data + VPD_HEADER, min_u64(data[3], sizeof data - VPD_HEADER),
+        reply_text(data + SCSI_VPD_HEADER, min_u64(data[3], sizeof data - SCSI_VPD_HEADER),
                    drive->info.serial, sizeof drive->info.serial);
     return result;
 }
@@ -67,7 +65,7 @@ int drive_read_limits(struct drive *drive)
     int result = command_try(drive, &command);
     uint64_t longest = result == 0 ? be_get(data, sizeof data, 1, 3) : 0;
     drive->info.max_block =
-        min_u64(longest ? longest : BLOCK_LONGEST, drive->transport->max_transfer);
+        min_u64(longest ? longest : SCSI_LENGTH_MOST, drive->transport->max_transfer);
     return result;
 }
 

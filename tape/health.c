@@ -4,11 +4,11 @@
 
 #include "tape/core.h"
 
-enum { LOG_SIZE = 4096, SENSE_SIZE = 64, ALERT_COUNT = 64 };
+enum { LOG_SIZE = 4096, SENSE_SIZE = 64 };
 enum { PARAMETER_CORRECTED = 3, PARAMETER_UNCORRECTED = 6 };
 enum { PARAMETER_POWER_ON_HOURS = 2, PARAMETER_MOTION_HOURS = 3 };
 
-static const char *const alert_texts[ALERT_COUNT + 1] = {
+static const char *const alert_texts[SCSI_ALERT_FLAGS + 1] = {
     [0x01] = "reading needs many retries; clean the drive, or copy the cartridge",
     [0x02] = "writing needs many retries, which costs capacity; clean the drive",
     [0x03] = "a read or a write failed for good; see the other alerts",
@@ -64,8 +64,8 @@ static const char *const alert_texts[ALERT_COUNT + 1] = {
 
 const char *health_alert_text(unsigned flag)
 {
-    return flag <= ALERT_COUNT && alert_texts[flag] ? alert_texts[flag]
-                                                    : "see the drive's manual for this flag";
+    return flag <= SCSI_ALERT_FLAGS && alert_texts[flag] ? alert_texts[flag]
+                                                         : "see the drive's manual for this flag";
 }
 
 static int log_sense(struct drive *drive, enum log_page code, struct buf *page)
@@ -169,7 +169,7 @@ void drive_watch_health(struct drive *drive, struct drive_health *health)
     if (drive_health(drive, health) == -ESTALE)
         drive->stale_untold = true;
 
-    for (unsigned flag = 1; flag <= ALERT_COUNT; flag++)
+    for (unsigned flag = 1; flag <= SCSI_ALERT_FLAGS; flag++)
         if ((health->alerts & ~before.alerts) >> (flag - 1) & 1)
             notice("drive alert %u: %s", flag, health_alert_text(flag));
     tell_rise("write", before.write_uncorrected, health->write_uncorrected);

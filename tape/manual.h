@@ -43,9 +43,7 @@ int manual_rewind(struct drive *drive) MUST_CHECK;
 int manual_to_end(struct drive *drive) MUST_CHECK;
 int manual_locate(struct drive *drive, uint64_t block) MUST_CHECK;
 
-enum { MANUAL_COUNT_MOST = 0x7fffff };
-
-/* A negative count goes back. */
+/* A negative count goes back. Either way, SCSI_COUNT_MOST is the limit. */
 int manual_space_filemarks(struct drive *drive, int32_t count) MUST_CHECK;
 int manual_space_blocks(struct drive *drive, int32_t count) MUST_CHECK;
 

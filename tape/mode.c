@@ -5,7 +5,7 @@
 #include "tape/core.h"
 #include "tape/manual.h"
 
-enum { MODE_SIZE = 252, MODE_HEADER = 4, MODE_DESCRIPTOR = 8, PAGE_MASK = 0x7f, SUBPAGE = 0x40 };
+enum { MODE_SIZE = 252, PAGE_MASK = 0x7f, SUBPAGE = 0x40 };
 
 static const char *medium_name(const struct drive *drive, uint8_t density)
 {
@@ -117,8 +117,8 @@ int mode_settle(struct drive *drive)
     if (result < 0)
         return result;
     if (mode.block_size != 0 || (mode.device_flags & MODE_BUFFERING) != MODE_BUFFERED) {
-        const uint8_t data[MODE_HEADER + MODE_DESCRIPTOR] = {0, 0, MODE_BUFFERED, MODE_DESCRIPTOR,
-                                                             mode.density};
+        const uint8_t data[SCSI_MODE_HEADER + SCSI_MODE_DESCRIPTOR] = {
+            0, 0, MODE_BUFFERED, SCSI_MODE_DESCRIPTOR, mode.density};
         result = mode_select(drive, data, sizeof data);
         /* Unbuffered is only slow. */
         if (mode.block_size == 0)

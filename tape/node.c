@@ -14,8 +14,6 @@
 #include "tape/reply.h"
 #include "tape/scsi.h"
 
-enum { VPD_HEADER = 4 };
-
 /* Reads a sysfs file of text, which follows `header` other bytes. */
 static void read_text(const char *folder, const char *name, size_t header, char *out, size_t size)
 {
@@ -56,7 +54,7 @@ static void node_read(const char *folder, struct node *node)
     read_text(folder, "vendor", 0, node->vendor, sizeof node->vendor);
     read_text(folder, "model", 0, node->product, sizeof node->product);
     read_text(folder, "rev", 0, node->revision, sizeof node->revision);
-    read_text(folder, "vpd_pg80", VPD_HEADER, node->serial, sizeof node->serial);
+    read_text(folder, "vpd_pg80", SCSI_VPD_HEADER, node->serial, sizeof node->serial);
 
     char text[8];
     uint64_t type;

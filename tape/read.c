@@ -1,7 +1,7 @@
 /* Reading blocks. Lengths come from sense data, never from the adapter's residual count. */
 #include "tape/core.h"
 
-enum { BLOCK_LONGEST = 0xffffff, SKIP_SIZE = 512 };
+enum { SKIP_SIZE = 512 };
 
 /* Drives differ on whether they pass a block that they cannot read. */
 static int pass_bad_block(struct drive *drive)
@@ -67,7 +67,7 @@ static int read_once(struct drive *drive, void *data, size_t size, size_t *lengt
         return DRIVE_END;
 
     int64_t residue = sense->ili ? sense->information : 0;
-    if (sense->ili && (residue == 0 || residue >= (int64_t)size || residue < -BLOCK_LONGEST)) {
+    if (sense->ili && (residue == 0 || residue >= (int64_t)size || residue < -SCSI_LENGTH_MOST)) {
         position_forget(drive);
         return fail(-EIO, "the drive gave no usable length for a block: %s",
                     sense_describe(sense).text);

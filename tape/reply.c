@@ -2,7 +2,7 @@
 
 #include "tape/scsi.h"
 
-enum { MODE_HEADER = 4, MODE_DESCRIPTOR = 8, LOG_HEADER = 4, PAGE_MASK = 0x3f, ALERT_COUNT = 64 };
+enum { LOG_HEADER = 4, PAGE_MASK = 0x3f };
 
 void reply_text(const void *field, size_t width, char *out, size_t size)
 {
@@ -44,12 +44,13 @@ bool reply_mode(const void *data, size_t size, struct mode_reply *out)
 {
     size = min_u64(size, be_get(data, size, 0, 1) + 1);
     size_t descriptors = be_get(data, size, 3, 1);
-    if (size < MODE_HEADER)
+    if (size < SCSI_MODE_HEADER)
         return false;
     *out = (struct mode_reply){
         .device_flags = (uint8_t)be_get(data, size, 2, 1),
-        .has_descriptor = descriptors >= MODE_DESCRIPTOR && size >= MODE_HEADER + MODE_DESCRIPTOR,
-        .page_offset = min_u64(MODE_HEADER + descriptors, size),
+        .has_descriptor =
+            descriptors >= SCSI_MODE_DESCRIPTOR && size >= SCSI_MODE_HEADER + SCSI_MODE_DESCRIPTOR,
+        .page_offset = min_u64(SCSI_MODE_HEADER + descriptors, size),
     };
     out->page_size = size - out->page_offset;
     if (out->has_descriptor) {
@@ -107,12 +108,13 @@ uint64_t reply_log_alerts(const void *data, size_t size)
     uint64_t alerts = 0;
     struct log_parameter item;
     for (size_t cursor = 0; reply_log_next(data, size, LOG_TAPE_ALERT, &cursor, &item);)
-        if (item.code >= 1 && item.code <= ALERT_COUNT && (be_get(item.value, item.size, 0, 1) & 1))
+        if (item.code >= 1 && item.code <= SCSI_ALERT_FLAGS &&
+            (be_get(item.value, item.size, 0, 1) & 1))
             alerts |= UINT64_C(1) << (item.code - 1);
 
     /* This page packs them, with flag 1 as the top bit. */
     for (size_t cursor = 0; reply_log_next(data, size, LOG_ALERT_RESPONSE, &cursor, &item);)
-        for (unsigned bit = 0; item.code == 0 && bit < ALERT_COUNT; bit++)
+        for (unsigned bit = 0; item.code == 0 && bit < SCSI_ALERT_FLAGS; bit++)
             alerts |= (be_get(item.value, item.size, bit / 8, 1) >> (7 - bit % 8) & 1) << bit;
     return alerts;
 }

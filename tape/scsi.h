@@ -177,6 +177,13 @@ enum {
     CDB_LOG_CUMULATIVE = 0x40,   /* LOG SENSE, byte 2 */
 };
 
+/* What the 3-byte fields of a 6-byte CDB can hold: a length, and a signed count. */
+enum { SCSI_LENGTH_MOST = 0xffffff, SCSI_COUNT_MOST = 0x7fffff };
+/* Sizes within replies; the mode header is that of the 6-byte commands. */
+enum { SCSI_VPD_HEADER = 4, SCSI_MODE_HEADER = 4, SCSI_MODE_DESCRIPTOR = 8 };
+/* TapeAlert flags are numbered from 1 to this. */
+enum { SCSI_ALERT_FLAGS = 64 };
+
 enum space_code { SPACE_BLOCKS = 0, SPACE_FILEMARKS = 1, SPACE_END_OF_DATA = 3 };
 
 enum position_form { POSITION_SHORT = 0x00, POSITION_LONG = 0x06, POSITION_EXTENDED = 0x08 };
@@ -207,7 +214,6 @@ enum buffer_mode {
     BUFFER_DESCRIPTOR = 3,
     BUFFER_MICROCODE = 4,
     BUFFER_MICROCODE_SAVE = 5,
-    BUFFER_MICROCODE_OFFSETS = 6,
     BUFFER_MICROCODE_OFFSETS_SAVE = 7,
 };
 

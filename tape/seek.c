@@ -4,8 +4,6 @@
  */
 #include "tape/core.h"
 
-enum { SPACE_MOST = 0x7fffff };
-
 static int data_ends(void)
 {
     return fail(-ENODATA, "the data on the tape ends before the place sought");
@@ -97,7 +95,7 @@ static int pass_by_reading(struct drive *drive, enum space_code code, uint64_t c
 static int pass(struct drive *drive, enum space_code code, uint64_t count)
 {
     while (count > 0) {
-        int32_t part = (int32_t)min_u64(count, SPACE_MOST);
+        int32_t part = (int32_t)min_u64(count, SCSI_COUNT_MOST);
         int result = seek_space(drive, code, part);
         if (result == -EROFS)
             return pass_by_reading(drive, code, count);
@@ -125,7 +123,7 @@ static int space_to(struct drive *drive, struct tape_addr to)
     int result;
     if (from.record == to.record && from.offset <= to.offset)
         return pass_blocks(drive, to.offset - from.offset);
-    if (from.record == to.record && to.record > 0 && from.offset - to.offset <= SPACE_MOST &&
+    if (from.record == to.record && to.record > 0 && from.offset - to.offset <= SCSI_COUNT_MOST &&
         from.offset != TAPE_UNKNOWN) {
         result = seek_space(drive, SPACE_BLOCKS, -(int32_t)(from.offset - to.offset));
         if (result != -EROFS)
@@ -250,7 +248,7 @@ static int back_by_spacing(struct drive *drive, uint64_t back)
     if (result < 0)
         return result;
     uint64_t steps = back - drive->at.marks_ahead, record = drive->at.addr.record;
-    if (steps >= SPACE_MOST)
+    if (steps >= SCSI_COUNT_MOST)
         return back_by_counting(drive, back);
 
     result = seek_space(drive, SPACE_FILEMARKS, -(int32_t)(steps + 1));

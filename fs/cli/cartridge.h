@@ -25,12 +25,3 @@ struct cartridge {
 int cartridge_open_for_reading(struct cartridge *cartridge, const char *device,
                                struct session_options options) MUST_CHECK;
 int cartridge_close(struct cartridge *cartridge) MUST_CHECK;
-
-#define KEY_FILE_OPTION                                                                            \
-    {                                                                                              \
-        "key-file", 0, "FILE", "the key of an encrypted cartridge"                                 \
-    }
-#define BUFFER_MAM_OPTION                                                                          \
-    {                                                                                              \
-        "buffer-mam", 0, NULL, "let a Viper 200 write its MAM, in an unconfirmed layout"           \
-    }

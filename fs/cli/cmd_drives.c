@@ -7,9 +7,9 @@
 #include "tape/base/memory.h"
 #include "tape/node.h"
 
-static const char *text_or(const char *text, const char *otherwise)
+static const char *or_dash(const char *text)
 {
-    return *text ? text : otherwise;
+    return *text ? text : "-";
 }
 
 static struct control_mount mount_of(const struct node *node)
@@ -22,22 +22,20 @@ static struct control_mount mount_of(const struct node *node)
 
 static void print_json(const struct node *nodes, size_t count)
 {
-    json_object *list = xcheck(json_object_new_array());
+    json_object *out = xcheck(json_object_new_object());
+    json_object *list = output_add_array(out, "drives");
     for (const struct node *node = nodes; count-- > 0; node++) {
         struct control_mount mount = mount_of(node);
-        json_object *item = xcheck(json_object_new_object());
-        output_add_text(item, "sg", text_or(node->sg, NULL));
-        output_add_text(item, "nst", text_or(node->nst, NULL));
+        json_object *item = output_add_object(list, NULL);
+        output_add_text_or_null(item, "sg", node->sg);
+        output_add_text_or_null(item, "nst", node->nst);
         output_add_text(item, "address", node->address);
         output_add_text(item, "vendor", node->vendor);
         output_add_text(item, "product", node->product);
         output_add_text(item, "revision", node->revision);
-        output_add_text(item, "serial", text_or(node->serial, NULL));
-        output_add_text(item, "mounted_on", text_or(mount.directory, NULL));
-        json_object_array_add(list, item);
+        output_add_text_or_null(item, "serial", node->serial);
+        output_add_text_or_null(item, "mounted_on", mount.directory);
     }
-    json_object *out = xcheck(json_object_new_object());
-    json_object_object_add(out, "drives", list);
     output_json(out);
 }
 
@@ -48,9 +46,9 @@ static void print_table(const struct node *nodes, size_t count)
     printf(ROW "MOUNTED ON\n", "DEVICE", "TAPE NODE", "VENDOR", "PRODUCT", "REVISION", "SERIAL");
     for (const struct node *node = nodes; count-- > 0; node++) {
         struct control_mount mount = mount_of(node);
-        printf(ROW, text_or(node->sg, "-"), text_or(node->nst, "-"), node->vendor, node->product,
-               node->revision, text_or(node->serial, "-"));
-        output_name(text_or(mount.directory, "-"));
+        printf(ROW, or_dash(node->sg), or_dash(node->nst), node->vendor, node->product,
+               node->revision, or_dash(node->serial));
+        output_name(or_dash(mount.directory));
         putchar('\n');
         if (!*node->sg)
             notice("the drive at %s has no sg node; run `modprobe sg`", node->address);

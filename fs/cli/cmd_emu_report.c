@@ -100,12 +100,6 @@ void emu_print_report(const struct emu_report *report)
     }
 }
 
-static json_object *child_add(json_object *parent, const char *key, json_object *child)
-{
-    json_object_object_add(parent, key, xcheck(child));
-    return child;
-}
-
 static void faults_add(json_object *object, const struct emu_faults *faults)
 {
     for (const struct fault_option *option = fault_options; option->name; option++) {
@@ -118,12 +112,11 @@ static void faults_add(json_object *object, const struct emu_faults *faults)
             output_add_number(object, key, fault_value(faults, option));
     }
     output_add_text(object, "mam", mam_fault_name(faults));
-    json_object *list = child_add(object, "damage", json_object_new_array());
+    json_object *list = output_add_array(object, "damage");
     for (size_t i = 0; i < faults->damage_count; i++) {
-        json_object *damage = xcheck(json_object_new_object());
+        json_object *damage = output_add_object(list, NULL);
         output_add_number(damage, "block", faults->damage[i].block);
         output_add_number(damage, "flipped_bit", faults->damage[i].bit);
-        json_object_array_add(list, damage);
     }
 }
 
@@ -139,7 +132,7 @@ static void counters_add(json_object *object, const struct emu_counters *counter
     output_add_number(object, "mam_reads", counters->mam_reads);
     output_add_number(object, "mam_writes", counters->mam_writes);
     output_add_number(object, "commands", counters->commands);
-    json_object *counts = child_add(object, "command_counts", json_object_new_object());
+    json_object *counts = output_add_object(object, "command_counts");
     for (unsigned opcode = 0; opcode < EMU_OPCODES; opcode++) {
         AUTO_FREE char *name = command_name(opcode);
         if (counters->by_opcode[opcode])
@@ -167,14 +160,15 @@ void emu_print_json(const struct emu_report *report)
     output_add_bool(object, "write_protected", report->write_protected);
     output_add_bool(object, "worm", report->worm);
     output_add_bool(object, "eod_missing", report->eod_missing);
-    json_object *alerts = child_add(object, "alerts", json_object_new_array());
+    json_object *alerts = output_add_array(object, "alerts");
     for (unsigned flag = 1; flag <= EMU_ALERT_FLAGS; flag++)
         if (alert_is_raised(report, flag))
             json_object_array_add(alerts, xcheck(json_object_new_uint64(flag)));
-    faults_add(child_add(object, "faults", json_object_new_object()), &report->faults);
+    faults_add(output_add_object(object, "faults"), &report->faults);
 
     AUTO_FREE char *seconds = xasprintf("%.3f", clock_seconds(report));
-    child_add(object, "clock_seconds", json_object_new_double_s(clock_seconds(report), seconds));
+    json_object_object_add(object, "clock_seconds",
+                           xcheck(json_object_new_double_s(clock_seconds(report), seconds)));
     counters_add(object, &report->counters);
     output_json(object);
 }

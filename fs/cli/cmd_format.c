@@ -139,7 +139,7 @@ COMMAND(format) = {
             {"force", 0, NULL, "erase whatever the tape holds"},
             {"emulate", 0, "MODEL", "create IMAGE as a cartridge in a drive of this model"},
             {"capacity", 0, "SIZE", "the new image's capacity, such as 500M or 2.5TB"},
-            {"buffer-mam", 0, NULL, "let a Viper 200 write its MAM, in an unconfirmed layout"},
+            BUFFER_MAM_OPTION,
             {0}},
     .min_operands = 1,
     .max_operands = 1,

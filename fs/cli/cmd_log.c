@@ -56,10 +56,7 @@ COMMAND(log) = {
     .details = "Each commit makes a generation. Mount an earlier one to get back a file that was\n"
                "deleted or replaced since.",
     .example = "mamfs log /dev/nst0\nmamfs mount /dev/nst0 /mnt/tape -o generation=3",
-    .options = (const struct cli_option[]){{"json", 0, NULL, "print JSON"},
-                                           {"key-file", 0, "FILE",
-                                            "the key of an encrypted volume"},
-                                           {0}},
+    .options = (const struct cli_option[]){{"json", 0, NULL, "print JSON"}, KEY_FILE_OPTION, {0}},
     .min_operands = 1,
     .max_operands = 1,
     .run = log_run,

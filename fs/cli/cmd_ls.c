@@ -199,7 +199,7 @@ COMMAND(ls) = {
             {"long", 'l', NULL, "show modes, sizes and times, and owners where known"},
             {"recursive", 'R', NULL, "show the path of everything below"},
             {"full", 0, NULL, "list everything: from the catalog, or else from the tape"},
-            {"key-file", 0, "FILE", "the key of an encrypted volume"},
+            KEY_FILE_OPTION,
             {"json", 0, NULL, "print JSON"},
             {0}},
     .max_operands = 2,

@@ -63,11 +63,6 @@ struct catalog_cartridge ls_cartridge_unknown(void)
     };
 }
 
-static void add_text_or_null(json_object *object, const char *key, const char *text)
-{
-    output_add_text(object, key, *text ? text : NULL);
-}
-
 static void add_time_or_null(json_object *object, const char *key, int64_t seconds)
 {
     if (seconds)
@@ -79,17 +74,17 @@ static void add_time_or_null(json_object *object, const char *key, int64_t secon
 json_object *ls_cartridge_identity(const struct catalog_cartridge *cartridge)
 {
     json_object *object = xcheck(json_object_new_object());
-    add_text_or_null(object, "uuid", cartridge->uuid);
-    add_text_or_null(object, "label", cartridge->label);
-    add_text_or_null(object, "barcode", cartridge->barcode);
+    output_add_text_or_null(object, "uuid", cartridge->uuid);
+    output_add_text_or_null(object, "label", cartridge->label);
+    output_add_text_or_null(object, "barcode", cartridge->barcode);
     return object;
 }
 
 json_object *ls_cartridge_json(const struct catalog_cartridge *cartridge)
 {
     json_object *object = ls_cartridge_identity(cartridge);
-    add_text_or_null(object, "model", cartridge->model);
-    add_text_or_null(object, "serial", cartridge->serial);
+    output_add_text_or_null(object, "model", cartridge->model);
+    output_add_text_or_null(object, "serial", cartridge->serial);
     output_add_number(object, "generation", cartridge->generation);
     if (cartridge->encrypted == TAPE_UNKNOWN)
         output_add_text(object, "encrypted", NULL);
@@ -176,15 +171,14 @@ static void print_table(const struct catalog_cartridges *all)
 
 static void print_json(const struct catalog_cartridges *all)
 {
-    json_object *list = xcheck(json_object_new_array());
+    json_object *document = xcheck(json_object_new_object());
+    json_object *list = output_add_array(document, "cartridges");
     for (size_t i = 0; i < all->count; i++) {
         json_object *item = ls_cartridge_json(&all->items[i]);
         output_add_text(item, "name", all->items[i].name);
         output_add_bool(item, "in_use", !all->items[i].settled);
         json_object_array_add(list, item);
     }
-    json_object *document = xcheck(json_object_new_object());
-    json_object_object_add(document, "cartridges", list);
     output_json(document);
 }
 

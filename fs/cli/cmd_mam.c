@@ -89,11 +89,10 @@ static json_object *attribute_json(const struct buf *list, struct attribute attr
 static void print_json(const struct buf *list)
 {
     json_object *root = xcheck(json_object_new_object());
-    json_object *array = xcheck(json_object_new_array());
+    json_object *array = output_add_array(root, "attributes");
     struct attribute attribute;
     for (size_t offset = 0; attribute_next(list, &offset, &attribute);)
         json_object_array_add(array, attribute_json(list, attribute));
-    json_object_object_add(root, "attributes", array);
     output_json(root);
 }
 

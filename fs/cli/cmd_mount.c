@@ -11,8 +11,7 @@ static int mount_run(const struct cli_args *args)
         return cli_usage_error(args, shelf ? "--shelf takes a folder and no device"
                                            : "give a device and the folder to mount it on");
 
-    __attribute__((cleanup(mount_options_free))) struct mount_options options =
-        MOUNT_OPTIONS_DEFAULT;
+    AUTO_MOUNT_OPTIONS struct mount_options options = MOUNT_OPTIONS_DEFAULT;
     const char *list;
     for (size_t i = 0; (list = cli_nth_value(args, "options", i)); i++)
         if (mount_options_parse(&options, list) < 0)

@@ -11,6 +11,7 @@
 #include "tape/base/memory.h"
 #include "tape/base/text.h"
 #include "tape/manual.h"
+#include "tape/scsi.h"
 
 struct request {
     struct drive *drive;
@@ -127,13 +128,13 @@ static const struct operation {
     {"eject", .plain = manual_eject},
     {"unlock", .plain = manual_unlock},
     {"retension", .plain = manual_retension},
-    {"fsf", "[COUNT]", .counted = forward_files, .most = MANUAL_COUNT_MOST},
-    {"bsf", "[COUNT]", .counted = back_files, .most = MANUAL_COUNT_MOST},
-    {"fsr", "[COUNT]", .counted = forward_blocks, .most = MANUAL_COUNT_MOST},
-    {"bsr", "[COUNT]", .counted = back_blocks, .most = MANUAL_COUNT_MOST},
-    {"asf", "RECORD", .counted = to_file, .most = MANUAL_COUNT_MOST},
+    {"fsf", "[COUNT]", .counted = forward_files, .most = SCSI_COUNT_MOST},
+    {"bsf", "[COUNT]", .counted = back_files, .most = SCSI_COUNT_MOST},
+    {"fsr", "[COUNT]", .counted = forward_blocks, .most = SCSI_COUNT_MOST},
+    {"bsr", "[COUNT]", .counted = back_blocks, .most = SCSI_COUNT_MOST},
+    {"asf", "RECORD", .counted = to_file, .most = SCSI_COUNT_MOST},
     {"seek", "BLOCK", .counted = to_block, .most = INT64_MAX},
-    {"weof", "[COUNT]", {"force"}, .counted = write_marks, .most = MANUAL_COUNT_MOST},
+    {"weof", "[COUNT]", {"force"}, .counted = write_marks, .most = SCSI_COUNT_MOST},
     {"erase", .options = {"force", "long"}, .counted = erase},
 };
 

@@ -10,12 +10,11 @@
 #include "fs/cli/cmd_tape.h"
 #include "fs/cli/control.h"
 #include "fs/cli/progress.h"
+#include "fs/format/tar.h"
 #include "tape/base/bytes.h"
 #include "tape/base/io.h"
 #include "tape/base/memory.h"
 #include "tape/key.h"
-
-enum { TAR_BLOCK = 512 };
 
 struct dump {
     struct drive *drive;

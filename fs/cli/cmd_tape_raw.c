@@ -13,7 +13,7 @@
 #include "tape/cdb.h"
 #include "tape/sense.h"
 
-enum { DATA_MOST = 0xffffff, BYTES_A_LINE = 16 };
+enum { BYTES_A_LINE = 16 };
 
 /* Takes "120000002400", and also "12 00 00", "0x12,0x00" and "12:0:0" in any number of words. */
 static int parse_cdb(char *const *words, size_t count, struct scsi_command *command)
@@ -46,11 +46,12 @@ static int read_file(const char *path, struct buf *data)
         strcmp(path, "-") == 0 ? dup(STDIN_FILENO) : open(path, O_RDONLY | O_CLOEXEC);
     if (fd < 0)
         return fail_errno("cannot open it");
-    ssize_t size = io_read(fd, buf_room(data, DATA_MOST + 1), DATA_MOST + 1, IO_STREAM);
+    ssize_t size =
+        io_read(fd, buf_room(data, SCSI_LENGTH_MOST + 1), SCSI_LENGTH_MOST + 1, IO_STREAM);
     if (size < 0)
         return fail_code((int)size, "cannot read it");
-    if (size > DATA_MOST)
-        return fail(-EFBIG, "one command carries at most %d bytes", DATA_MOST);
+    if (size > SCSI_LENGTH_MOST)
+        return fail(-EFBIG, "one command carries at most %d bytes", SCSI_LENGTH_MOST);
     buf_resize(data, (size_t)size);
     return 0;
 }
@@ -125,8 +126,9 @@ int tape_raw(const struct cli_args *args)
         return cli_usage_error(args, "%s", error_text());
     if (in && text_parse_size(in, &length) < 0)
         return cli_usage_error(args, "--in: %s", error_text());
-    if (length > DATA_MOST)
-        return cli_usage_error(args, "--in: one command carries at most %d bytes", DATA_MOST);
+    if (length > SCSI_LENGTH_MOST)
+        return cli_usage_error(args, "--in: one command carries at most %d bytes",
+                               SCSI_LENGTH_MOST);
 
     AUTO_BUF struct buf data = {0};
     buf_add_zeros(&data, length);

@@ -42,23 +42,18 @@ static int report_gather(const char *device, struct report *report)
     return result;
 }
 
-static const char *or_null(const char *text)
-{
-    return *text ? text : NULL;
-}
-
 static void print_json(const struct report *report)
 {
     const struct drive_info *info = &report->info;
     const struct drive_status *status = &report->status;
     json_object *out = xcheck(json_object_new_object());
     output_add_text(out, "state", report->state);
-    output_add_text(out, "mounted_on", or_null(report->mount.directory));
-    output_add_text(out, "vendor", or_null(info->vendor));
-    output_add_text(out, "product", or_null(info->product));
-    output_add_text(out, "revision", or_null(info->revision));
-    output_add_text(out, "serial", or_null(info->serial));
-    output_add_text(out, "medium", status->state == DRIVE_READY ? or_null(info->medium) : NULL);
+    output_add_text_or_null(out, "mounted_on", report->mount.directory);
+    output_add_text_or_null(out, "vendor", info->vendor);
+    output_add_text_or_null(out, "product", info->product);
+    output_add_text_or_null(out, "revision", info->revision);
+    output_add_text_or_null(out, "serial", info->serial);
+    output_add_text_or_null(out, "medium", status->state == DRIVE_READY ? info->medium : "");
     output_add_number(out, "density", status->density);
     if (status->state == DRIVE_READY)
         output_add_bool(out, "write_protected", info->write_protected);

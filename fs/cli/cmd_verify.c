@@ -15,9 +15,7 @@ static void report_file(void *context, const char *path)
 {
     progress_end();
     if (context) {
-        json_object *file = xcheck(json_object_new_object());
-        output_add_text(file, "path", path);
-        json_object_array_add(context, file);
+        output_add_text(output_add_object(context, NULL), "path", path);
     } else {
         output_name(path);
         putchar('\n');

@@ -109,9 +109,7 @@ static int answer_attributes(struct client *client)
         return result;
     AUTO_BUF struct buf digits = {0};
     text_add_hex(&digits, list.data, list.size);
-    json_object *answer = xcheck(json_object_new_object());
-    wire_add_text(answer, "list", buf_text(&digits));
-    json_object_object_add(client->reply, "result", answer);
+    wire_add_text(output_add_object(client->reply, "result"), "list", buf_text(&digits));
     return 0;
 }
 
@@ -231,7 +229,7 @@ static bool client_serve_one(struct client *client)
     if (!request)
         return false;
     client->reply = xcheck(json_object_new_object());
-    json_object_object_add(client->reply, "notices", xcheck(json_object_new_array()));
+    output_add_array(client->reply, "notices");
     int result = client_answer(client, wire_text(request, "request"));
     output_add_number(client->reply, "error", (uint64_t)-result);
     wire_add_text(client->reply, "reason", result < 0 ? error_text() : "");

@@ -28,8 +28,7 @@ struct helper_args {
 
 static int mount_helper(const struct helper_args *args)
 {
-    __attribute__((cleanup(mount_options_free))) struct mount_options options =
-        MOUNT_OPTIONS_DEFAULT;
+    AUTO_MOUNT_OPTIONS struct mount_options options = MOUNT_OPTIONS_DEFAULT;
     options.sloppy = args->given['s'];
     if (mount_options_parse(&options, buf_text(&args->mount_options)) < 0) {
         cli_fail(args->operands[1]);

@@ -33,6 +33,7 @@ struct mount_options {
  */
 int mount_options_parse(struct mount_options *options, const char *list) MUST_CHECK;
 void mount_options_free(struct mount_options *options);
+#define AUTO_MOUNT_OPTIONS __attribute__((cleanup(mount_options_free)))
 
 /* Appends the options that the kernel enforces, for channel_open(). */
 void mount_options_for_kernel(unsigned flags, struct buf *list);

@@ -117,6 +117,11 @@ void output_add_text(json_object *object, const char *key, const char *text)
     }
 }
 
+void output_add_text_or_null(json_object *object, const char *key, const char *text)
+{
+    output_add_text(object, key, *text ? text : NULL);
+}
+
 void output_add_number(json_object *object, const char *key, uint64_t value)
 {
     add_member(object, key, value == UINT64_MAX ? NULL : xcheck(json_object_new_uint64(value)));
@@ -135,6 +140,25 @@ void output_add_time(json_object *object, const char *key, int64_t seconds)
     bool known =
         gmtime_r(&when, &parts) && strftime(text, sizeof text, "%Y-%m-%dT%H:%M:%SZ", &parts) > 0;
     add_string(object, key, known ? text : NULL);
+}
+
+static json_object *add_child(json_object *parent, const char *key, json_object *child)
+{
+    if (key)
+        add_member(parent, key, child);
+    else if (json_object_array_add(parent, child) != 0)
+        abort(); /* out of memory */
+    return child;
+}
+
+json_object *output_add_object(json_object *parent, const char *key)
+{
+    return add_child(parent, key, xcheck(json_object_new_object()));
+}
+
+json_object *output_add_array(json_object *parent, const char *key)
+{
+    return add_child(parent, key, xcheck(json_object_new_array()));
 }
 
 void output_json(json_object *value)

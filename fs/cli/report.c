@@ -5,22 +5,7 @@
 #include "fs/cli/output.h"
 #include "tape/base/bytes.h"
 #include "tape/base/memory.h"
-
-enum { ALERT_FLAGS = 64 };
-
-static json_object *part_add(json_object *parent, const char *key, json_object *part)
-{
-    if (key)
-        json_object_object_add(parent, key, xcheck(part));
-    else
-        json_object_array_add(parent, xcheck(part));
-    return part;
-}
-
-static void add_unless_empty(json_object *object, const char *key, const char *text)
-{
-    output_add_text(object, key, *text ? text : NULL);
-}
+#include "tape/scsi.h"
 
 json_object *report_new(const char *device, const char *directory)
 {
@@ -35,12 +20,12 @@ json_object *report_new(const char *device, const char *directory)
 
 static void report_health(json_object *report, const struct drive_health *health)
 {
-    json_object *part = part_add(report, "health", json_object_new_object());
-    json_object *alerts = part_add(part, "alerts", json_object_new_array());
-    for (unsigned flag = 1; flag <= ALERT_FLAGS; flag++) {
+    json_object *part = output_add_object(report, "health");
+    json_object *alerts = output_add_array(part, "alerts");
+    for (unsigned flag = 1; flag <= SCSI_ALERT_FLAGS; flag++) {
         if (!(health->alerts >> (flag - 1) & 1))
             continue;
-        json_object *alert = part_add(alerts, NULL, json_object_new_object());
+        json_object *alert = output_add_object(alerts, NULL);
         output_add_number(alert, "flag", flag);
         output_add_text(alert, "text", health_alert_text(flag));
     }
@@ -54,21 +39,21 @@ static void report_health(json_object *report, const struct drive_health *health
 
 static void report_identity(json_object *report, const struct drive_info *info)
 {
-    json_object *part = part_add(report, "drive", json_object_new_object());
+    json_object *part = output_add_object(report, "drive");
     output_add_text(part, "vendor", info->vendor);
     output_add_text(part, "product", info->product);
     output_add_text(part, "revision", info->revision);
-    add_unless_empty(part, "serial", info->serial);
+    output_add_text_or_null(part, "serial", info->serial);
     output_add_number(part, "max_block_size", info->max_block);
 }
 
 static json_object *report_cartridge(json_object *report, const struct drive_info *info,
                                      const char *serial, const char *barcode, uint64_t capacity)
 {
-    json_object *part = part_add(report, "cartridge", json_object_new_object());
-    add_unless_empty(part, "medium", info->medium);
-    add_unless_empty(part, "serial", serial);
-    add_unless_empty(part, "barcode", barcode);
+    json_object *part = output_add_object(report, "cartridge");
+    output_add_text_or_null(part, "medium", info->medium);
+    output_add_text_or_null(part, "serial", serial);
+    output_add_text_or_null(part, "barcode", barcode);
     output_add_number(part, "capacity", capacity);
     return part;
 }
@@ -122,7 +107,7 @@ void report_volume(json_object *report, struct volume *volume, struct drive_heal
     output_add_bool(part, "write_protected", info.drive.write_protected);
     output_add_bool(part, "worm", info.drive.worm);
 
-    part = part_add(report, "volume", json_object_new_object());
+    part = output_add_object(report, "volume");
     output_add_text(part, "label", info.label);
     output_add_text(part, "uuid", info.uuid);
     output_add_number(part, "format_version", info.format_version);
@@ -146,9 +131,9 @@ json_object *report_generations(struct volume *volume)
     AUTO_FREE struct volume_generation *all = NULL;
     size_t count = volume_generations(volume, &all);
     json_object *report = xcheck(json_object_new_object());
-    json_object *list = part_add(report, "generations", json_object_new_array());
+    json_object *list = output_add_array(report, "generations");
     for (size_t i = 0; i < count; i++) {
-        json_object *item = part_add(list, NULL, json_object_new_object());
+        json_object *item = output_add_object(list, NULL);
         output_add_number(item, "generation", all[i].generation);
         output_add_time(item, "written", all[i].written);
         output_add_number(item, "files", all[i].files);

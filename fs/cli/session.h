@@ -45,3 +45,13 @@ int session_finish(struct session *session) MUST_CHECK;
  * notice of the cause and of each file lost.
  */
 int session_close(struct session *session) MUST_CHECK;
+
+/* The entries of a command's options that lead to `key_file` and `buffer_mam`. */
+#define KEY_FILE_OPTION                                                                            \
+    {                                                                                              \
+        "key-file", 0, "FILE", "the key of an encrypted cartridge"                                 \
+    }
+#define BUFFER_MAM_OPTION                                                                          \
+    {                                                                                              \
+        "buffer-mam", 0, NULL, "let a Viper 200 write its MAM, in an unconfirmed layout"           \
+    }

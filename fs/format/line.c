@@ -169,15 +169,28 @@ void line_add_sum(struct buf *out, uint64_t sum)
     line_add_hex(out, bytes, sizeof bytes);
 }
 
+static bool stands_for_itself(uint8_t byte)
+{
+    return byte > ' ' && byte <= '~' && byte != '%';
+}
+
+size_t line_string_size(const char *text)
+{
+    size_t size = 0;
+    for (; *text; text++)
+        size += stands_for_itself((uint8_t)*text) ? 1 : LINE_ESCAPED_SIZE;
+    return size;
+}
+
 void line_add_bytes(struct buf *out, const void *data, size_t size)
 {
     static const char digits[] = "0123456789ABCDEF";
     if (size == 0)
         return;
-    char *at = buf_room(out, 1 + 3 * size);
+    char *at = buf_room(out, 1 + LINE_ESCAPED_SIZE * size);
     *at++ = ' ';
     for (const uint8_t *byte = data; size--; byte++) {
-        if (*byte > ' ' && *byte <= '~' && *byte != '%') {
+        if (stands_for_itself(*byte)) {
             *at++ = (char)*byte;
         } else {
             *at++ = '%';

@@ -41,6 +41,10 @@ size_t line_bytes(struct line *line, char *out, size_t most);
 /* The same for a string: a NUL inside it is bad. */
 size_t line_string(struct line *line, char *out, size_t most);
 
+/* The most that one byte takes in a field, and what all of `text` does. */
+enum { LINE_ESCAPED_SIZE = 3 };
+size_t line_string_size(const char *text);
+
 /* Each appends a space and a field. */
 void line_add_number(struct buf *out, uint64_t value);
 void line_add_octal(struct buf *out, uint64_t value);

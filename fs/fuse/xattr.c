@@ -9,12 +9,9 @@
 #include "tape/base/memory.h"
 #include "tape/base/text.h"
 
-#define XATTR_HASH "user.mamfs.xxh128"
-#define XATTR_POSITION "user.mamfs.position"
-
 static bool xattr_is_computed(const char *name)
 {
-    return strcmp(name, XATTR_HASH) == 0 || strcmp(name, XATTR_POSITION) == 0;
+    return strcmp(name, VOLUME_XATTR_HASH) == 0 || strcmp(name, VOLUME_XATTR_POSITION) == 0;
 }
 
 static int xattr_compute(struct volume *volume, uint64_t node, const char *name, struct buf *value)
@@ -22,7 +19,7 @@ static int xattr_compute(struct volume *volume, uint64_t node, const char *name,
     struct stat st;
     if (volume_stat(volume, node, &st) < 0 || !S_ISREG(st.st_mode))
         return -ENODATA;
-    if (strcmp(name, XATTR_HASH) == 0) {
+    if (strcmp(name, VOLUME_XATTR_HASH) == 0) {
         uint8_t hash[VOLUME_HASH_SIZE];
         int result = volume_file_hash(volume, node, hash);
         if (result == 0)

@@ -116,7 +116,7 @@ static int get_xattr(struct source *self, const struct source_file *file, const 
 static void read_position(int fd, struct volume_extent *extent)
 {
     char text[64] = {0};
-    if (fgetxattr(fd, "user.mamfs.position", text, sizeof text - 1) <= 0)
+    if (fgetxattr(fd, VOLUME_XATTR_POSITION, text, sizeof text - 1) <= 0)
         return;
     char *at = text;
     extent->record = strtoull(at, &at, 10);

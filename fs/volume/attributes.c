@@ -2,12 +2,11 @@
 #include <string.h>
 #include <sys/xattr.h>
 
+#include "fs/format/line.h"
 #include "fs/volume/changes.h"
 #include "fs/volume/space.h"
 #include "fs/volume/write.h"
 #include "tape/base/io.h"
-
-enum { ESCAPED = 3 }; /* what a byte can take in a statement */
 
 static int begin_change(struct volume *volume, uint64_t id, uint64_t bytes, struct node **node)
 {
@@ -74,7 +73,7 @@ int volume_setxattr(struct volume *volume, uint64_t node, const char *name, cons
         return fail(-E2BIG, "an attribute's value is over 64 KiB");
 
     LOCK_SCOPE(&volume->lock);
-    size_t text = ESCAPED * (strlen(name) + size + 1);
+    size_t text = LINE_ESCAPED_SIZE * (strlen(name) + size + 1);
     struct node *found;
     int rc = begin_change(volume, node, 2 * text, &found); /* in a note, and in an index */
     if (rc)

@@ -25,6 +25,12 @@ struct snapshot {
     struct mam_listing listing;
 };
 
+static bool wants_index(const struct volume *volume, const struct commit *commit)
+{
+    return commit->depth == COMMIT_FINISH ||
+           (commit->depth == COMMIT_CHECKPOINT && space_allows_checkpoint(&volume->space));
+}
+
 /* Stops new data from coming in, and returns whether there is anything to commit. */
 static bool close_gate(struct volume *volume, const struct commit *commit)
 {
@@ -37,10 +43,8 @@ static bool close_gate(struct volume *volume, const struct commit *commit)
         if (draft->syncing && draft->node->links)
             changes_pending(volume);
     }
-    bool wants_index = commit->depth == COMMIT_FINISH || (commit->depth == COMMIT_CHECKPOINT &&
-                                                          space_allows_checkpoint(&volume->space));
-    return volume->buffer.gated =
-               volume->changes.unflushed || (wants_index && volume->changes.unindexed);
+    return volume->buffer.gated = volume->changes.unflushed ||
+                                  (wants_index(volume, commit) && volume->changes.unindexed);
 }
 
 static void open_gate(struct volume *volume)
@@ -102,9 +106,7 @@ static void take_snapshot(struct volume *volume, const struct commit *commit,
     volume->space.owed = snapshot->statements_member.size;
     changes->unflushed = false;
 
-    snapshot->has_index =
-        commit->depth == COMMIT_FINISH ||
-        (commit->depth == COMMIT_CHECKPOINT && space_allows_checkpoint(&volume->space));
+    snapshot->has_index = wants_index(volume, commit);
     if (snapshot->has_index) {
         index_make(volume, commit->depth == COMMIT_FINISH ? INDEX_LAST : INDEX_INTERIM,
                    &snapshot->heading, &snapshot->index);

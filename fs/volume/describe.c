@@ -28,12 +28,11 @@ bool describe_possible(const struct node *node)
 
 static void describe_attributes(struct buf *out, const struct node *node, uint32_t steps)
 {
-    const struct draft *draft = node_draft(node);
     START_LINE(out, 'n', node->id);
     line_add_octal(out, node->mode);
     line_add_number(out, node->uid);
     line_add_number(out, node->gid);
-    line_add_time(out, draft && draft->modified ? draft->sealed_mtime : node_time(node, MTIME));
+    line_add_time(out, node_sealed_mtime(node));
     line_add_time(out, node_time(node, ATIME));
     line_add_time(out, node_time(node, CTIME));
     line_add_number(out, steps);

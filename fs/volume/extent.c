@@ -111,3 +111,8 @@ void extent_overlay(struct extent_map *map, const struct extent *extent)
     extent_punch(map, extent->offset, extent_end(extent));
     insert_rest(map, extent, extent->offset);
 }
+
+int piece_compare(const void *a, const void *b)
+{
+    return order_u64(piece_place(a), piece_place(b));
+}

@@ -54,6 +54,9 @@ static inline uint64_t piece_place(const struct piece *piece)
     return (uint64_t)piece->record << 32 | piece->position;
 }
 
+/* That order for qsort(), of anything that starts with a piece. */
+int piece_compare(const void *a, const void *b);
+
 /* The first extent that ends after `offset`, and the last that starts before it; or NULL. */
 struct extent *extent_after(const struct extent_map *map, uint64_t offset);
 struct extent *extent_before(const struct extent_map *map, uint64_t offset);

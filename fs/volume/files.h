@@ -131,3 +131,7 @@ int volume_next_extent(struct volume *volume, uint64_t node, uint64_t offset,
 /* The file's XXH128, as xxh128sum prints it. -ENODATA unless it was written in sequence. */
 int volume_file_hash(struct volume *volume, uint64_t node, uint8_t hash[VOLUME_HASH_SIZE])
     MUST_CHECK;
+
+/* The xattrs by which a mount shows that hash, and the first extent as "RECORD BLOCK BYTE". */
+#define VOLUME_XATTR_HASH "user.mamfs.xxh128"
+#define VOLUME_XATTR_POSITION "user.mamfs.position"

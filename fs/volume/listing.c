@@ -33,19 +33,16 @@ static void add_up(struct tree *tree)
 static struct mam_entry entry_of(const struct volume *volume, const struct node *node,
                                  const char *name, size_t parent)
 {
-    const struct draft *draft = node_draft(node);
     struct mam_entry entry = {.name = xstrdup(name),
                               .parent = parent,
                               .mode = node->mode,
-                              .mtime = draft && draft->modified ? draft->sealed_mtime.tv_sec
-                                                                : node->seconds[MTIME],
+                              .mtime = node_sealed_mtime(node).tv_sec,
                               .size = sealed_size(node)};
     if (S_ISDIR(node->mode)) {
         entry.files = node->folder->scratch[FILES_BELOW];
         entry.size = node->folder->scratch[BYTES_BELOW];
     }
-    const struct extent *first =
-        node_content(node) ? extent_after(&node->content->extents, 0) : NULL;
+    const struct extent *first = node_first_extent(node);
     const struct record *record =
         first ? ledger_record(&volume->ledger, first->piece.record) : NULL;
     if (record)

@@ -4,6 +4,17 @@
 
 #include "tape/base/memory.h"
 
+struct timespec node_sealed_mtime(const struct node *node)
+{
+    const struct draft *draft = node_draft(node);
+    return draft && draft->modified ? draft->sealed_mtime : node_time(node, MTIME);
+}
+
+const struct extent *node_first_extent(const struct node *node)
+{
+    return node_content(node) ? extent_after(&node->content->extents, 0) : NULL;
+}
+
 bool node_mode_valid(uint64_t mode)
 {
     return mode <= UINT16_MAX &&

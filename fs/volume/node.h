@@ -84,6 +84,10 @@ static inline struct draft *node_draft(const struct node *node)
     return node_content(node) ? node->content->draft : NULL;
 }
 
+/* As a crash would leave them: the mtime, and the first stretch of data or NULL. */
+struct timespec node_sealed_mtime(const struct node *node);
+const struct extent *node_first_extent(const struct node *node);
+
 bool node_mode_valid(uint64_t mode);
 /* The present, by the clock that the kernel stamps files with. */
 struct timespec node_now(void);

@@ -121,19 +121,13 @@ static int complain(struct volume *volume, uint64_t id)
     return -EIO;
 }
 
-static int by_place(const void *a, const void *b)
-{
-    return order_u64(piece_place(&((const struct want *)a)->piece),
-                     piece_place(&((const struct want *)b)->piece));
-}
-
 int volume_read(struct volume *volume, uint64_t node, uint64_t offset, size_t size,
                 volume_sink_fn *sink, void *context)
 {
     __attribute__((cleanup(reading_free))) struct reading reading = {0};
     int rc = plan_read(volume, node, offset, size, &reading);
     if (reading.count > 1)
-        qsort(reading.wants, reading.count, sizeof *reading.wants, by_place);
+        qsort(reading.wants, reading.count, sizeof *reading.wants, piece_compare);
     for (size_t i = 0; i < reading.count && !rc; i++) {
         const struct want *want = &reading.wants[i];
         struct loaded *loaded;

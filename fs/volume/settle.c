@@ -222,8 +222,7 @@ static uint64_t first_place(const struct node *node)
 {
     if (S_ISDIR(node->mode))
         return node->folder->scratch[0];
-    const struct extent *first =
-        node_content(node) ? extent_after(&node->content->extents, 0) : NULL;
+    const struct extent *first = node_first_extent(node);
     return first ? piece_place(&first->piece) : UINT64_MAX;
 }
 

@@ -2,11 +2,12 @@
 
 #include <string.h>
 
+#include "fs/format/line.h"
 #include "fs/volume/commit.h"
 #include "fs/volume/index.h"
 
 /* Statements, uncompressed, which is what makes these safe for an index. */
-enum { NODE_TEXT = 110, LINK_TEXT = 14, PIECE_TEXT = 100, ESCAPED = 3 };
+enum { NODE_TEXT = 110, LINK_TEXT = 14, PIECE_TEXT = 100 };
 /* Three tar blocks of headers, one of padding, and a record's trailer now and then. */
 #define MEMBER_BYTES (5 * TAR_BLOCK)
 #define NO_LIMIT (FORMAT_NUMBER_MAX / 2)
@@ -71,26 +72,18 @@ int space_admit(struct volume *volume, uint64_t bytes, enum space_need need)
     return rc;
 }
 
-static size_t escaped_size(const char *text)
-{
-    size_t size = 0;
-    for (; *text; text++)
-        size += *text > ' ' && *text <= '~' && *text != '%' ? 1 : ESCAPED;
-    return size;
-}
-
 static size_t target_size(const struct node *node)
 {
-    return S_ISLNK(node->mode) && node->target ? escaped_size(node->target) : 0;
+    return S_ISLNK(node->mode) && node->target ? line_string_size(node->target) : 0;
 }
 
 static size_t statements_size(const struct node *node)
 {
     size_t size = NODE_TEXT + target_size(node);
     for (const struct link *link = node->links; link; link = link->next)
-        size += LINK_TEXT + escaped_size(link->name);
+        size += LINK_TEXT + line_string_size(link->name);
     for (const struct xattr *xattr = node->xattrs; xattr; xattr = xattr->next)
-        size += ESCAPED * (strlen(xattr->name) + xattr->size + 1);
+        size += LINE_ESCAPED_SIZE * (strlen(xattr->name) + xattr->size + 1);
     return size;
 }
 
@@ -115,7 +108,7 @@ void space_charge_node(struct volume *volume, const struct node *node)
 
 void space_charge_link(struct volume *volume, const char *name)
 {
-    space_charge_text(volume, LINK_TEXT + escaped_size(name));
+    space_charge_text(volume, LINK_TEXT + line_string_size(name));
 }
 
 void space_charge_restating(struct volume *volume, const struct node *node)

@@ -112,12 +112,6 @@ static int read_tape(struct volume *volume, void *context)
     return rc;
 }
 
-/* For anything that starts with a piece. */
-static int by_place(const void *a, const void *b)
-{
-    return order_u64(piece_place(a), piece_place(b));
-}
-
 static bool touches_unreadable(const struct pass *pass, const struct piece *piece)
 {
     const struct record *record = ledger_record(&pass->volume->ledger, piece->record);
@@ -133,7 +127,7 @@ static void weigh(struct pass *pass, uint64_t node, const struct piece *piece)
 {
     struct finding *found =
         pass->finding_count
-            ? bsearch(piece, pass->findings, pass->finding_count, sizeof *found, by_place)
+            ? bsearch(piece, pass->findings, pass->finding_count, sizeof *found, piece_compare)
             : NULL;
     if (found && found->verdict == GOOD && piece_equal(&found->piece, piece))
         return;
@@ -169,7 +163,7 @@ static void name_damaged_files(struct pass *pass)
 {
     AUTO_IDS struct ids damaged = {0};
     if (pass->doubt_count)
-        qsort(pass->doubts, pass->doubt_count, sizeof *pass->doubts, by_place);
+        qsort(pass->doubts, pass->doubt_count, sizeof *pass->doubts, piece_compare);
     for (size_t i = 0; i < pass->doubt_count; i++)
         if (pass->doubts[i].known_bad || !reads_well(pass->volume, &pass->doubts[i].piece))
             ids_add(&damaged, pass->doubts[i].node);
