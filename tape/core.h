@@ -182,9 +182,12 @@ int attributes_explain(const struct drive *drive, int result);
 /* A DLT tells only how much tape lies ahead, so that is noted at either end of the data. */
 int space_note_ahead(struct drive *drive, uint64_t *bytes) MUST_CHECK;
 
-/* health.c */
+/* log.c */
 
 /* Reads a log page, or leaves `page` empty if the drive lacks it. */
-int health_read_log(struct drive *drive, enum log_page code, struct buf *page) MUST_CHECK;
+int log_read(struct drive *drive, enum log_page code, struct buf *page) MUST_CHECK;
+
+/* health.c */
+
 /* Fails with -EOPNOTSUPP unless the drive is a DLT. */
 int health_read_dlt(struct drive *drive, struct dlt_sense *dlt) MUST_CHECK;

@@ -4,7 +4,7 @@
 
 #include "tape/core.h"
 
-enum { LOG_SIZE = 4096, SENSE_SIZE = 64 };
+enum { SENSE_SIZE = 64 };
 enum { PARAMETER_CORRECTED = 3, PARAMETER_UNCORRECTED = 6 };
 enum { PARAMETER_POWER_ON_HOURS = 2, PARAMETER_MOTION_HOURS = 3 };
 
@@ -68,31 +68,6 @@ const char *health_alert_text(unsigned flag)
                                                          : "see the drive's manual for this flag";
 }
 
-static int log_sense(struct drive *drive, enum log_page code, struct buf *page)
-{
-    /* In one go, since reading the TapeAlert page clears it. */
-    buf_resize(page, 0);
-    buf_add_zeros(page, LOG_SIZE);
-    struct scsi_command command = cdb_in(SCSI_LOG_SENSE, page->data, page->size, 7, 2);
-    command.cdb[2] = CDB_LOG_CUMULATIVE | code;
-    int result = command_run(drive, &command);
-    if (result < 0)
-        buf_resize(page, 0);
-    return result;
-}
-
-int health_read_log(struct drive *drive, enum log_page code, struct buf *page)
-{
-    if (!drive->log_pages) {
-        int result = command_optional(log_sense(drive, LOG_SUPPORTED, page));
-        if (result < 0)
-            return result;
-        drive->log_pages = reply_log_pages(page->data, page->size) | 1 << LOG_SUPPORTED;
-    }
-    buf_resize(page, 0);
-    return drive->log_pages >> code & 1 ? command_optional(log_sense(drive, code, page)) : 0;
-}
-
 int health_read_dlt(struct drive *drive, struct dlt_sense *dlt)
 {
     if (!drive->dlt_unit)
@@ -109,7 +84,7 @@ static int read_pair(struct drive *drive, enum log_page code, uint16_t first_cod
                      uint16_t second_code, uint64_t *second)
 {
     AUTO_BUF struct buf page = {0};
-    int result = health_read_log(drive, code, &page);
+    int result = log_read(drive, code, &page);
     if (result == 0) {
         *first = reply_log_counter(page.data, page.size, code, first_code);
         *second = reply_log_counter(page.data, page.size, code, second_code);
@@ -121,9 +96,9 @@ static int read_pair(struct drive *drive, enum log_page code, uint16_t first_cod
 static int read_alerts(struct drive *drive, uint64_t *alerts)
 {
     AUTO_BUF struct buf page = {0};
-    int result = health_read_log(drive, LOG_ALERT_RESPONSE, &page);
+    int result = log_read(drive, LOG_ALERT_RESPONSE, &page);
     if (result == 0 && page.size == 0)
-        result = health_read_log(drive, LOG_TAPE_ALERT, &page);
+        result = log_read(drive, LOG_TAPE_ALERT, &page);
     drive->alerts |= reply_log_alerts(page.data, page.size);
     *alerts |= drive->alerts;
     return result;

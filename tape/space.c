@@ -24,7 +24,7 @@ static int space_from_attributes(struct drive *drive, struct drive_space *space)
 static int space_from_log(struct drive *drive, struct drive_space *space)
 {
     AUTO_BUF struct buf page = {0};
-    int result = health_read_log(drive, LOG_TAPE_CAPACITY, &page);
+    int result = log_read(drive, LOG_TAPE_CAPACITY, &page);
     *space = space_of_mib(
         reply_log_counter(page.data, page.size, LOG_TAPE_CAPACITY, PARAMETER_CAPACITY),
         reply_log_counter(page.data, page.size, LOG_TAPE_CAPACITY, PARAMETER_REMAINING));

@@ -1,4 +1,4 @@
-/* The table of cartridges, and the names that tell them apart. */
+/* The table of cartridges: reading, writing and removing its rows. */
 #include <errno.h>
 #include <stdio.h>
 #include <string.h>
@@ -7,8 +7,6 @@
 #include "fs/catalog/db.h"
 #include "tape/base/bytes.h"
 #include "tape/base/memory.h"
-
-enum { SHORT_UUID = 8, SHORTEST_PREFIX = 4 };
 
 #define FIELD(member) #member, offsetof(struct catalog_cartridge, member)
 #define TEXT(member) FIELD(member), sizeof(((struct catalog_cartridge *)0)->member)
@@ -74,6 +72,26 @@ int row_read(struct catalog *catalog, const char *uuid, struct catalog_cartridge
     sqlite3_bind_text(select, 1, uuid, -1, SQLITE_STATIC);
     result = next_cartridge(catalog, select, out);
     return result < 0 ? result : result ? 0 : fail(-ENOENT, "%s is not in the catalog", uuid);
+}
+
+int row_read_all(struct catalog *catalog, struct catalog_cartridges *out)
+{
+    AUTO_STATEMENT sqlite3_stmt *select = NULL;
+    struct catalog_cartridges all = {0};
+    size_t capacity = 0;
+    int result = prepare_select(catalog, "1", &select);
+    while (result >= 0) {
+        all.items = xgrow(all.items, all.count, &capacity, sizeof *all.items);
+        if ((result = next_cartridge(catalog, select, &all.items[all.count])) <= 0)
+            break;
+        all.count++;
+    }
+    if (result < 0) {
+        free(all.items);
+        return result;
+    }
+    *out = all;
+    return 0;
 }
 
 int row_write(struct catalog *catalog, struct catalog_cartridge *cartridge)
@@ -156,112 +174,4 @@ int row_retire_others(struct catalog *catalog, const struct catalog_cartridge *c
         if (folder_remove_stash(catalog->folder, old.uuid) < 0)
             notice("%s", error_text());
     return result;
-}
-
-/* The label or barcode, then `digits` of the UUID. */
-static void set_name(struct catalog_cartridge *cartridge, int digits)
-{
-    char *name = cartridge->name;
-    const char *base = *cartridge->label ? cartridge->label : cartridge->barcode;
-    if (!*base)
-        snprintf(name, CATALOG_NAME_SIZE, "%.*s", digits ? digits : SHORT_UUID, cartridge->uuid);
-    else if (digits)
-        snprintf(name, CATALOG_NAME_SIZE, "%s (%.*s)", base, digits, cartridge->uuid);
-    else
-        snprintf(name, CATALOG_NAME_SIZE, "%s", base);
-    if (*name == '.')
-        *name = '_';
-    for (; *name; name++)
-        if (*name == '/' || (unsigned char)*name < ' ')
-            *name = '_';
-}
-
-static int compare_names(const void *a, const void *b)
-{
-    return strcmp(((const struct catalog_cartridge *)a)->name,
-                  ((const struct catalog_cartridge *)b)->name);
-}
-
-/* Lengthens the names that clash, and keeps the list sorted. */
-static void separate_names(struct catalog_cartridges *all, int digits)
-{
-    for (size_t first = 0, end; first < all->count; first = end) {
-        for (end = first + 1; end < all->count; end++)
-            if (compare_names(&all->items[first], &all->items[end]) != 0)
-                break;
-        for (size_t i = first; end - first > 1 && i < end; i++)
-            set_name(&all->items[i], digits);
-    }
-    qsort(all->items, all->count, sizeof *all->items, compare_names);
-}
-
-int catalog_cartridges(struct catalog *catalog, struct catalog_cartridges *out)
-{
-    AUTO_STATEMENT sqlite3_stmt *select = NULL;
-    struct catalog_cartridges all = {0};
-    size_t capacity = 0;
-    int result = prepare_select(catalog, "1", &select);
-    while (result >= 0) {
-        all.items = xgrow(all.items, all.count, &capacity, sizeof *all.items);
-        if ((result = next_cartridge(catalog, select, &all.items[all.count])) <= 0)
-            break;
-        set_name(&all.items[all.count++], 0);
-    }
-    if (result < 0) {
-        free(all.items);
-        return result;
-    }
-    qsort(all.items, all.count, sizeof *all.items, compare_names);
-    separate_names(&all, SHORT_UUID);
-    separate_names(&all, VOLUME_UUID_TEXT - 1);
-    *out = all;
-    return 0;
-}
-
-/* How well `word` stands for the cartridge. Only the best matches compete. */
-enum match { MATCH_NONE, MATCH_PREFIX, MATCH_OTHER_CASE, MATCH_EXACT, MATCH_UUID };
-
-static enum match match_word(const struct catalog_cartridge *cartridge, const char *word)
-{
-    size_t length = strlen(word);
-    if (length == 0)
-        return MATCH_NONE;
-    if (strcasecmp(word, cartridge->uuid) == 0)
-        return MATCH_UUID;
-    if (strcmp(word, cartridge->label) == 0 || strcmp(word, cartridge->barcode) == 0 ||
-        strcmp(word, cartridge->name) == 0)
-        return MATCH_EXACT;
-    if (strcasecmp(word, cartridge->barcode) == 0)
-        return MATCH_OTHER_CASE;
-    if (length >= SHORTEST_PREFIX && strncasecmp(word, cartridge->uuid, length) == 0)
-        return MATCH_PREFIX;
-    return MATCH_NONE;
-}
-
-int catalog_pick(const struct catalog_cartridges *cartridges, const char *word,
-                 const struct catalog_cartridge **out)
-{
-    AUTO_BUF struct buf candidates = {0};
-    enum match best = MATCH_NONE;
-    size_t count = 0;
-    for (size_t i = 0; i < cartridges->count; i++) {
-        const struct catalog_cartridge *cartridge = &cartridges->items[i];
-        enum match match = match_word(cartridge, word);
-        if (match == MATCH_NONE || match < best)
-            continue;
-        if (match > best) {
-            buf_resize(&candidates, 0);
-            best = match;
-            count = 0;
-        }
-        buf_printf(&candidates, "%s%s%s%s", count++ ? ", " : "", cartridge->uuid,
-                   *cartridge->barcode ? " or " : "", cartridge->barcode);
-        *out = cartridge;
-    }
-    if (count == 0)
-        return fail(-ENOENT, "no cartridge in the catalog has this label, barcode or UUID");
-    if (count > 1)
-        return fail(-ENOTUNIQ, "%zu cartridges go by this name; choose one by UUID or barcode: %s",
-                    count, candidates.data);
-    return 0;
 }

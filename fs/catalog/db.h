@@ -52,6 +52,8 @@ static inline void db_finalize(sqlite3_stmt **statement)
 /* From cartridges.c. Reading fails with -ENOENT; writing sets the id. */
 int row_read(struct catalog *catalog, const char *uuid, struct catalog_cartridge *out) MUST_CHECK;
 int row_write(struct catalog *catalog, struct catalog_cartridge *cartridge) MUST_CHECK;
+/* Every row, unnamed and unsorted. A failure leaves *out alone. */
+int row_read_all(struct catalog *catalog, struct catalog_cartridges *out) MUST_CHECK;
 /* Whether all that is stored of them is the same. */
 bool row_equal(const struct catalog_cartridge *a, const struct catalog_cartridge *b);
 /* Removes the entries of earlier volumes on the same cartridge. See struct store_request. */

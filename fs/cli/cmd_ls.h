@@ -28,7 +28,8 @@ struct catalog_cartridge ls_cartridge_unknown(void);
 /* What identifies a cartridge; and that with all its figures. */
 json_object *ls_cartridge_identity(const struct catalog_cartridge *cartridge);
 json_object *ls_cartridge_json(const struct catalog_cartridge *cartridge);
-/* The table of all cartridges. Returns the exit status. */
+
+/* cmd_ls_table.c. Prints all the cartridges, and returns the exit status. */
 int ls_print_cartridges(const struct cli_args *args);
 
 /* cmd_ls_format.c: one entry, for people and for scripts. */

@@ -6,8 +6,8 @@
 #include "fs/cli/cli.h"
 #include "fs/cli/output.h"
 #include "fs/cli/progress.h"
+#include "fs/transfer/check.h"
 #include "fs/transfer/choose.h"
-#include "fs/transfer/spans.h"
 #include "tape/base/memory.h"
 
 /* `context` is the JSON array of damaged files, or NULL to print them. */
@@ -32,7 +32,7 @@ static int verify_mounted(const struct cartridge *cartridge, const struct volume
            cartridge->mount.directory);
     int result = choose_stored(&plan, "/", NULL, progress);
     if (result == 0)
-        result = spans_check_plan(&plan, progress, damage);
+        result = check_plan(&plan, progress, damage);
     if (result == 0 && plan.failures > 0)
         damage->other = plan.failures;
     return result;

@@ -1,7 +1,6 @@
 #include "fs/transfer/handle.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <linux/limits.h>
 #include <stdio.h>
 #include <string.h>
@@ -9,7 +8,7 @@
 
 #include "tape/base/memory.h"
 
-enum { FOLDER_FLAGS = O_PATH | O_DIRECTORY | O_CLOEXEC, USUAL_XATTR_SIZE = 1024 };
+enum { USUAL_XATTR_SIZE = 1024 };
 
 struct proc_path {
     char text[32];
@@ -107,73 +106,19 @@ int handle_set_times(int fd, struct timespec atime, struct timespec mtime)
 
 int handle_open_folder(int at, const char *path)
 {
-    int fd = openat(at, path, FOLDER_FLAGS);
+    int fd = openat(at, path, HANDLE_FOLDER_FLAGS);
     if (fd >= 0 || errno != ENAMETOOLONG)
         return fd >= 0 ? fd : -errno;
 
     AUTO_FREE char *names = xstrdup(path);
     char *rest = NULL;
-    fd = openat(at, *path == '/' ? "/" : ".", FOLDER_FLAGS);
+    fd = openat(at, *path == '/' ? "/" : ".", HANDLE_FOLDER_FLAGS);
     int error = errno;
     for (char *name = strtok_r(names, "/", &rest); name && fd >= 0;
          name = strtok_r(NULL, "/", &rest)) {
         AUTO_CLOSE int above = fd;
-        fd = openat(above, name, FOLDER_FLAGS);
+        fd = openat(above, name, HANDLE_FOLDER_FLAGS);
         error = errno;
     }
     return fd >= 0 ? fd : -error;
-}
-
-static int folders_find(const struct folders *folders, const struct item *folder)
-{
-    /* Newest first. */
-    for (size_t age = 1; age <= FOLDER_SLOTS; age++) {
-        size_t slot = (folders->next_slot - age) % FOLDER_SLOTS;
-        if (folders->slots[slot].serial == folder->serial)
-            return folders->slots[slot].fd;
-    }
-    return -1;
-}
-
-/* Opens `folder` in its parent, which is `above`, in place of the oldest that is open. */
-static int folders_enter(struct folders *folders, int above, const struct item *folder)
-{
-    int fd;
-    if (!folder->parent)
-        fd = handle_open_folder(above, folder->name);
-    else if ((fd = openat(above, folder->name, FOLDER_FLAGS | (folder->follow ? 0 : O_NOFOLLOW))) <
-             0)
-        fd = -errno;
-    if (fd < 0)
-        return fd;
-
-    size_t slot = folders->next_slot++ % FOLDER_SLOTS;
-    if (folders->slots[slot].serial)
-        close(folders->slots[slot].fd);
-    folders->slots[slot].serial = folder->serial;
-    return folders->slots[slot].fd = fd;
-}
-
-int folders_open(struct folders *folders, const struct item *folder)
-{
-    AUTO_FREE const struct item **closed = NULL;
-    size_t count = 0, capacity = 0;
-    int fd = -1;
-    for (; folder && (fd = folders_find(folders, folder)) < 0; folder = folder->parent) {
-        closed = xgrow(closed, count, &capacity, sizeof(struct item *));
-        closed[count++] = folder;
-    }
-    if (!folder)
-        fd = folders->root;
-    while (count > 0 && (fd = folders_enter(folders, fd, closed[--count])) >= 0)
-        continue;
-    return fd;
-}
-
-void folders_close(struct folders *folders)
-{
-    for (size_t slot = 0; slot < FOLDER_SLOTS; slot++)
-        if (folders->slots[slot].serial)
-            close(folders->slots[slot].fd);
-    *folders = (struct folders){.root = folders->root};
 }

@@ -6,7 +6,13 @@
  */
 #pragma once
 
-#include "fs/transfer/plan.h"
+#include <fcntl.h>
+#include <sys/stat.h>
+
+#include "tape/base/buf.h"
+#include "tape/base/error.h"
+
+enum { HANDLE_FOLDER_FLAGS = O_PATH | O_DIRECTORY | O_CLOEXEC };
 
 /* These append to `out`. A filesystem without xattrs has an empty list. */
 int handle_listxattr(int fd, struct buf *out) MUST_CHECK;
@@ -21,22 +27,3 @@ int handle_set_times(int fd, struct timespec atime, struct timespec mtime) MUST_
 
 /* Opens a folder by a path of any length from `at`, following symlinks. Returns the descriptor. */
 int handle_open_folder(int at, const char *path) MUST_CHECK;
-
-enum { FOLDER_SLOTS = 64 };
-
-/*
- * The folders of one plan, opened name by name from `root`, of which the last few stay open.
- * Starts as {root}, a descriptor that it does not own, or AT_FDCWD.
- */
-struct folders {
-    int root;
-    struct {
-        uint64_t serial; /* the folder's; 0 in a free slot */
-        int fd;
-    } slots[FOLDER_SLOTS];
-    size_t next_slot;
-};
-
-/* Returns an O_PATH descriptor, which is lent until the next call. */
-int folders_open(struct folders *folders, const struct item *folder) MUST_CHECK;
-void folders_close(struct folders *folders);

@@ -4,6 +4,10 @@
 #include "tape/base/buf.h"
 #include "tape/base/error.h"
 
+/* How the line that records --to starts: in any version, and in this one. */
+#define PATH_LIST_HEADER_STEM "#mamfs-list-"
+#define PATH_LIST_HEADER PATH_LIST_HEADER_STEM "1 --to "
+
 /* Starts as {0}. */
 struct path_list {
     struct buf paths; /* each with its NUL */

@@ -5,6 +5,7 @@
 #include <string.h>
 #include <sys/xattr.h>
 
+#include "fs/transfer/folder_cache.h"
 #include "fs/transfer/handle.h"
 #include "fs/transfer/source.h"
 #include "tape/base/io.h"
@@ -13,7 +14,7 @@
 
 struct host_source {
     struct source source;
-    struct folders folders;
+    struct folder_cache folders;
     bool mounted;
     char chunk[SOURCE_CHUNK];
 };
@@ -26,9 +27,9 @@ static struct host_source *host_of(struct source *self)
 static int stat_name(struct source *self, const struct item *folder, const char *name,
                      enum source_follow follow, struct stat *st)
 {
-    struct folders *folders = &host_of(self)->folders;
+    struct folder_cache *folders = &host_of(self)->folders;
     AUTO_CLOSE int base = folder ? -1 : handle_open_folder(folders->root, name);
-    int at = folder ? folders_open(folders, folder) : base;
+    int at = folder ? folder_cache_open(folders, folder) : base;
     if (at < 0)
         return source_explain(at);
     int flags = AT_EMPTY_PATH | (follow == SOURCE_FOLLOW ? 0 : AT_SYMLINK_NOFOLLOW);
@@ -51,7 +52,7 @@ static int open_quietly(int at, const char *name)
 
 static int list_folder(struct source *self, const struct item *folder, struct buf *names)
 {
-    int at = folders_open(&host_of(self)->folders, folder);
+    int at = folder_cache_open(&host_of(self)->folders, folder);
     if (at < 0)
         return source_explain(at);
     int fd = open_quietly(at, ".");
@@ -70,7 +71,7 @@ static int list_folder(struct source *self, const struct item *folder, struct bu
 static int open_item(struct source *self, const struct item *item, struct source_file *file)
 {
     bool folder = S_ISDIR(item->mode);
-    int at = folders_open(&host_of(self)->folders, folder ? item : item->parent);
+    int at = folder_cache_open(&host_of(self)->folders, folder ? item : item->parent);
     if (at < 0)
         return source_explain(at);
     if (S_ISREG(item->mode))
@@ -168,7 +169,7 @@ static int read_data(struct source *self, const struct source_file *file, uint64
 static void free_source(struct source *self)
 {
     struct host_source *host = host_of(self);
-    folders_close(&host->folders);
+    folder_cache_close(&host->folders);
     if (host->mounted)
         close(host->folders.root);
     free(host);

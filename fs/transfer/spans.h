@@ -32,7 +32,3 @@ void spans_sort(struct spans *spans);
  */
 int spans_read(struct spans *spans, const struct span *span, struct source *source,
                const struct source_file *file, volume_sink_fn *sink, void *context) MUST_CHECK;
-
-/* Reads every regular file of the plan, and calls `damage->file` for those that cannot be. */
-int spans_check_plan(struct plan *plan, const struct volume_progress *progress,
-                     struct volume_damage *damage) MUST_CHECK;

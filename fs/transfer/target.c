@@ -32,7 +32,7 @@ static int checked(int result)
 
 static int folder_of(struct target *target, const struct item *item)
 {
-    return source_explain(folders_open(&target->folders, item->parent));
+    return source_explain(folder_cache_open(&target->folders, item->parent));
 }
 
 int target_fail_exists(void)
@@ -61,7 +61,7 @@ int target_open(struct target *target, const char *path)
 
 void target_close(struct target *target)
 {
-    folders_close(&target->folders);
+    folder_cache_close(&target->folders);
     close(target->folders.root);
 }
 
@@ -105,14 +105,14 @@ int target_make_folder(struct target *target, struct item *folder)
         folder->inherits_acl = folder->parent->inherits_acl;
         return 0;
     }
-    int fd = source_explain(folders_open(&target->folders, folder));
+    int fd = source_explain(folder_cache_open(&target->folders, folder));
     folder->inherits_acl = fd >= 0 && attributes_inherited_in(fd);
     return fd < 0 ? fd : 0;
 }
 
 int target_open_folder(struct target *target, const struct item *folder)
 {
-    int at = source_explain(folders_open(&target->folders, folder));
+    int at = source_explain(folder_cache_open(&target->folders, folder));
     return at < 0 ? at : checked(openat(at, ".", O_RDONLY | OPEN_FLAGS));
 }
 
@@ -191,7 +191,7 @@ void target_discard(struct target *target, struct item *item)
     if (item->state != ITEM_STARTED)
         return;
     struct temporary temporary = temporary_of(target, item);
-    int at = folders_open(&target->folders, item->parent);
+    int at = folder_cache_open(&target->folders, item->parent);
     if (at < 0 || unlinkat(at, temporary.name, 0) < 0)
         notice("cannot remove %s, which is part of %s", temporary.name, item->name);
     item->state = ITEM_WAITING;

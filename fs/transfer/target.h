@@ -6,10 +6,11 @@
  */
 #pragma once
 
+#include "fs/transfer/folder_cache.h"
 #include "fs/transfer/handle.h"
 
 struct target {
-    struct folders folders;
+    struct folder_cache folders;
     bool overwrite;
     bool made;      /* the folder did not exist */
     uint64_t nonce; /* in the temporary names */

@@ -84,6 +84,12 @@ static inline struct draft *node_draft(const struct node *node)
     return node_content(node) ? node->content->draft : NULL;
 }
 
+/* While a tape is being read: whether it is a file that a replay left unfinished or in doubt. */
+static inline bool node_is_unsettled(const struct node *node)
+{
+    return node_draft(node) || node->flags & NODE_SUSPECT;
+}
+
 /* As a crash would leave them: the mtime, and the first stretch of data or NULL. */
 struct timespec node_sealed_mtime(const struct node *node);
 const struct extent *node_first_extent(const struct node *node);
