@@ -153,8 +153,6 @@ int seek_place(struct drive *drive, struct place place) MUST_CHECK;
 int seek_rewind(struct drive *drive) MUST_CHECK;
 /* Goes to the start of partition 0, from another partition. */
 int seek_first_partition(struct drive *drive) MUST_CHECK;
-/* Goes to the end of data. */
-int seek_end(struct drive *drive) MUST_CHECK;
 /* Sends one SPACE and forgets the position. Fails with -ENODATA at either end of the data. */
 int seek_space(struct drive *drive, enum space_code code, int32_t count) MUST_CHECK;
 

@@ -211,7 +211,7 @@ static int count_records(struct drive *drive)
     return 0;
 }
 
-int seek_end(struct drive *drive)
+static int seek_end(struct drive *drive)
 {
     if (!drive->tells_position)
         return count_records(drive);

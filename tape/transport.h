@@ -1,8 +1,8 @@
 /*
  * The one way to a drive: a CDB and a buffer in, status and sense out.
  *
- * SG_IO and the emulator implement it; tracing and fault injection wrap it. One thread at a time
- * may use a transport.
+ * SG_IO and the emulator implement it, and tracing wraps it. One thread at a time may use a
+ * transport.
  */
 #pragma once
 

@@ -1,4 +1,4 @@
-/* The frame's own parts: the table of commands, the parser and the help. Commands need cli.h. */
+/* The frame's own parts: the table of commands, and the help. Commands need only cli.h. */
 #pragma once
 
 #include <stdio.h>

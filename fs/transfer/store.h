@@ -10,8 +10,7 @@ struct store {
     bool compress; /* so what fits is only known by trying */
     const struct volume_progress *progress;
     uint64_t bytes_done, bytes; /* for `progress` */
-    /* Why nothing more can be stored: -ENOSPC, -ECANCELED, SOURCE_GONE or a write error. 0 until
-     * then. */
+    /* 0, or why nothing more can be stored: -ENOSPC, -ECANCELED, SOURCE_GONE, a write error. */
     int stop;
 };
 

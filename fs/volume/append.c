@@ -124,7 +124,7 @@ int append_prepare(struct volume *volume)
     return act(volume, torn ? FILEMARK : ARM, NULL, 0);
 }
 
-int append_bytes(struct volume *volume, const void *data, size_t size)
+static int append_bytes(struct volume *volume, const void *data, size_t size)
 {
     struct appender *appender = &volume->appender;
     const size_t block_size = volume->label.block_size;

@@ -9,9 +9,7 @@
 /* Goes to the end of data and confirms it, if need be; ends a record that a crash left open. */
 int append_prepare(struct volume *volume) MUST_CHECK;
 
-/* Adds to the open record, or opens one. */
-int append_bytes(struct volume *volume, const void *data, size_t size) MUST_CHECK;
-/* Adds a member's headers, data and padding. */
+/* Adds a member's headers, data and padding to the open record, or opens one. */
 int append_member(struct volume *volume, const struct buf *headers, const void *data, size_t size)
     MUST_CHECK;
 /* Closes the open record, if there is one, with a filemark that does not stop the tape. */

@@ -3,8 +3,6 @@
 
 #include <string.h>
 
-#include "tape/base/path.h"
-
 /* Cookies 1 and 2 are left for "." and "..". */
 enum { COOKIE_BIAS = 2 };
 
@@ -111,58 +109,6 @@ int volume_list(struct volume *volume, uint64_t folder, uint64_t cookie, volume_
             break;
     }
     return 0;
-}
-
-struct walk {
-    struct level {
-        uint64_t folder, cookie;
-        size_t path_size;
-    } * levels;
-    size_t depth, capacity;
-    struct buf path;
-    struct stat st;
-    bool found;
-};
-
-static void descend(struct walk *walk, uint64_t folder)
-{
-    walk->levels = xgrow(walk->levels, walk->depth, &walk->capacity, sizeof *walk->levels);
-    walk->levels[walk->depth++] = (struct level){folder, 0, walk->path.size};
-}
-
-static bool take_one(void *context, const char *name, const struct stat *st, uint64_t cookie)
-{
-    struct walk *walk = context;
-    struct level *level = &walk->levels[walk->depth - 1];
-    level->cookie = cookie;
-    buf_resize(&walk->path, level->path_size);
-    path_join(&walk->path, name);
-    walk->st = *st;
-    walk->found = true;
-    return false;
-}
-
-int volume_walk(struct volume *volume, uint64_t folder, volume_walk_fn *each, void *context)
-{
-    struct walk walk = {0};
-    int rc = 0;
-    for (descend(&walk, folder); walk.depth && !rc;) {
-        struct level level = walk.levels[walk.depth - 1];
-        walk.found = false;
-        rc = volume_list(volume, level.folder, level.cookie, take_one, &walk);
-        if (rc == -ENOENT && walk.depth > 1)
-            rc = 0; /* removed since it was entered */
-        if (!walk.found) {
-            walk.depth--;
-            continue;
-        }
-        rc = each(context, buf_text(&walk.path), level.folder, &walk.st);
-        if (S_ISDIR(walk.st.st_mode))
-            descend(&walk, walk.st.st_ino);
-    }
-    free(walk.levels);
-    buf_free(&walk.path);
-    return rc;
 }
 
 int volume_readlink(struct volume *volume, uint64_t node, struct buf *target)

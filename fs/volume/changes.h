@@ -6,8 +6,9 @@
 /* Something is not on the medium, and a checkpoint must follow. */
 void changes_pending(struct volume *volume);
 
-/* The node's attributes have changed; or the names by which the tape knows it may all be gone. */
+/* The node must be stated again by the next commit. */
 void changes_attributes(struct volume *volume, struct node *node);
+/* The same where the tape's names for it may all be gone, which the next member must know. */
 void changes_names(struct volume *volume, struct node *node);
 /* The file's data or size is about to change. Returns its draft. */
 struct draft *changes_content(struct volume *volume, struct node *node);

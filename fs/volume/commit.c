@@ -254,7 +254,7 @@ int volume_fsync(struct volume *volume, uint64_t node)
     int rc = volume_stat(volume, node, &st);
     if (rc)
         return rc;
-    /* Syncing a folder is how programs save what they have closed, and the close may be on its way.
+    /* Syncing a folder is how programs save the files in it that they have finished with.
      */
     return commit_request(
         volume,

@@ -29,7 +29,7 @@ struct draft {
     bool logged;                  /* the tape has a step of it */
 
     unsigned writers;
-    bool flushed;                /* close(2) has come since the last write */
+    bool flushed;                /* volume_flush() or a last close has come since the last write */
     bool closed;                 /* its last writer left it so, and it has not been sealed yet */
     bool syncing;                /* a commit wants it sealed, writers or not */
     const struct extent *frozen; /* the chunk being encoded, which must not change */

@@ -3,8 +3,8 @@
  *
  * Errors are those of the matching system calls. Permissions, ACLs, umask and setgid folders are
  * the caller's business. A change fails with -EROFS on a read-only volume, with -ENOSPC when the
- * cartridge is full, and with -EIO once a write to tape has failed. Only volume_read(),
- * volume_write() and volume_fsync() wait for the tape, and other changes on a nearly full one.
+ * cartridge is full, and with -EIO once a write to tape has failed. Only reading, writing,
+ * truncating and volume_fsync() wait for the tape, and other changes on a nearly full one.
  */
 #pragma once
 
@@ -37,14 +37,6 @@ typedef bool volume_entry_fn(void *context, const char *name, const struct stat 
                              uint64_t cookie);
 int volume_list(struct volume *volume, uint64_t folder, uint64_t cookie, volume_entry_fn *each,
                 void *context) MUST_CHECK;
-
-/*
- * Visits all that is below `folder`, each folder before its entries, with paths relative to it.
- * `each` may call the volume; a result other than 0 ends the walk and is returned.
- */
-typedef int volume_walk_fn(void *context, const char *path, uint64_t parent, const struct stat *st);
-int volume_walk(struct volume *volume, uint64_t folder, volume_walk_fn *each, void *context)
-    MUST_CHECK;
 
 struct volume_new {
     mode_t mode; /* type and permissions */
@@ -112,10 +104,6 @@ int volume_fsync(struct volume *volume, uint64_t node) MUST_CHECK;
 typedef int volume_sink_fn(void *context, const struct iovec *parts, size_t count);
 int volume_read(struct volume *volume, uint64_t node, uint64_t offset, size_t size,
                 volume_sink_fn *sink, void *context) MUST_CHECK;
-/* The same into `data`. Returns the bytes read. */
-ssize_t volume_pread(struct volume *volume, uint64_t node, void *data, size_t size, uint64_t offset)
-    MUST_CHECK;
-
 /* A stretch of a file that is not a hole. */
 struct volume_extent {
     uint64_t offset, length;

@@ -140,13 +140,6 @@ int volume_read(struct volume *volume, uint64_t node, uint64_t offset, size_t si
     return rc ? rc : sink(context, &(struct iovec){reading.copy, reading.size}, reading.size != 0);
 }
 
-ssize_t volume_pread(struct volume *volume, uint64_t node, void *data, size_t size, uint64_t offset)
-{
-    char *end = data;
-    int rc = volume_read(volume, node, offset, size, copy_out, &end);
-    return rc ? rc : end - (char *)data;
-}
-
 static void locate(const struct volume *volume, const struct extent *stored,
                    struct volume_extent *extent)
 {

@@ -6,7 +6,7 @@
 #include "fs/volume/commit.h"
 #include "fs/volume/index.h"
 
-/* Statements, uncompressed, which is what makes these safe for an index. */
+/* The sizes of statements as plain text, which no compressed index exceeds. */
 enum { NODE_TEXT = 110, LINK_TEXT = 14, PIECE_TEXT = 100 };
 /* Three tar blocks of headers, one of padding, and a record's trailer now and then. */
 #define MEMBER_BYTES (5 * TAR_BLOCK)

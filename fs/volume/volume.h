@@ -35,7 +35,7 @@ struct volume_format_options {
     size_t block_size;  /* 0 for the usual; else a power of two from 4 KiB to 1 MiB */
 };
 
-/* Checks the label and the barcode, before anything is created. Fails with -EINVAL. */
+/* Checks label, barcode and block size, before anything is created. Fails with -EINVAL. */
 int volume_check_format_options(const struct volume_format_options *options) MUST_CHECK;
 
 enum volume_compress { VOLUME_COMPRESS_AS_LABEL, VOLUME_COMPRESS_NONE, VOLUME_COMPRESS_LZ4 };

@@ -57,11 +57,6 @@ static const struct emu_model models[] = {
 };
 /* clang-format on */
 
-const struct emu_model *emu_model_nth(unsigned n)
-{
-    return n < COUNT_OF(models) ? &models[n] : NULL;
-}
-
 int emu_model_find(const char *name, const struct emu_model **out)
 {
     AUTO_BUF struct buf names = {0};

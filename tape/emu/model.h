@@ -47,9 +47,6 @@ struct emu_model {
 /* Fails with -EINVAL, naming the models that exist. */
 int emu_model_find(const char *name, const struct emu_model **out) MUST_CHECK;
 
-/* The nth model from 0, oldest first; NULL past the last. */
-const struct emu_model *emu_model_nth(unsigned n);
-
 static inline bool emu_model_has(const struct emu_model *model, unsigned traits)
 {
     return (model->traits & traits) == traits;

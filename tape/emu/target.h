@@ -37,7 +37,7 @@ struct emu {
     struct emu_mam *mam;
 
     struct scsi_command *command; /* the one being run */
-    struct emu_sense sense;       /* of the last command, for REQUEST SENSE */
+    struct emu_sense sense;       /* its sense, if it fails */
     struct emu_cipher cipher;
     uint8_t scratch[EMU_SCRATCH_SIZE]; /* of READ and WRITE BUFFER */
     uint64_t idle_since;               /* real time */
@@ -128,6 +128,18 @@ void emu_rewind(struct emu *emu);
 /* Sleeps, for the faults that take real time. */
 void emu_delay(uint64_t ms);
 
+/* What stops a command at the end of data: 00/05, or 14/03 where there is no such mark. */
+bool emu_stop_at_end(struct emu *emu, uint8_t flags, int64_t residue);
+
+/* The blocks that a READ, VERIFY or WRITE names. */
+struct emu_transfer {
+    bool fixed;
+    uint64_t length, count;
+};
+bool emu_transfer_parse(struct emu *emu, struct emu_transfer *transfer);
+/* The residue when `done` blocks have been moved: blocks if fixed, else bytes. */
+int64_t emu_transfer_residue(const struct emu_transfer *transfer, uint64_t done);
+
 /* event.c: what happens to a drive */
 
 void emu_default_modes(const struct emu_model *model, struct emu_drive *drive);
@@ -170,15 +182,3 @@ emu_handler emu_cmd_rewind, emu_cmd_space, emu_cmd_locate, emu_cmd_read_position
 emu_handler emu_cmd_read_attribute, emu_cmd_write_attribute;
 emu_handler emu_cmd_read_buffer, emu_cmd_write_buffer;
 emu_handler emu_cmd_security_in, emu_cmd_security_out;
-
-/* What stops a command at the end of data: 00/05, or 14/03 where there is no such mark. */
-bool emu_stop_at_end(struct emu *emu, uint8_t flags, int64_t residue);
-
-/* The blocks that a READ, VERIFY or WRITE names. */
-struct emu_transfer {
-    bool fixed;
-    uint64_t length, count;
-};
-bool emu_transfer_parse(struct emu *emu, struct emu_transfer *transfer);
-/* The residue when `done` blocks have been moved: blocks if fixed, else bytes. */
-int64_t emu_transfer_residue(const struct emu_transfer *transfer, uint64_t done);

@@ -3,6 +3,7 @@
 
 #include "tape/emu/emu.h"
 #include "tests/fuzz/fuzz.h"
+#include "tests/support/files.h"
 #include "tests/support/scratch.h"
 
 enum { VISITS_MOST = 200, READ_SIZE = 5000 };

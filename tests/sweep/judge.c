@@ -8,6 +8,7 @@
 #include "tape/base/bytes.h"
 #include "tape/base/checksum.h"
 #include "tape/base/memory.h"
+#include "tests/support/files.h"
 
 #define BROKEN(...) fail(-EPROTO, __VA_ARGS__)
 

@@ -6,6 +6,7 @@
 
 #include "tape/base/bytes.h"
 #include "tape/base/memory.h"
+#include "tests/support/files.h"
 
 #define WRITE_SIZE (100 * KIB)
 

@@ -10,6 +10,7 @@
 #include "fs/volume/files.h"
 #include "tape/base/memory.h"
 #include "tape/base/text.h"
+#include "tests/support/files.h"
 #include "tests/support/random.h"
 
 enum { PER_FOLDER = 1000, SIZE_MOST = 1 << 20 };

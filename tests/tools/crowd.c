@@ -12,6 +12,7 @@
 #include "tape/base/memory.h"
 #include "tape/base/text.h"
 #include "tape/health.h"
+#include "tests/support/files.h"
 #include "tests/support/random.h"
 
 enum { THREADS = 8, FILE_MOST = 700 * 1024, SHARED_NAMES = 4 };

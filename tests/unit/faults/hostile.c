@@ -5,6 +5,7 @@
 #include "fs/format/frame.h"
 #include "tape/base/checksum.h"
 #include "tape/base/memory.h"
+#include "tests/support/files.h"
 #include "tests/support/forge.h"
 #include "tests/support/scratch.h"
 #include "tests/unit/faults/rig.h"

@@ -6,6 +6,7 @@
 #include "tape/base/checksum.h"
 #include "tape/base/memory.h"
 #include "tape/emu/emu.h"
+#include "tests/support/files.h"
 #include "tests/support/random.h"
 #include "tests/support/scratch.h"
 

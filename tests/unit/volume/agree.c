@@ -6,6 +6,7 @@
 #include "fs/volume/settle.h"
 #include "fs/volume/tail.h"
 #include "tape/base/checksum.h"
+#include "tests/support/files.h"
 #include "tests/support/random.h"
 #include "tests/unit/volume/rig.h"
 

@@ -4,6 +4,7 @@
 
 #include "tape/base/checksum.h"
 #include "tape/base/memory.h"
+#include "tests/support/files.h"
 #include "tests/support/random.h"
 #include "tests/unit/volume/rig.h"
 

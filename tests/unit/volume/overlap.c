@@ -5,6 +5,7 @@
 
 #include "tape/base/memory.h"
 #include "tape/emu/emu.h"
+#include "tests/support/files.h"
 #include "tests/support/tape_bytes.h"
 #include "tests/unit/volume/rig.h"
 

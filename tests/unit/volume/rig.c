@@ -4,6 +4,7 @@
 
 #include "tape/base/memory.h"
 #include "tape/emu/emu.h"
+#include "tests/support/files.h"
 #include "tests/support/scratch.h"
 
 static struct rig the_rig;
