@@ -171,13 +171,14 @@ static int store_new(struct store *store, struct item *item, const struct source
     item->node = node.st_ino;
 
     result = fill(store, file, &node);
-    /* A checkpoint that sees the older copy gone must take this one as whole. */
-    if (result == 0 && what.open && name != item->name)
-        result = changed(store, volume_flush(store->volume, item->node));
+    /* Closing makes it whole, as it must be before a checkpoint can see the older copy gone. */
+    bool whole = result == 0;
+    if (what.open && whole)
+        volume_close_writer(store->volume, item->node);
     bool settled;
     result = settle(store, item, name, result, &settled);
-    /* Closing would make it whole. Left open, it goes to lost+found. */
-    if (what.open && settled)
+    /* Half a file that could not be removed stays open, and so goes to lost+found. */
+    if (what.open && !whole && settled)
         volume_close_writer(store->volume, item->node);
     return result;
 }

@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
+#include <sys/sendfile.h>
 
 #include "fs/transfer/archive.h"
 #include "fs/transfer/choose.h"
@@ -161,6 +162,48 @@ Test(transfer, a_file_that_changes_while_it_is_read_is_left_out)
     cr_assert_eq(get(NO_TRAP, false), 0);
     cr_expect_eq(count_names("out"), 1);
     expect_file("out/b", 2, 100);
+}
+
+static void (*after_rename)(void);
+
+/* tests/unit/unit.mk has the linker send each call here. */
+__typeof__(volume_rename) __real_volume_rename, __wrap_volume_rename;
+
+int __wrap_volume_rename(struct volume *in, uint64_t from_folder, const char *from,
+                         uint64_t to_folder, const char *to, unsigned flags)
+{
+    int result = __real_volume_rename(in, from_folder, from, to_folder, to, flags);
+    if (after_rename)
+        after_rename();
+    return result;
+}
+
+/* Syncing another file seals no open one, and nor does a timed checkpoint. */
+static void commit_and_copy_image(void)
+{
+    struct stat other, st;
+    cr_assert_eq(volume_resolve(volume, "b", &other), 0);
+    cr_assert_eq(volume_fsync(volume, other.st_ino), 0);
+    AUTO_CLOSE int from = open(image, O_RDONLY);
+    AUTO_CLOSE int to = open("crashed.img", O_WRONLY | O_CREAT | O_EXCL, 0644);
+    cr_assert_eq(fstat(from, &st), 0);
+    cr_assert_eq(sendfile(to, from, NULL, (size_t)st.st_size), st.st_size);
+}
+
+Test(transfer, a_crash_just_after_a_replacement_leaves_a_file_under_the_name)
+{
+    write_file("source/a", 1, 100);
+    write_file("source/b", 2, 100);
+    cr_assert_eq(put(NO_TRAP), 0);
+    write_file("source/a", 3, 200);
+    after_rename = commit_and_copy_image;
+    cr_assert_eq(put(NO_TRAP), 0);
+
+    image = "crashed.img";
+    reopen();
+    cr_assert_eq(get(NO_TRAP, false), 0);
+    expect_file("out/a", 3, 200);
+    cr_expect_eq(count_names("out"), 2);
 }
 
 Test(transfer, a_failed_replacement_keeps_the_older_copy)
