@@ -45,13 +45,11 @@ static void on_notice(const char *line)
 
 void daemon_record(const char *format, ...)
 {
-    AUTO_BUF struct buf raw = {0};
     AUTO_BUF struct buf line = {0};
     va_list values;
     va_start(values, format);
-    buf_vprintf(&raw, format, values);
+    text_vprintf_printable(&line, format, values);
     va_end(values);
-    text_add_printable(&line, raw.data, raw.size);
 
     LOCK_SCOPE(&notices.lock);
     if (notices.to_syslog)

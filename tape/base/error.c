@@ -66,13 +66,11 @@ void error_restore(const struct error_kept *kept)
 
 void notice(const char *format, ...)
 {
-    AUTO_BUF struct buf raw = {0};
     AUTO_BUF struct buf line = {0};
     va_list args;
     va_start(args, format);
-    buf_vprintf(&raw, format, args);
+    text_vprintf_printable(&line, format, args);
     va_end(args);
-    text_add_printable(&line, raw.data, raw.size);
 
     void (*handler)(const char *) = atomic_load(&notice_handler);
     if (handler)

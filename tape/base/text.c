@@ -46,6 +46,13 @@ void text_add_printable(struct buf *out, const char *text, size_t size)
     }
 }
 
+void text_vprintf_printable(struct buf *out, const char *format, va_list args)
+{
+    AUTO_BUF struct buf raw = {0};
+    buf_vprintf(&raw, format, args);
+    text_add_printable(out, raw.data, raw.size);
+}
+
 void text_add_hex(struct buf *out, const void *data, size_t size)
 {
     static const char digits[] = "0123456789abcdef";

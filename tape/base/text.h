@@ -12,6 +12,10 @@ size_t text_utf8_length(const char *text, size_t size);
 /* Appends `text`, with \xNN for control characters and for bytes that are not UTF-8. */
 void text_add_printable(struct buf *out, const char *text, size_t size);
 
+/* The same for what `format` makes. */
+void text_vprintf_printable(struct buf *out, const char *format, va_list args)
+    __attribute__((format(printf, 2, 0)));
+
 /* Appends lower-case hex, two digits a byte. */
 void text_add_hex(struct buf *out, const void *data, size_t size);
 /* The value of a hex digit of either case, or -1. */
