@@ -64,6 +64,9 @@ int mam_store(struct drive *drive, const struct mam_anchor *anchor, const char *
 /* Sets in_use in the stored anchor, if there is one, with the smallest write that does it. */
 int mam_mark_in_use(struct drive *drive) MUST_CHECK;
 
+/* Deletes the anchor, the seal and the listing. Finding none that can be read is no failure. */
+int mam_forget(struct drive *drive) MUST_CHECK;
+
 /* What the Volume Change Reference says of the anchor. */
 enum mam_freshness {
     MAM_UNVERIFIED, /* the drive has no usable one */

@@ -50,11 +50,11 @@ static int held_recover(struct drive *drive, struct buf *held)
     return result;
 }
 
-/* Frees the listing's space at once, for a drive that counts growth before it counts deletions. */
-static int listing_delete(struct drive *drive, struct buf *held)
+/* Deletes our own attributes from the ID `first` on. */
+static int own_delete(struct drive *drive, unsigned first, struct buf *held)
 {
     AUTO_BUF struct buf changes = {0};
-    for (unsigned id = LAYOUT_LISTING; id < LAYOUT_END; id++)
+    for (unsigned id = first; id < LAYOUT_END; id++)
         if (attribute_find(held, id).size > 0)
             attribute_add(&changes, id, ATTRIBUTE_BINARY, NULL, 0);
     return changes_write(drive, &changes, held);
@@ -75,7 +75,8 @@ static int store_fitting(struct drive *drive, const struct plan_request *request
     size_t space = plan_space(request);
     plan_make(request, space, &wanted);
     int result = plan_write(drive, request, &wanted, held);
-    if (result != -ENOSPC || (result = listing_delete(drive, held)) < 0)
+    /* The listing goes first, for a drive that counts growth before it counts deletions. */
+    if (result != -ENOSPC || (result = own_delete(drive, LAYOUT_LISTING, held)) < 0)
         return result;
     while ((result = plan_write(drive, request, &wanted, held)) == -ENOSPC &&
            wanted.size <= space) {
@@ -121,4 +122,13 @@ int mam_mark_in_use(struct drive *drive)
     AUTO_BUF struct buf held = {0};
     int result = held_read(drive, &held);
     return result < 0 || layout_seal(&held) == 0 ? result : seal_break(drive, &held);
+}
+
+int mam_forget(struct drive *drive)
+{
+    AUTO_BUF struct buf held = {0};
+    if (held_read(drive, &held) < 0 || layout_foreign(&held))
+        return 0;
+    /* Every chunk must go: only the first has the magic, so the rest would pass for foreign. */
+    return own_delete(drive, LAYOUT_ANCHOR, &held);
 }

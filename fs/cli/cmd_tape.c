@@ -5,10 +5,8 @@
 #include <string.h>
 
 #include "fs/cli/control.h"
-#include "mam/attribute.h"
-#include "mam/layout.h"
+#include "mam/mam.h"
 #include "tape/base/bytes.h"
-#include "tape/base/memory.h"
 #include "tape/base/text.h"
 #include "tape/manual.h"
 #include "tape/scsi.h"
@@ -50,21 +48,6 @@ static int to_block(const struct request *request)
     return manual_locate(request->drive, request->number);
 }
 
-/* Not every drive can show that the tape has changed since, and `ls` would list what is gone. */
-static void forget_volume(struct drive *drive)
-{
-    static const uint16_t ids[] = {LAYOUT_ANCHOR, LAYOUT_SEAL, LAYOUT_LISTING};
-    AUTO_BUF struct buf held = {0};
-    AUTO_BUF struct buf changes = {0};
-    if (drive_read_attributes(drive, &held) < 0)
-        return;
-    for (size_t i = 0; i < COUNT_OF(ids); i++)
-        if (attribute_find(&held, ids[i]).size)
-            attribute_add(&changes, ids[i], ATTRIBUTE_BINARY, "", 0);
-    if (changes.size && drive_write_attributes(drive, changes.data, changes.size) < 0)
-        notice("the cartridge's memory still lists the old files: %s", error_text());
-}
-
 static int write_marks_or_erase(const struct request *request, unsigned flags, bool erase)
 {
     return erase ? manual_erase(request->drive, flags)
@@ -78,8 +61,10 @@ static int destroy(const struct request *request, bool erase)
     if (result != -EEXIST || !(request->flags & MANUAL_FORCE))
         return result;
     result = write_marks_or_erase(request, request->flags, erase);
-    if (result == 0)
-        forget_volume(request->drive);
+    /* Not every drive can show that the tape has changed since, and `ls` would list what is gone.
+     */
+    if (result == 0 && mam_forget(request->drive) < 0)
+        notice("the cartridge's memory still lists the old files: %s", error_text());
     return result;
 }
 

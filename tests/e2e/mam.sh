@@ -86,4 +86,21 @@ test_sixty_files_are_listed_whole() {
     assert_equal "$stderr" ""
 }
 
+test_a_cartridge_erased_by_hand_uses_its_memory_again() {
+    local i
+    mkdir files
+    for i in {1..50}; do touch "files/$(sha256sum <<<"$i" | head -c 28)"; done
+    new_tape tape.img lto8
+    mamfs put tape.img files
+    assert_contains "$(mamfs mam tape.img)" 1543h
+    mamfs tape tape.img rewind
+    mamfs tape tape.img erase --force
+
+    mamfs format tape.img
+    mamfs put tape.img files
+    assert_status 0 mamfs ls tape.img
+    assert_equal "$stdout" files
+    assert_equal "$stderr" ""
+}
+
 run_tests "$@"

@@ -202,6 +202,7 @@ Test(store, other_software_that_uses_our_ids_keeps_them)
     bench->writes = 0;
     cr_assert_eq(mam_store(bench->drive, &SAMPLE_ANCHOR, "", "", &tree), -EOPNOTSUPP);
     cr_assert_eq(mam_mark_in_use(bench->drive), 0);
+    cr_assert_eq(mam_forget(bench->drive), 0);
     cr_assert_eq(bench->writes, 0);
     cr_assert_eq(mam_load(bench->drive, &volume), -ENODATA);
 }
