@@ -9,6 +9,7 @@
 #include "mam/layout.h"
 #include "mam/pack.h"
 #include "tape/base/memory.h"
+#include "tape/base/path.h"
 
 enum { CODING_PLAIN = 0, CODING_LZ4 = 1 };
 
@@ -53,9 +54,8 @@ static bool entry_valid(const struct mam_entry *entries, size_t index)
     const char *name = name_of(entry);
     if (index == 0)
         return S_ISDIR(entry->mode);
-    return entry->parent < index && S_ISDIR(entries[entry->parent].mode) && *name &&
-           strlen(name) <= NAME_MAX && !strchr(name, '/') && strcmp(name, ".") != 0 &&
-           strcmp(name, "..") != 0;
+    return entry->parent < index && S_ISDIR(entries[entry->parent].mode) &&
+           strlen(name) <= NAME_MAX && path_is_name(name);
 }
 
 /* Returns the flags for the fields that it appends. */

@@ -32,7 +32,7 @@ static void roff_print(const char *before, const char *text, size_t length, cons
 static void roff_details(const char *details)
 {
     puts(".PP");
-    for (struct line line = {.rest = details}; line_next(&line);) {
+    for (struct help_line line = {.rest = details}; help_line_next(&line);) {
         if (line.length == 0)
             puts(".PP");
         else if (line.text[0] == ' ')
@@ -45,7 +45,7 @@ static void roff_details(const char *details)
 static void roff_command(const struct command *command)
 {
     printf(".SS %s\n", command->name);
-    for (struct line line = {.rest = command_usage(command)}; line_next(&line);) {
+    for (struct help_line line = {.rest = command_usage(command)}; help_line_next(&line);) {
         printf(".B mamfs %s\n", command->name);
         roff_print("", line.text, (size_t)line.length, "\n.br\n");
     }
@@ -62,7 +62,7 @@ static void roff_command(const struct command *command)
         roff_print("\n", option->help, SIZE_MAX, "\n");
     }
     puts(".PP\nExample:\n.RS 4\n.EX");
-    for (struct line line = {.rest = command->example}; line_next(&line);)
+    for (struct help_line line = {.rest = command->example}; help_line_next(&line);)
         roff_print("", line.text, (size_t)line.length, "\n");
     puts(".EE\n.RE");
 }

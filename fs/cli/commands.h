@@ -20,14 +20,14 @@ void help_overview(FILE *out);
 /* One command's usage, options and example. */
 void help_command(const struct command *command);
 
-/* Walks the lines of a command's texts: for (struct line l = {.rest = text}; line_next(&l);) */
-struct line {
+/* Walks the lines of one of a command's texts. Starts as {.rest = text}. */
+struct help_line {
     const char *rest; /* may be NULL */
     const char *text;
     int length;
 };
 
-static inline bool line_next(struct line *line)
+static inline bool help_line_next(struct help_line *line)
 {
     if (!line->rest || !*line->rest)
         return false;

@@ -27,7 +27,7 @@ static void print_folded(const char *text, size_t length, size_t column)
 static void print_details(const char *details)
 {
     AUTO_BUF struct buf text = {0};
-    for (struct line line = {.rest = details}; line_next(&line);) {
+    for (struct help_line line = {.rest = details}; help_line_next(&line);) {
         buf_printf(&text, "%s%.*s", text.size ? " " : "", line.length, line.text);
         if (text.size > HELP_WIDTH && line.text[0] != ' ' && isgraph((unsigned char)*line.rest))
             continue;
@@ -66,7 +66,7 @@ static void print_options(const struct command *command)
 void help_command(const struct command *command)
 {
     const char *usage = command_usage(command);
-    for (struct line line = {.rest = usage}; line_next(&line);)
+    for (struct help_line line = {.rest = usage}; help_line_next(&line);)
         printf("%s mamfs %s%s%.*s\n", line.text == usage ? "Usage:" : "      ", command->name,
                line.length ? " " : "", line.length, line.text);
     printf("\n%s\n", command->summary);
@@ -77,7 +77,7 @@ void help_command(const struct command *command)
     printf("\nOptions:\n");
     print_options(command);
     printf("\nExample:\n");
-    for (struct line line = {.rest = command->example}; line_next(&line);)
+    for (struct help_line line = {.rest = command->example}; help_line_next(&line);)
         printf("  %.*s\n", line.length, line.text);
 }
 
