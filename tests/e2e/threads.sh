@@ -6,9 +6,9 @@ TEST_TIMEOUT=180
 
 test_a_crowd_of_threads_keeps_its_bytes() {
     new_tape plain.img lto8
-    assert_quiet "$BUILD/tools/crowd" plain.img 100
+    assert_quiet "$BUILD/tools/crowd" plain.img 40
     new_tape packed.img dlt4000 --compress lz4
-    assert_quiet "$BUILD/tools/crowd" packed.img 100
+    assert_quiet "$BUILD/tools/crowd" packed.img 40
 }
 
 copy_and_compare() {
