@@ -2,9 +2,21 @@
 #include <errno.h>
 
 #include "fs/fuse/operations.h"
+#include "tape/base/bytes.h"
 #include "tape/base/memory.h"
 
 enum { COOKIE_DOT = 1, COOKIE_DOT_DOT = 2 };
+
+/*
+ * Attributes in a listing spare tar and ls -l a request for each file, but cost the kernel an inode
+ * each, which is most of the time that find takes. So they stop unless lookups show a use for them.
+ */
+enum { MOST_UNASKED_FOR = 65536, EARNED_BY_LOOKUP = 64 };
+
+void listing_note_lookup(struct adapter *adapter)
+{
+    adapter->unasked_for = minus_u64(adapter->unasked_for, EARNED_BY_LOOKUP);
+}
 
 struct listing {
     fuse_req_t request;
@@ -30,7 +42,10 @@ static bool listing_add(void *context, const char *name, const struct stat *st, 
     struct listing *listing = context;
     char *at = listing->data + listing->used;
     size_t room = listing->size - listing->used;
-    struct fuse_entry_param entry = adapter_entry(adapter_of(listing->request), st);
+    struct adapter *adapter = adapter_of(listing->request);
+    struct fuse_entry_param entry = adapter_entry(adapter, st);
+    if (!S_ISDIR(st->st_mode) && adapter->unasked_for >= MOST_UNASKED_FOR)
+        entry.ino = 0; /* the kernel then takes only the name, number and type */
     size_t needed =
         listing->plus
             ? fuse_add_direntry_plus(listing->request, at, room, name, &entry, (off_t)cookie)
@@ -38,7 +53,8 @@ static bool listing_add(void *context, const char *name, const struct stat *st, 
     if (needed > room)
         return false;
     listing->used += needed;
-    if (listing->plus && cookie > COOKIE_DOT_DOT) {
+    if (listing->plus && entry.ino && cookie > COOKIE_DOT_DOT) {
+        adapter->unasked_for += !S_ISDIR(st->st_mode);
         listing->nodes = xgrow(listing->nodes, listing->node_count, &listing->node_capacity,
                                sizeof *listing->nodes);
         listing->nodes[listing->node_count++] = st->st_ino;
@@ -69,6 +85,10 @@ static void listing_reply(struct listing *listing, uint64_t folder, uint64_t coo
     while (result == 0 && held < listing->node_count &&
            (result = volume_hold(volume, listing->nodes[held])) == 0)
         held++;
+    /* A bare listing that the kernel kept would leave the next du or tar to look up every file. */
+    const struct adapter *adapter = adapter_of(listing->request);
+    if (listing->used == 0 && adapter->unasked_for >= MOST_UNASKED_FOR)
+        fuse_lowlevel_notify_inval_inode(adapter->session, folder, 0, 0);
 
     if (result < 0)
         reply_result(listing->request, result);

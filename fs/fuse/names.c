@@ -28,6 +28,8 @@ void names_lookup(fuse_req_t request, fuse_ino_t folder, const char *name)
     static const struct fuse_entry_param absent = {.entry_timeout = CACHE_SECONDS};
     struct stat st = {0};
     int result = volume_lookup(volume_of(request), folder, name, &st);
+    if (result == 0 && !S_ISDIR(st.st_mode))
+        listing_note_lookup(adapter_of(request));
     if (result == -ENOENT)
         fuse_reply_entry(request, &absent);
     else

@@ -16,7 +16,8 @@ struct adapter {
     struct fuse_session *session;
     struct writers writers;
     _Atomic size_t open_files;
-    bool folders_need_no_open; /* the kernel can do without OPENDIR */
+    _Atomic size_t unasked_for; /* files listed with attributes, less those that lookups paid for */
+    bool folders_need_no_open;  /* the kernel can do without OPENDIR */
 };
 
 static inline struct adapter *adapter_of(fuse_req_t request)
@@ -54,6 +55,8 @@ void names_rename(fuse_req_t request, fuse_ino_t from_folder, const char *from,
 void names_readlink(fuse_req_t request, fuse_ino_t node);
 
 /* listing.c */
+/* A program has looked up a file, so it wants attributes with its listings. */
+void listing_note_lookup(struct adapter *adapter);
 void listing_open(fuse_req_t request, fuse_ino_t folder, struct fuse_file_info *file);
 void listing_read(fuse_req_t request, fuse_ino_t folder, size_t size, off_t cookie,
                   struct fuse_file_info *file);

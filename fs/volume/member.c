@@ -29,7 +29,8 @@ void member_add_own(struct volume *volume, struct buf *out, enum note_kind kind,
                     mode_t mode, uint64_t size, uint64_t sum)
 {
     struct note note = {.kind = kind, .stored = size, .raw = size, .sum = sum};
-    struct tar_entry entry = {.path = name, .mode = S_IFREG | mode, .mtime = {node_now().tv_sec}};
+    struct tar_entry entry = {
+        .path = name, .mode = S_IFREG | mode, .mtime = {.tv_sec = node_now().tv_sec}};
     add_headers(volume, out, &note, entry);
 }
 

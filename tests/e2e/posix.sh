@@ -261,6 +261,17 @@ test_readdir_gives_each_name_once_while_the_folder_changes() {
     assert_equal "$(find mnt -name 'new-*' | wc -l)" 2000
 }
 
+test_files_listed_without_their_attributes_still_have_them() {
+    local count=70000 # more than get attributes unasked
+    mkdir tree && (cd tree && seq $count | xargs touch && echo text >last && ln -s last link)
+    new_tape tape.img
+    mamfs put tape.img tree
+    mount_tape tape.img mnt
+    assert_equal "$(find mnt -type f | wc -l) $(find mnt -type f | wc -l)" "70001 70001"
+    assert_equal "$(find mnt -type l -printf %l)" last
+    assert_equal "$(find mnt -type f -size +0 -printf '%f %s')" "last 5"
+}
+
 test_readdir_and_inode_numbers_follow_the_order_of_writing() {
     fresh_mount
     local name
