@@ -83,24 +83,47 @@ bool changes_can_seal(const struct draft *draft)
 
 static void mark_stated(struct node *node)
 {
-    node->flags &= ~(NODE_CHANGED | NODE_MOVED | NODE_LINKED | NODE_RESTATE);
+    node->flags &= ~(NODE_CHANGED | NODE_MOVED | NODE_LOST_NAME | NODE_RESTATE);
     node->flags |= NODE_PUBLISHED;
 }
 
-static void state_folders_above(struct buf *out, const struct node *node)
+static void state_folders_above(struct buf *out, const struct link *link)
 {
-    for (const struct link *link = node->links; link; link = link->next) {
-        for (struct node *above = link->parent; !(above->flags & NODE_PUBLISHED);
-             above = above->links->parent) {
-            describe_node(out, above);
-            mark_stated(above);
-        }
+    for (struct node *above = link->parent; !(above->flags & NODE_PUBLISHED);
+         above = above->links->parent) {
+        describe_node(out, above);
+        mark_stated(above);
     }
+}
+
+/* Stating all its names for each new one would take tape by their square. */
+void changes_link(struct volume *volume, struct node *node)
+{
+    const unsigned state = NODE_PUBLISHED | NODE_UNBORN | NODE_MOVED | NODE_LOST_NAME;
+    if (!S_ISREG(node->mode) || (node->flags & state) != NODE_PUBLISHED) {
+        changes_names(volume, node);
+        return;
+    }
+    changes_attributes(volume, node);
+    state_folders_above(&volume->changes.links, node->links);
+    describe_choice(&volume->changes.links, node);
+    describe_link(&volume->changes.links, node->links);
+}
+
+/* Like a removal, this waits for a commit, unless the node is stated sooner. */
+void changes_unlink(struct volume *volume, struct node *node)
+{
+    node->flags |= NODE_LOST_NAME;
+    if (node->links)
+        changes_attributes(volume, node);
+    else
+        changes_names(volume, node);
 }
 
 void changes_state_node(struct buf *out, struct node *node)
 {
-    state_folders_above(out, node);
+    for (const struct link *link = node->links; link; link = link->next)
+        state_folders_above(out, link);
     if (node->flags & NODE_RESTATE)
         describe_node_fully(out, node);
     else
@@ -122,6 +145,8 @@ static void state_flagged(struct volume *volume, struct buf *out, struct ids *id
 
 void changes_state_moves(struct volume *volume, struct buf *out)
 {
+    buf_add(out, volume->changes.links.data, volume->changes.links.size);
+    buf_free(&volume->changes.links);
     state_flagged(volume, out, &volume->changes.moved, NODE_MOVED);
 }
 

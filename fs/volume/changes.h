@@ -10,6 +10,9 @@ void changes_pending(struct volume *volume);
 void changes_attributes(struct volume *volume, struct node *node);
 /* The same where the tape's names for it may all be gone, which the next member must know. */
 void changes_names(struct volume *volume, struct node *node);
+/* It has gained its newest name; it has lost one. */
+void changes_link(struct volume *volume, struct node *node);
+void changes_unlink(struct volume *volume, struct node *node);
 /* The file's data or size is about to change. Returns its draft. */
 struct draft *changes_content(struct volume *volume, struct node *node);
 /* The node is ready for its member. */

@@ -26,6 +26,13 @@ bool describe_possible(const struct node *node)
     return node_is_named(node) && (!(node->flags & NODE_UNBORN) || node_draft(node)->logged);
 }
 
+void describe_link(struct buf *out, const struct link *link)
+{
+    START_LINE(out, link->node->flags & NODE_UNBORN ? 'w' : 'l', link->parent->id);
+    line_add_string(out, link->name);
+    end_line(out);
+}
+
 static void describe_attributes(struct buf *out, const struct node *node, uint32_t steps)
 {
     START_LINE(out, 'n', node->id);
@@ -38,11 +45,8 @@ static void describe_attributes(struct buf *out, const struct node *node, uint32
     line_add_number(out, steps);
     end_line(out);
 
-    for (const struct link *link = node->links; link; link = link->next) {
-        START_LINE(out, node->flags & NODE_UNBORN ? 'w' : 'l', link->parent->id);
-        line_add_string(out, link->name);
-        end_line(out);
-    }
+    for (const struct link *link = node->links; link; link = link->next)
+        describe_link(out, link);
     if (S_ISLNK(node->mode) && node->target) {
         buf_add_char(out, 't');
         line_add_string(out, node->target);
@@ -105,7 +109,7 @@ void describe_node_fully(struct buf *out, const struct node *node)
 
 void describe_choice(struct buf *out, const struct node *node)
 {
-    START_LINE(out, 'f', node->id, node->content->steps);
+    START_LINE(out, 'f', node->id, node->content ? node->content->steps : 0);
     end_line(out);
 }
 

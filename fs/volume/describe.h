@@ -11,8 +11,9 @@ void describe_node(struct buf *out, const struct node *node);
 /* The same with the content and the draft. */
 void describe_node_fully(struct buf *out, const struct node *node);
 
-/* `f`. */
+/* `f`; `l` or `w`. */
 void describe_choice(struct buf *out, const struct node *node);
+void describe_link(struct buf *out, const struct link *link);
 /* `d`; `p` for the member's own data; `s`. */
 void describe_step(struct buf *out, uint64_t cut);
 void describe_piece(struct buf *out, uint64_t offset);

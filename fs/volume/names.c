@@ -59,7 +59,7 @@ static void give_name(struct volume *volume, struct node *node, const struct pla
     note_entry_change(volume, place->folder, node);
 }
 
-/* The caller tells changes_names() once the node has all the names that it will keep. */
+/* The caller tells changes.h once the node has all the names that it will keep. */
 static struct node *take_name(struct volume *volume, struct place *place)
 {
     struct node *node = place->link->node;
@@ -72,11 +72,7 @@ static struct node *take_name(struct volume *volume, struct place *place)
 static void drop_name(struct volume *volume, struct place *place)
 {
     struct node *node = take_name(volume, place);
-    /* Like a removal, the loss of a name waits until whatever replaces it is on tape. */
-    if (node->links && !(node->flags & NODE_LINKED))
-        changes_attributes(volume, node);
-    else
-        changes_names(volume, node);
+    changes_unlink(volume, node);
     state_release(volume, node);
 }
 
@@ -170,9 +166,7 @@ int volume_link(struct volume *volume, uint64_t node, uint64_t folder, const cha
 
     give_name(volume, file, &place);
     space_charge_member(volume, file);
-    /* Stating all its names for each new one would take tape by their square. */
-    file->flags |= NODE_LINKED;
-    changes_attributes(volume, file);
+    changes_link(volume, file);
     node_stat(file, st);
     return 0;
 }

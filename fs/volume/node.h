@@ -15,7 +15,7 @@ enum node_flag {
     NODE_MOVED = 1 << 4,      /* likewise, in its names */
     NODE_RESTATE = 1 << 5,    /* likewise, in its content, by a recovery */
     NODE_SINCE_BASE = 1 << 6, /* belongs in a delta index */
-    NODE_LINKED = 1 << 7,     /* has a name that the tape does not know, and all that it does */
+    NODE_LOST_NAME = 1 << 7,  /* the tape knows a name that it no longer has */
     /* While a tape is being read: */
     NODE_ASSUMED = 1 << 8, /* it was referred to, but never described */
     NODE_SUSPECT = 1 << 9, /* a file, a step of which was missed */

@@ -74,6 +74,7 @@ void volume_close(struct volume *volume)
     ids_free(&volume->changes.moved);
     ids_free(&volume->changes.removed);
     ids_free(&volume->changes.queue);
+    buf_free(&volume->changes.links);
     buf_free(&volume->appender.frame);
     free(volume->appender.block);
     free(volume->in_flight);

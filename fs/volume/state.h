@@ -17,6 +17,7 @@
 /* What the tape has not been told yet. */
 struct changes {
     struct ids changed, moved, removed;
+    struct buf links; /* statements of new names for files that have others */
     struct ids queue; /* nodes that wait for a member, from `head` on */
     size_t head;
     TAILQ_HEAD(, draft) open;

@@ -218,3 +218,22 @@ Test(overlap, checkpoints_that_outlast_their_interval_let_other_work_in)
     int waited = volume_with_drive(rig->volume, count_commits, NULL); /* as a read or an fsync */
     cr_assert_leq(waited, 2, "the job waited for %d checkpoints", waited);
 }
+
+Test(overlap, a_replace_that_keeps_a_backup_link_never_leaves_the_name_empty)
+{
+    static const char data[4 * BLOCK];
+    struct rig *rig = rig_new("lto8", SMALL_BLOCKS);
+    uint64_t old = rig_put(rig, "a", "old");
+    rig_reopen(rig);
+    for (size_t i = 0; i < 2; i++) {
+        uint64_t node = rig_create(rig, i ? "tmp" : "earlier", S_IFREG | 0644);
+        OK(volume_write(rig->volume, node, data, sizeof data, 0));
+        volume_close_writer(rig->volume, node);
+    }
+    OK(volume_link(rig->volume, old, VOLUME_ROOT, "a.bak", &(struct stat){0}));
+    OK(rig_rename(rig, "tmp", "a", 0));
+    emu_faults(rig->transport)->write_error_block = 7; /* within the new file */
+    cr_assert_eq(volume_fsync(rig->volume, VOLUME_ROOT), -EIO);
+    rig_crash(rig);
+    cr_assert(rig_has(rig, "a"), "%s", state_of(rig));
+}
