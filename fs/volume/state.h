@@ -64,7 +64,7 @@ struct appender {
     char *block;
     size_t fill;
     uint64_t bytes; /* of the open record; 0 if there is none */
-    uint64_t owner; /* the large file that has this record to itself, or 0 */
+    uint64_t owner; /* the large file whose data has this record to itself, or 0 */
     bool has_pieces;
     bool erase;       /* the first write starts the tape over */
     bool armed;       /* the drive is at `at`, and has confirmed it */

@@ -43,11 +43,13 @@ static struct node *hold_node(struct volume *volume, uint64_t id, uint64_t *owne
     return node;
 }
 
+/* Folders lead the record of the file after them: alone, they would start the drive for nothing. */
 static int choose_record(struct volume *volume, uint64_t owner)
 {
     struct appender *appender = &volume->appender;
     int rc = append_prepare(volume);
-    if (!rc && (appender->owner != owner || appender->bytes >= FORMAT_RECORD_USUAL))
+    bool taken = appender->has_pieces && appender->owner != owner;
+    if (!rc && (taken || appender->bytes >= FORMAT_RECORD_USUAL))
         rc = append_end_record(volume);
     appender->owner = owner;
     space_ask_if_due(volume);

@@ -41,6 +41,21 @@ test_an_fsync_costs_one_flush_and_no_mam_write() {
     assert_equal "$(since '[.flushes, .mam_writes, .seeks] | @csv')" 10,0,0
 }
 
+test_a_large_file_shares_its_record_with_folders_but_not_with_other_data() {
+    local record
+    new_tape tape.img
+    mount_tape tape.img mnt
+    mkdir mnt/tree
+    head -c 40M /dev/zero >mnt/tree/large
+    echo small >mnt/tree/small
+    unmount_tape mnt
+    mamfs tape tape.img dump records
+    for record in records/*; do
+        tar tf "$record" | sed -n 's/\.piece-[0-9]*$//; /^tree/p' | uniq | xargs -r
+    done >listing
+    assert_equal "$(cat listing)" $'tree/ tree/large\ntree/small'
+}
+
 test_files_copied_at_once_lie_in_few_runs() {
     local first
     new_tape tape.img
