@@ -72,7 +72,8 @@ static int replace_label(struct volume *volume)
         label->created = node_now().tv_sec;
         label->encrypted = volume->drive_info.encrypting;
     }
-    notice("the tape's label is unreadable; the volume was found without it");
+    notice("the tape's label is unreadable; the volume was found without it, but no repair can "
+           "replace it: copy the cartridge");
     volume->recovered = true;
     return check_label(volume);
 }
