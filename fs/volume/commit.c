@@ -104,6 +104,7 @@ static void take_snapshot(struct volume *volume, const struct commit *commit,
     for (size_t i = 0; i < stated.count; i++)
         writer_note_in_flight(volume, stated.items[i], snapshot->statements_member.size + 1);
     volume->space.owed = snapshot->statements_member.size;
+    volume->space.paths = 0;
     changes->unflushed = false;
 
     snapshot->has_index = wants_index(volume, commit);

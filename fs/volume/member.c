@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <string.h>
 
+#include "fs/volume/space.h"
 #include "tape/base/checksum.h"
 
 /* Leaves tar room to extract it below a folder with a long name. */
@@ -135,8 +136,12 @@ void member_add_node(struct volume *volume, struct buf *out, const struct buf *s
     } else if (S_ISDIR(node->mode)) {
         buf_add_char(&suffix, '/');
     }
-    if (!make_path(&path, node->links, buf_text(&suffix)))
+    bool named = make_path(&path, node->links, buf_text(&suffix)) &&
+                 space_claim_path(&volume->space, path.size - suffix.size);
+    if (!named) {
+        buf_resize(&path, 0);
         buf_printf(&path, "mamfs-node-%" PRIu64 "%s", node->id, buf_text(&suffix));
+    }
 
     add_change(volume, out, statements, &note, entry_of(node, buf_text(&path)));
     if (extent) {
@@ -152,7 +157,7 @@ void member_add_links(struct volume *volume, struct buf *out, const struct node 
     if (!make_path(&first, node->links, ""))
         return;
     for (const struct link *link = node->links->next; link; link = link->next) {
-        if (!make_path(&path, link, ""))
+        if (!make_path(&path, link, "") || !space_claim_link(&volume->space, path.size, first.size))
             continue;
         struct tar_entry entry = entry_of(node, buf_text(&path));
         entry.target = buf_text(&first);

@@ -120,7 +120,29 @@ void space_charge_restating(struct volume *volume, const struct node *node)
 
 void space_charge_member(struct volume *volume, const struct node *node)
 {
-    volume->space.owed += MEMBER_BYTES + path_cost(node->links ? link_path_length(node->links) : 0);
+    uint64_t path = path_cost(node->links ? link_path_length(node->links) : 0);
+    volume->space.owed += MEMBER_BYTES + path;
+    volume->space.paths += path;
+}
+
+static bool claim(struct space *space, uint64_t cost)
+{
+    uint64_t uncharged = minus_u64(cost, space->paths);
+    if (uncharged > space_free(space))
+        return false;
+    space->paths -= cost - uncharged;
+    space->owed += uncharged;
+    return true;
+}
+
+bool space_claim_path(struct space *space, size_t length)
+{
+    return claim(space, path_cost(length));
+}
+
+bool space_claim_link(struct space *space, size_t length, size_t target_length)
+{
+    return claim(space, 3 * TAR_BLOCK + path_cost(length) + path_cost(target_length));
 }
 
 void space_charge_piece(struct volume *volume, const struct node *node)

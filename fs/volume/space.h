@@ -33,6 +33,13 @@ void space_charge_piece(struct volume *volume, const struct node *node);
 void space_charge_restating(struct volume *volume, const struct node *node);
 void space_charge_text(struct volume *volume, size_t size);
 
+/*
+ * A path can grow after its member was charged, and each other name of a file is one more member.
+ * Both are only for tar, so they are left out if these say that the room is not there.
+ */
+bool space_claim_path(struct space *space, size_t length) MUST_CHECK;
+bool space_claim_link(struct space *space, size_t length, size_t target_length) MUST_CHECK;
+
 /* The drive has been given these bytes. */
 void space_spend(struct space *space, uint64_t bytes);
 

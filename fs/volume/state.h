@@ -47,6 +47,7 @@ struct space {
     uint64_t capacity;
     uint64_t remaining; /* after what the drive has been given */
     uint64_t owed;      /* at least what accepted changes will take */
+    uint64_t paths;     /* the part of that which is for long paths in tar headers */
     uint64_t index;     /* at least the size of a full index */
     uint64_t measured;  /* what `index` was when that size was last known */
     uint64_t unasked;   /* written since the drive last said */

@@ -154,6 +154,53 @@ Test(full, endless_small_changes_end_in_enospc_and_never_in_a_failed_commit)
     }
 }
 
+/* Returns the innermost of folders whose path is 3,500 bytes long. */
+static uint64_t make_deep_folder(void)
+{
+    AUTO_FREE char *name = xasprintf("%0249d", 0);
+    struct stat st = {.st_ino = VOLUME_ROOT};
+    for (int depth = 0; depth < 14; depth++)
+        OK(volume_create(rig.volume, st.st_ino, name, &(struct volume_new){.mode = S_IFDIR | 0755},
+                         &st));
+    return st.st_ino;
+}
+
+/* Tar headers hold the paths as they are when the files leave the buffer. */
+Test(full, files_that_move_to_long_paths_while_buffered_still_fit)
+{
+    enum { FILES = 4000 };
+    struct stat st;
+    rig.options.buffer = 0;
+    rig_format("lto8", CAPACITY);
+    uint64_t deep = make_deep_folder();
+    for (size_t n = 0; n < FILES; n++) {
+        OK(file_put(name_of(n).text, 0));
+        OK(volume_rename(rig.volume, VOLUME_ROOT, name_of(n).text, deep, name_of(n).text, 0));
+    }
+    rig_remount();
+    CHECK(!rig_info().recovered && rig_info().files == FILES);
+    for (size_t n = 0; n < FILES; n++)
+        OK(volume_lookup(rig.volume, deep, name_of(n).text, &st));
+}
+
+/* Each of its other names is a tar member, which holds two paths. */
+Test(full, a_file_with_many_names_still_fits)
+{
+    enum { NAMES = 4000 };
+    struct stat st;
+    rig.options.buffer = 0;
+    rig_format("lto8", CAPACITY);
+    uint64_t deep = make_deep_folder();
+    OK(file_put("file", 100));
+    OK(volume_resolve(rig.volume, "file", &st));
+    for (size_t n = 1; n < NAMES; n++)
+        OK(volume_link(rig.volume, st.st_ino, n < NAMES - 1 ? VOLUME_ROOT : deep, name_of(n).text,
+                       &st));
+    rig_remount();
+    CHECK(!rig_info().recovered && rig_info().files == NAMES);
+    OK(file_check("file", 100));
+}
+
 /* The names are random, so that the index cannot shrink, and each byte of them is escaped. */
 Test(full, an_index_that_does_not_compress_still_fits)
 {
