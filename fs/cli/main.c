@@ -8,6 +8,7 @@
 
 #include "fs/cli/commands.h"
 #include "fs/cli/helpers.h"
+#include "tape/base/heap.h"
 
 static volatile sig_atomic_t pipe_broke;
 
@@ -87,6 +88,7 @@ int main(int argc, char **argv)
 {
     if (!standard_descriptors_fill())
         return EXIT_FAILURE;
+    heap_init();
     write_signals_catch();
     /* Only the character set: numbers and messages are the same everywhere. */
     setlocale(LC_CTYPE, "");

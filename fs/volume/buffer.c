@@ -4,6 +4,7 @@
 #include <sys/mman.h>
 
 #include "fs/volume/space.h"
+#include "tape/base/heap.h"
 
 /* What a chunk costs besides its bytes: itself and, for a small file, the draft. */
 #define CHUNK_OVERHEAD KIB
@@ -87,6 +88,7 @@ static void extend(struct buffer *buffer, struct draft *draft, struct extent *ch
                    const char *data, size_t size)
 {
     reserve(buffer, draft, chunk, chunk->length + size);
+    heap_filling(size);
     memcpy(chunk->data + chunk->length, data, size);
     extent_resize(&draft->chunks, chunk, chunk->length + size);
 }

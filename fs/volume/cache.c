@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "tape/base/heap.h"
+
 /* However small the cache, a read that straddles two pieces must not push either out. */
 enum { FEWEST_PIECES = 2, MOST_PIECES = 64 };
 
@@ -80,6 +82,7 @@ struct block *cache_new_block(struct cache *cache, size_t capacity)
     struct block *block = make_room(cache, capacity);
     if (!block)
         block = xmalloc(sizeof *block + capacity);
+    heap_filling(capacity);
     *block = (struct block){.capacity = capacity, .pins = 1};
     return block;
 }

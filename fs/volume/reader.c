@@ -6,6 +6,7 @@
 #include "fs/volume/append.h"
 #include "fs/volume/worker.h"
 #include "tape/base/checksum.h"
+#include "tape/base/heap.h"
 #include "tape/base/io.h"
 
 /* A seek stops the tape for seconds, in which a modern drive reads more than this. */
@@ -168,6 +169,7 @@ static int fill(struct volume *volume, struct fetch *fetch)
     if (rc)
         return rc;
     if (frame.size) {
+        heap_filling(piece->raw);
         loaded->decoded = xmalloc(piece->raw);
         bool sound = frame_decode(frame.data, frame.size, loaded->decoded, piece->raw);
         sum = sound ? XXH3_64bits(loaded->decoded, piece->raw) : ~piece->sum;
