@@ -41,6 +41,7 @@ struct walk {
     struct subfolder *pending; /* a stack */
     size_t pending_count, pending_capacity;
     struct slice *slice;
+    bool left_out; /* a file that is not on the medium yet */
 };
 
 static int read_slice(struct walk *walk, uint64_t folder)
@@ -48,6 +49,17 @@ static int read_slice(struct walk *walk, uint64_t folder)
     struct keeper *keeper = walk->keeper;
     LOCK_SCOPE(&keeper->using_volume);
     return keeper->cancel ? -ECANCELED : slice_next(walk->slice, keeper->volume, folder);
+}
+
+/*
+ * People delete an original once the catalog shows a copy, so it shows none that a failure could
+ * still take. A folder has no data to lose, and may hold files that are safe.
+ */
+static bool may_list(struct keeper *keeper, const struct catalog_entry *entry)
+{
+    LOCK_SCOPE(&keeper->using_volume);
+    return S_ISDIR(entry->mode) ||
+           (!keeper->cancel && volume_is_on_medium(keeper->volume, entry->node));
 }
 
 static int compare_subfolders_backwards(const void *a, const void *b)
@@ -63,6 +75,10 @@ static int store_folder(struct walk *walk, uint64_t folder)
             return count;
         for (int i = 0; i < count; i++) {
             const struct catalog_entry *entry = slice_entry(walk->slice, i);
+            if (!may_list(walk->keeper, entry)) {
+                walk->left_out = true;
+                continue;
+            }
             int result = store_add(walk->store, buf_text(&walk->path), entry);
             if (result < 0)
                 return result;
@@ -107,7 +123,7 @@ static int store_tree(struct store *store, struct catalog_cartridge *cartridge, 
 
     struct volume_info after;
     if (result == 0 && (result = read_info(walk->keeper, &after)) == 0 &&
-        (after.changed || after.generation != cartridge->generation))
+        (walk->left_out || after.changed || after.generation != cartridge->generation))
         cartridge->settled = false;
     return result;
 }
@@ -116,7 +132,7 @@ static int update_entry(struct keeper *keeper)
 {
     struct volume_info info;
     int result = read_info(keeper, &info);
-    /* After a failure to write, the tree holds files that the tape does not. */
+    /* After a failure to write, the tree has changes that the tape will never get. */
     if (result < 0 || !info.newest || (info.changed && !info.read_only && *info.trouble))
         return result;
 

@@ -38,8 +38,8 @@ int ls_catalog_pick(const struct ls_catalog *known, const char *word,
 void ls_warn_if_unsettled(const struct catalog_cartridge *cartridge)
 {
     if (!cartridge->settled)
-        notice("%s: was being written when the catalog last saw it, so its newest files may not "
-               "be on the tape; a clean unmount settles that",
+        notice("%s: was being written when the catalog last saw it, so this may differ from the "
+               "tape in its newest changes; a clean unmount settles that",
                cartridge->name);
 }
 

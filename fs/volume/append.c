@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "fs/volume/cache.h"
+#include "fs/volume/flight.h"
 #include "fs/volume/scan.h"
 #include "fs/volume/space.h"
 #include "fs/volume/stash.h"
@@ -194,7 +195,7 @@ int append_flush(struct volume *volume)
         return rc;
     space_ask(volume);
     LOCK_SCOPE(&volume->lock);
-    volume->in_flight_count = 0;
+    flight_land(volume, UINT64_MAX);
     return 0;
 }
 

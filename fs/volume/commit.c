@@ -7,6 +7,7 @@
 
 #include "fs/volume/append.h"
 #include "fs/volume/changes.h"
+#include "fs/volume/flight.h"
 #include "fs/volume/index.h"
 #include "fs/volume/listing.h"
 #include "fs/volume/member.h"
@@ -102,7 +103,8 @@ static void take_snapshot(struct volume *volume, const struct commit *commit,
         member_add_statements(volume, &snapshot->statements_member, &statements);
     writer_note_length(volume, snapshot->statements_member.size);
     for (size_t i = 0; i < stated.count; i++)
-        writer_note_in_flight(volume, stated.items[i], snapshot->statements_member.size + 1);
+        flight_add(volume, tree_node(&volume->ledger.tree, stated.items[i]),
+                   snapshot->statements_member.size + 1);
     volume->space.owed = snapshot->statements_member.size;
     volume->space.paths = 0;
     changes->unflushed = false;

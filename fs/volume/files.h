@@ -95,6 +95,8 @@ int volume_flush(struct volume *volume, uint64_t node) MUST_CHECK;
 void volume_close_writer(struct volume *volume, uint64_t node);
 /* Returns once this node, all closed files and all names are on the medium. */
 int volume_fsync(struct volume *volume, uint64_t node) MUST_CHECK;
+/* Whether the node and all that was written to it would outlast a power cut. Never waits. */
+bool volume_is_on_medium(struct volume *volume, uint64_t node);
 
 /*
  * Reads up to `size` bytes, all checked against their checksums, and passes them to `sink` in one

@@ -80,25 +80,3 @@ size_t volume_generations(struct volume *volume, struct volume_generation **out)
         memcpy(*out, volume->ledger.generations, count * sizeof **out);
     return count;
 }
-
-static struct ids lost_nodes(struct volume *volume)
-{
-    LOCK_SCOPE(&volume->lock);
-    struct ids lost = {0};
-    if (!volume->failed)
-        return lost;
-    for (size_t i = 0; i < volume->in_flight_count; i++)
-        if (volume->in_flight[i].last_block >= volume->safe_blocks)
-            ids_add(&lost, volume->in_flight[i].node);
-    FOR_EACH_NODE(node, &volume->ledger.tree)
-        if (node->flags & NODE_QUEUED || (node_draft(node) && node_draft(node)->modified))
-            ids_add(&lost, node->id);
-    return lost;
-}
-
-void volume_lost_files(struct volume *volume, void (*each)(void *context, const char *path),
-                       void *context)
-{
-    AUTO_IDS struct ids lost = lost_nodes(volume);
-    state_each_path(volume, &lost, each, context);
-}

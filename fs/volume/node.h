@@ -16,10 +16,11 @@ enum node_flag {
     NODE_RESTATE = 1 << 5,    /* likewise, in its content, by a recovery */
     NODE_SINCE_BASE = 1 << 6, /* belongs in a delta index */
     NODE_LOST_NAME = 1 << 7,  /* the tape knows a name that it no longer has */
+    NODE_IN_FLIGHT = 1 << 8,  /* a member of it may still be in the drive's buffer */
     /* While a tape is being read: */
-    NODE_ASSUMED = 1 << 8, /* it was referred to, but never described */
-    NODE_SUSPECT = 1 << 9, /* a file, a step of which was missed */
-    NODE_REACHED = 1 << 10,
+    NODE_ASSUMED = 1 << 9,  /* it was referred to, but never described */
+    NODE_SUSPECT = 1 << 10, /* a file, a step of which was missed */
+    NODE_REACHED = 1 << 11,
 };
 
 /* A count of holds that gets this far stays there. */

@@ -6,6 +6,7 @@
 
 #include "fs/volume/buffer.h"
 #include "fs/volume/cache.h"
+#include "fs/volume/flight.h"
 #include "fs/volume/worker.h"
 
 static void apply_options(struct volume *volume, const struct volume_options *options)
@@ -155,6 +156,7 @@ int state_fail(struct volume *volume)
             safe_blocks == TAPE_UNKNOWN
                 ? 0
                 : min_u64(safe_blocks, volume->appender.at.start + volume->appender.at.offset);
+        flight_land(volume, volume->safe_blocks);
         snprintf(volume->trouble, sizeof volume->trouble, "%s", reason);
         pthread_cond_broadcast(&volume->progress);
     }

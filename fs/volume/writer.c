@@ -4,6 +4,7 @@
 #include "fs/volume/append.h"
 #include "fs/volume/buffer.h"
 #include "fs/volume/changes.h"
+#include "fs/volume/flight.h"
 #include "fs/volume/member.h"
 #include "fs/volume/schedule.h"
 #include "fs/volume/space.h"
@@ -78,15 +79,6 @@ void writer_note_length(struct volume *volume, uint64_t more)
                                                            appender->bytes + more + TAR_TRAILER});
 }
 
-void writer_note_in_flight(struct volume *volume, uint64_t id, uint64_t more)
-{
-    const struct appender *appender = &volume->appender;
-    volume->in_flight = xgrow(volume->in_flight, volume->in_flight_count,
-                              &volume->in_flight_capacity, sizeof *volume->in_flight);
-    volume->in_flight[volume->in_flight_count++] = (struct in_flight){
-        id, appender->at.start + (appender->bytes + more - 1) / volume->label.block_size};
-}
-
 /* The piece's place is known only now that its headers are, so the file learns it last. */
 static void place_extent(struct volume *volume, const struct put *put)
 {
@@ -125,7 +117,7 @@ static void publish(struct volume *volume, struct put *put)
     put->has_links = S_ISREG(node->mode) && node->link_count > 1 && piece->stored == piece->raw &&
                      member_is_whole(node, extent);
     writer_note_length(volume, size);
-    writer_note_in_flight(volume, node->id, size);
+    flight_add(volume, node, size);
 }
 
 static int put_links(struct volume *volume, struct put *put)

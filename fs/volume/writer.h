@@ -11,5 +11,3 @@ int writer_put(struct volume *volume, uint64_t id) MUST_CHECK;
 
 /* With the lock held: the open record will be `more` bytes longer, before its trailer. */
 void writer_note_length(struct volume *volume, uint64_t more);
-/* With the lock held: the node is lost unless those bytes reach the medium. */
-void writer_note_in_flight(struct volume *volume, uint64_t id, uint64_t more);
