@@ -13,18 +13,15 @@ void flight_add(struct volume *volume, struct node *node, uint64_t more)
 /* Members are in tape order, so a node's last one decides. */
 void flight_land(struct volume *volume, uint64_t safe_blocks)
 {
-    size_t kept = 0;
     for (size_t i = 0; i < volume->in_flight_count; i++) {
         struct in_flight member = volume->in_flight[i];
         struct node *node = tree_node(&volume->ledger.tree, member.node);
-        if (node && member.last_block < safe_blocks) {
+        if (node && member.last_block < safe_blocks)
             node->flags &= ~NODE_IN_FLIGHT;
-        } else if (node) {
+        else if (node)
             node->flags |= NODE_IN_FLIGHT;
-            volume->in_flight[kept++] = member;
-        }
     }
-    volume->in_flight_count = kept;
+    volume->in_flight_count = 0;
 }
 
 static bool is_on_medium(const struct node *node)

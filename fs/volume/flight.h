@@ -5,5 +5,5 @@
 
 /* The node is lost unless the open record's next `more` bytes reach the medium. */
 void flight_add(struct volume *volume, struct node *node, uint64_t more);
-/* The blocks below `safe_blocks` are on the medium. */
+/* The blocks below `safe_blocks` are on the medium, and any others never will be. */
 void flight_land(struct volume *volume, uint64_t safe_blocks);

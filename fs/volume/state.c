@@ -152,11 +152,8 @@ int state_fail(struct volume *volume)
 
         LOCK_SCOPE(&volume->lock);
         volume->failed = true;
-        volume->safe_blocks =
-            safe_blocks == TAPE_UNKNOWN
-                ? 0
-                : min_u64(safe_blocks, volume->appender.at.start + volume->appender.at.offset);
-        flight_land(volume, volume->safe_blocks);
+        uint64_t written = volume->appender.at.start + volume->appender.at.offset;
+        flight_land(volume, safe_blocks == TAPE_UNKNOWN ? 0 : min_u64(safe_blocks, written));
         snprintf(volume->trouble, sizeof volume->trouble, "%s", reason);
         pthread_cond_broadcast(&volume->progress);
     }

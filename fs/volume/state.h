@@ -123,7 +123,6 @@ struct volume {
     char trouble[ERROR_TEXT_SIZE];
     struct in_flight *in_flight;
     size_t in_flight_count, in_flight_capacity;
-    uint64_t safe_blocks; /* after a failure, those below this are on the medium */
 
     struct changes changes;
     struct buffer buffer;
