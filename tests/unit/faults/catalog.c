@@ -34,19 +34,9 @@ static bool expect_catalogued(const char *paths)
     return settled;
 }
 
-static uint64_t format_with_old_file(void)
-{
-    uint64_t node;
-    rig_format("lto8", 0);
-    OK(file_begin("old", 50000, &node));
-    volume_close_writer(rig.volume, node);
-    OK(volume_sync(rig.volume));
-    return node;
-}
-
 Test(catalog, a_file_enters_once_it_is_on_the_medium)
 {
-    format_with_old_file();
+    rig_format_with_old_file("lto8");
     struct stat st;
     OK(file_put("long", 4 * VOLUME_LEAST_MEMORY));
     OK(file_put("pushes-it-to-the-drive", 4 * VOLUME_LEAST_MEMORY));
@@ -65,12 +55,15 @@ Test(catalog, a_file_enters_once_it_is_on_the_medium)
 
 Test(catalog, an_open_file_stays_out_until_it_is_synced)
 {
-    uint64_t written, empty, old = format_with_old_file();
+    uint64_t written, empty;
+    struct stat old;
+    rig_format_with_old_file("lto8");
+    OK(volume_resolve(rig.volume, "old", &old));
     OK(file_begin("written", 100, &written));
     OK(file_begin("empty", 0, &empty));
-    OK(volume_open_writer(rig.volume, old));
+    OK(volume_open_writer(rig.volume, old.st_ino));
     CHECK(!expect_catalogued("old "));
-    OK(volume_write(rig.volume, old, "new", 3, 0));
+    OK(volume_write(rig.volume, old.st_ino, "new", 3, 0));
     CHECK(!expect_catalogued(""));
     OK(volume_sync(rig.volume));
     CHECK(expect_catalogued("old written empty "));
@@ -79,7 +72,7 @@ Test(catalog, an_open_file_stays_out_until_it_is_synced)
 Test(catalog, a_file_cut_off_by_the_unmount_stays_out)
 {
     uint64_t node;
-    format_with_old_file();
+    rig_format_with_old_file("lto8");
     OK(file_begin("cut-off", 100, &node));
     OK(volume_finish(rig.volume));
     CHECK(!expect_catalogued("old "));
@@ -87,7 +80,7 @@ Test(catalog, a_file_cut_off_by_the_unmount_stays_out)
 
 Test(catalog, a_file_that_a_write_error_takes_was_never_in_it)
 {
-    format_with_old_file();
+    rig_format_with_old_file("lto8");
     RIG_FAULTS(.write_error_block = 2, .write_error_lag = 1000);
     OK(file_put("doomed", 100000));
     CHECK(!expect_catalogued("old "));
@@ -98,7 +91,7 @@ Test(catalog, a_file_that_a_write_error_takes_was_never_in_it)
 Test(catalog, a_file_moved_to_a_new_folder_is_still_listed)
 {
     struct stat st;
-    format_with_old_file();
+    rig_format_with_old_file("lto8");
     OK(volume_create(rig.volume, VOLUME_ROOT, "new", &(struct volume_new){.mode = S_IFDIR | 0755},
                      &st));
     OK(volume_rename(rig.volume, VOLUME_ROOT, "old", st.st_ino, "old", 0));

@@ -101,6 +101,13 @@ void rig_reformat(void)
     OK(start(&format));
 }
 
+void rig_format_with_old_file(const char *model)
+{
+    rig_format(model, 0);
+    OK(file_put("old", 50000));
+    OK(volume_sync(rig.volume));
+}
+
 int rig_try_mount(void)
 {
     return start(NULL);

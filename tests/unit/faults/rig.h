@@ -55,6 +55,8 @@ void rig_context(const char *format, ...) PRINTF_LIKE(1);
 void rig_format(const char *model, uint64_t capacity);
 /* The same on the cartridge in rig.image, whatever it holds. */
 void rig_reformat(void);
+/* A new cartridge, mounted, with a file "old" of 50,000 bytes that is synced. */
+void rig_format_with_old_file(const char *model);
 int rig_try_mount(void) MUST_CHECK;
 void rig_mount(void);
 void rig_unmount(void);

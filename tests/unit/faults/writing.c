@@ -8,13 +8,6 @@
 
 SUITE(writing);
 
-static void format_with_old_file(const char *model)
-{
-    rig_format(model, 0);
-    OK(file_put("old", 50000));
-    OK(volume_sync(rig.volume));
-}
-
 static void expect_old_file_and_room_for_more(void)
 {
     rig_kill();
@@ -26,7 +19,7 @@ static void expect_old_file_and_room_for_more(void)
 Test(writing, a_write_error_fails_fsync_all_later_changes_and_the_unmount)
 {
     for (size_t i = 0; i < 2 * COUNT_OF(RIG_MODELS); i++) {
-        format_with_old_file(RIG_MODELS[i / 2]);
+        rig_format_with_old_file(RIG_MODELS[i / 2]);
         RIG_FAULTS(.write_error_block = 2, .write_error_lag = i % 2 * 1000);
         OK(file_put("doomed", 100000));
         FAILS(volume_fsync(rig.volume, VOLUME_ROOT), -EIO);
@@ -47,7 +40,7 @@ Test(writing, a_write_error_fails_fsync_all_later_changes_and_the_unmount)
 Test(writing, a_write_error_stops_a_long_copy_with_no_fsync)
 {
     for (uint64_t lag = 0; lag <= 20; lag += 20) {
-        format_with_old_file("lto8");
+        rig_format_with_old_file("lto8");
         RIG_FAULTS(.write_error_block = 3, .write_error_lag = lag);
         FAILS(file_put("long", 4 * VOLUME_LEAST_MEMORY), -EIO);
         FAILS(volume_finish(rig.volume), -EIO);
@@ -59,7 +52,7 @@ Test(writing, a_write_error_stops_a_long_copy_with_no_fsync)
 Test(writing, files_before_a_write_error_survive_and_are_not_called_lost)
 {
     for (uint64_t lag = 0; lag <= 1000; lag += 1000) {
-        format_with_old_file("lto8");
+        rig_format_with_old_file("lto8");
         RIG_FAULTS(.write_error_byte = 150000, .write_error_lag = lag);
         OK(file_put("before", 100000));
         OK(file_put("across", 100000));
@@ -74,7 +67,7 @@ Test(writing, files_before_a_write_error_survive_and_are_not_called_lost)
 
 Test(writing, a_file_that_the_drive_lost_never_reads_back_wrong)
 {
-    format_with_old_file("lto8");
+    rig_format_with_old_file("lto8");
     RIG_FAULTS(.write_error_block = 2, .write_error_lag = 1000);
     OK(file_put("doomed", 600000));
     FAILS(volume_sync(rig.volume), -EIO);
@@ -84,7 +77,7 @@ Test(writing, a_file_that_the_drive_lost_never_reads_back_wrong)
 
 Test(writing, a_failed_unmount_does_not_eject)
 {
-    format_with_old_file("lto8");
+    rig_format_with_old_file("lto8");
     RIG_FAULTS(.write_error_block = 1, .write_error_lag = 1000);
     OK(file_put("doomed", 100));
     volume_eject_at_finish(rig.volume);
@@ -97,7 +90,7 @@ Test(writing, a_failed_unmount_does_not_eject)
 Test(writing, a_dirty_head_leaves_all_readable_and_appending_resumes_after_cleaning)
 {
     for (size_t m = 0; m < COUNT_OF(RIG_MODELS); m++) {
-        format_with_old_file(RIG_MODELS[m]);
+        rig_format_with_old_file(RIG_MODELS[m]);
         RIG_FAULTS(.write_error_block = 3, .write_error_stays = 1);
         OK(file_put("doomed", 100000));
         FAILS(volume_finish(rig.volume), -EIO);
@@ -116,7 +109,7 @@ Test(writing, a_reset_rewind_or_reload_between_files_loses_nothing_on_any_model)
                                          "lto5",    "lto6", "lto8",     "lto9"};
     static const enum emu_event EVENTS[] = {EMU_RESET, EMU_REWIND, EMU_RELOAD, EMU_POWER_CYCLE};
     for (size_t i = 0; i < COUNT_OF(MODELS) * COUNT_OF(EVENTS); i++) {
-        format_with_old_file(MODELS[i / COUNT_OF(EVENTS)]);
+        rig_format_with_old_file(MODELS[i / COUNT_OF(EVENTS)]);
         rig_context("%s, event %zu", MODELS[i / COUNT_OF(EVENTS)], i % COUNT_OF(EVENTS));
         AUTO_TAPE_BYTES struct tape_bytes before = rig_tape();
         rig_strike(EVENTS[i % COUNT_OF(EVENTS)]);
@@ -166,7 +159,7 @@ Test(writing, a_reset_or_rewind_under_a_read_gives_the_right_bytes)
 Test(writing, a_drive_that_lost_its_buffer_and_came_back_fails_the_sync)
 {
     for (size_t m = 0; m < COUNT_OF(RIG_MODELS); m++) {
-        format_with_old_file(RIG_MODELS[m]);
+        rig_format_with_old_file(RIG_MODELS[m]);
         OK(file_put("buffered", 3 * VOLUME_LEAST_MEMORY));
         rig_strike(EMU_POWER_CYCLE);
         FAILS(volume_sync(rig.volume), -EIO);
@@ -186,7 +179,7 @@ Test(writing, a_swapped_twin_is_neither_written_nor_read_as_the_mounted_volume)
         rig_unmount();
         AUTO_FREE char *twin = xasprintf("%s.twin", rig.image);
         OK(rename(rig.image, twin));
-        format_with_old_file(RIG_MODELS[m]);
+        rig_format_with_old_file(RIG_MODELS[m]);
         rig_remount();
         AUTO_FREE char *next = xasprintf("%s.next", rig.image);
         OK(rename(twin, next));
@@ -208,7 +201,7 @@ Test(writing, a_swapped_twin_is_neither_written_nor_read_as_the_mounted_volume)
 Test(writing, records_that_other_software_appended_are_kept)
 {
     for (size_t m = 0; m < COUNT_OF(RIG_MODELS); m++) {
-        format_with_old_file(RIG_MODELS[m]);
+        rig_format_with_old_file(RIG_MODELS[m]);
         rig_unmount();
         OK(emu_fill(rig_emu(), 700000));
         expect_old_file_and_room_for_more();
@@ -218,7 +211,7 @@ Test(writing, records_that_other_software_appended_are_kept)
 Test(writing, with_no_end_of_data_mark_it_mounts_read_only_and_says_why)
 {
     for (size_t m = 0; m < COUNT_OF(RIG_MODELS); m++) {
-        format_with_old_file(RIG_MODELS[m]);
+        rig_format_with_old_file(RIG_MODELS[m]);
         OK(file_put("synced", 20000));
         OK(volume_fsync(rig.volume, VOLUME_ROOT));
         rig_cut_power();
@@ -240,7 +233,7 @@ Test(writing, a_write_protected_cartridge_is_recovered_in_memory_alone)
     static const char *const MODELS[] = {"lto6", "lto8", "dlt4000"};
     for (size_t m = 0; m < COUNT_OF(MODELS); m++) {
         uint64_t node;
-        format_with_old_file(MODELS[m]);
+        rig_format_with_old_file(MODELS[m]);
         OK(file_put("synced", 20000));
         OK(file_begin("open", 5000, &node));
         OK(volume_fsync(rig.volume, VOLUME_ROOT));
@@ -264,7 +257,7 @@ Test(writing, a_worm_cartridge_takes_appends_even_after_a_power_cut)
 {
     static const char *const MODELS[] = {"lto4", "lto6", "lto8"};
     for (size_t m = 0; m < COUNT_OF(MODELS); m++) {
-        format_with_old_file(MODELS[m]);
+        rig_format_with_old_file(MODELS[m]);
         rig_unmount();
         OK(emu_set_worm(rig_emu(), true));
         rig_expect_appendable();
@@ -307,7 +300,7 @@ Test(writing, an_adapter_too_small_for_the_blocks_is_named_and_nothing_is_writte
 Test(writing, a_power_cut_during_a_format_leaves_a_cartridge_that_formats_again)
 {
     for (uint64_t at = 1, struck = 1; struck; at++) {
-        format_with_old_file("lto8");
+        rig_format_with_old_file("lto8");
         rig_unmount();
         rig_context("command %ju", (uintmax_t)at);
         RIG_FAULTS(.power_cut_at = at, .cut_seed = at);
