@@ -138,8 +138,8 @@ static int copy_live_files(struct copy *copy)
 /* Opens the copy afresh and reads all of it. It may have only the damage that it was given. */
 static int read_back(const struct copy *copy)
 {
-    struct session_options options = {.key_file = copy->options.key_file,
-                                      .volume = {.read_only = true}};
+    struct session_options options = {
+        .key_file = copy->options.key_file, .from_tape_alone = true, .volume = {.read_only = true}};
     bool cloned = !cli_flag(copy->args, "compact");
     struct volume_damage damage = {.file = tell_damaged, .context = (void *)copy->to};
     struct session session;

@@ -40,7 +40,7 @@ static int open_with_key(struct session *session, const struct session_options *
     struct keeper *keeper = keeper_new(folder, session->device, options->replaced_image);
     struct volume_options volume = options->volume;
     volume.key = key;
-    volume.stash = stash;
+    volume.stash = options->from_tape_alone ? NULL : stash;
     volume.checkpointed = keeper_wake;
     volume.context = keeper;
     result = start_volume(drive, options, &volume, &session->volume);

@@ -12,6 +12,7 @@ struct session {
 struct session_options {
     const char *key_file; /* or NULL */
     bool buffer_mam;      /* see drive_allow_buffer_mam() */
+    bool from_tape_alone; /* read the index from the tape, even if this host has a copy */
     /* The session sets key, stash, checkpointed and context. */
     struct volume_options volume;
     /* To start a new volume. The session sets the key. */

@@ -39,6 +39,7 @@ struct draft {
 
     struct XXH3_state_s *hasher; /* has seen the first `hashed` bytes */
     uint64_t hashed;
+    uint64_t long_holes; /* how many of those */
     bool out_of_sequence;
 
     /* While a tape is being read: */

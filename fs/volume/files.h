@@ -90,6 +90,11 @@ int volume_open_writer(struct volume *volume, uint64_t node) MUST_CHECK;
 /* Writes all of it or nothing, and waits while the buffer is full. */
 int volume_write(struct volume *volume, uint64_t node, const void *data, size_t size,
                  uint64_t offset) MUST_CHECK;
+/*
+ * A file with very long holes gets no checksum, unless its writer goes through each of them with
+ * this before it writes at `end`, or sets the size to that. Returns whether to call it again.
+ */
+bool volume_hash_hole(struct volume *volume, uint64_t node, uint64_t end);
 /* For a close whose release may never come: volume_finish() then takes the file as whole. */
 int volume_flush(struct volume *volume, uint64_t node) MUST_CHECK;
 void volume_close_writer(struct volume *volume, uint64_t node);
@@ -118,7 +123,7 @@ struct volume_extent {
 int volume_next_extent(struct volume *volume, uint64_t node, uint64_t offset,
                        struct volume_extent *extent) MUST_CHECK;
 
-/* The file's XXH128, as xxh128sum prints it. -ENODATA unless it was written in sequence. */
+/* The file's XXH128, as xxh128sum prints it. -ENODATA if its bytes never came in order. */
 int volume_file_hash(struct volume *volume, uint64_t node, uint8_t hash[VOLUME_HASH_SIZE])
     MUST_CHECK;
 

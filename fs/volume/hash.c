@@ -5,8 +5,9 @@
 #include "tape/base/checksum.h"
 #include "tape/base/memory.h"
 
-/* Hashing a longer hole would make sparse files slow. */
-#define LONGEST_HOLE (16 * MIB)
+/* Holes are hashed with the lock held: any number of short ones, and long ones up to a total. */
+#define SHORT_HOLE (16 * MIB)
+#define LONG_HOLES (1 * GIB)
 
 static void hash_zeros(XXH3_state_t *hasher, uint64_t count)
 {
@@ -18,7 +19,7 @@ static void hash_zeros(XXH3_state_t *hasher, uint64_t count)
 static bool can_reach(const struct draft *draft, uint64_t offset)
 {
     return !draft->out_of_sequence && offset >= draft->hashed &&
-           offset - draft->hashed <= LONGEST_HOLE;
+           offset - draft->hashed <= max_u64(SHORT_HOLE, LONG_HOLES - draft->long_holes);
 }
 
 void hash_note_write(struct draft *draft, const void *data, size_t size, uint64_t offset)
@@ -30,19 +31,44 @@ void hash_note_write(struct draft *draft, const void *data, size_t size, uint64_
         draft->hasher = xcheck(XXH3_createState());
         XXH3_128bits_reset(draft->hasher);
     }
-    hash_zeros(draft->hasher, offset - draft->hashed);
+    uint64_t hole = offset - draft->hashed;
+    draft->long_holes += hole > SHORT_HOLE ? hole : 0;
+    hash_zeros(draft->hasher, hole);
     XXH3_128bits_update(draft->hasher, data, size);
     draft->hashed = offset + size;
 }
 
+bool hash_hole(struct draft *draft, uint64_t end)
+{
+    if (draft->out_of_sequence || draft->hashed >= end)
+        return false;
+    hash_note_write(draft, "", 0, min_u64(end, draft->hashed + SHORT_HOLE));
+    return draft->hashed < end;
+}
+
+static void start_again(struct draft *draft)
+{
+    XXH3_freeState(draft->hasher);
+    draft->hasher = NULL;
+    draft->hashed = draft->long_holes = 0;
+    draft->out_of_sequence = false;
+}
+
+void hash_catch_up(struct content *content)
+{
+    struct draft *draft = content->draft;
+    if (!draft->out_of_sequence || draft->extents.root || (content->extents.root && draft->cut))
+        return;
+    start_again(draft);
+    FOR_EACH_EXTENT(chunk, &draft->chunks)
+        hash_note_write(draft, chunk->data, chunk->length, chunk->offset);
+}
+
 void hash_note_truncate(struct draft *draft, uint64_t size)
 {
-    if (size == 0) {
-        XXH3_freeState(draft->hasher);
-        draft->hasher = NULL;
-        draft->hashed = 0;
-    }
-    draft->out_of_sequence = size && (draft->out_of_sequence || size < draft->hashed);
+    if (size == 0)
+        start_again(draft);
+    draft->out_of_sequence |= size < draft->hashed;
 }
 
 static void store(XXH128_hash_t digest, uint8_t hash[FORMAT_HASH_SIZE])

@@ -45,12 +45,21 @@ void volume_close_writer(struct volume *volume, uint64_t node)
     struct node *file = draft->node;
     TAILQ_REMOVE(&volume->changes.open, draft, open);
     draft->flushed = true;
-    if (draft->modified)
+    if (draft->modified) {
+        hash_catch_up(file->content);
         changes_enqueue(volume, file);
-    else
+    } else {
         node_tidy(file);
+    }
     schedule_poke(volume);
     state_release(volume, file);
+}
+
+bool volume_hash_hole(struct volume *volume, uint64_t node, uint64_t end)
+{
+    LOCK_SCOPE(&volume->lock);
+    struct draft *draft = open_draft(volume, node);
+    return draft && hash_hole(draft, end);
 }
 
 int volume_flush(struct volume *volume, uint64_t node)
