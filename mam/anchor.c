@@ -7,7 +7,7 @@
 #include "mam/pack.h"
 #include "tape/base/checksum.h"
 
-enum { ANCHOR_VERSION = 1, FLAG_ENCRYPTED = 0x01, LISTING_SIZE_WIDTH = 2 };
+enum { ANCHOR_VERSION = 1, FLAG_ENCRYPTED = 0x01, FLAG_INCOMPLETE = 0x02, LISTING_SIZE_WIDTH = 2 };
 
 static void index_pack(struct buf *out, const struct mam_index *index)
 {
@@ -31,7 +31,9 @@ uint64_t anchor_add(struct buf *list, const struct anchor_record *record)
     AUTO_BUF struct buf out = {0};
     buf_add_be(&out, LAYOUT_MAGIC_SIZE, LAYOUT_MAGIC);
     buf_add_be(&out, 1, ANCHOR_VERSION);
-    buf_add_be(&out, 1, anchor->encrypted ? FLAG_ENCRYPTED : 0);
+    buf_add_be(&out, 1,
+               (anchor->encrypted ? FLAG_ENCRYPTED : 0) |
+                   (anchor->incomplete ? FLAG_INCOMPLETE : 0));
     buf_add(&out, anchor->uuid, MAM_UUID_SIZE);
     pack_number(&out, strlen(record->label));
     buf_add_text(&out, record->label);
@@ -55,7 +57,9 @@ uint64_t anchor_add(struct buf *list, const struct anchor_record *record)
 static bool fields_unpack(struct unpacker *in, struct anchor_record *record)
 {
     struct mam_anchor *anchor = &record->anchor;
-    anchor->encrypted = unpack_be(in, 1) & FLAG_ENCRYPTED;
+    uint64_t flags = unpack_be(in, 1);
+    anchor->encrypted = flags & FLAG_ENCRYPTED;
+    anchor->incomplete = flags & FLAG_INCOMPLETE;
     const uint8_t *uuid = unpack_bytes(in, MAM_UUID_SIZE);
     uint64_t label_size = unpack_number(in);
     const uint8_t *label = unpack_bytes(in, label_size);

@@ -30,6 +30,7 @@ struct mam_anchor {
     int64_t written; /* seconds since 1970 */
     bool in_use;     /* records may follow the newest index */
     bool encrypted;
+    bool incomplete; /* the volume may lack files */
 };
 
 /* A name in the listing. Entry 0 is the root, and a folder comes before its entries. */
@@ -66,6 +67,8 @@ int mam_mark_in_use(struct drive *drive) MUST_CHECK;
 
 /* Deletes the anchor, the seal and the listing. Finding none that can be read is no failure. */
 int mam_forget(struct drive *drive) MUST_CHECK;
+/* Deletes only the seal and the listing, so that the anchor reads as in use. */
+int mam_forget_listing(struct drive *drive) MUST_CHECK;
 
 /* What the Volume Change Reference says of the anchor. */
 enum mam_freshness {

@@ -124,11 +124,21 @@ int mam_mark_in_use(struct drive *drive)
     return result < 0 || layout_seal(&held) == 0 ? result : seal_break(drive, &held);
 }
 
-int mam_forget(struct drive *drive)
+static int forget_from(struct drive *drive, unsigned first)
 {
     AUTO_BUF struct buf held = {0};
     if (held_read(drive, &held) < 0 || layout_foreign(&held))
         return 0;
     /* Every chunk must go: only the first has the magic, so the rest would pass for foreign. */
-    return own_delete(drive, LAYOUT_ANCHOR, &held);
+    return own_delete(drive, first, &held);
+}
+
+int mam_forget(struct drive *drive)
+{
+    return forget_from(drive, LAYOUT_ANCHOR);
+}
+
+int mam_forget_listing(struct drive *drive)
+{
+    return forget_from(drive, LAYOUT_SEAL);
 }

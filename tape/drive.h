@@ -98,6 +98,8 @@ int drive_read(struct drive *drive, void *data, size_t size, size_t *length) MUS
  */
 int drive_append_at(struct drive *drive, struct tape_addr end) MUST_CHECK;
 int drive_start_over(struct drive *drive) MUST_CHECK;
+/* Returns 1 if the cartridge has partitions besides the first, which starting over erases too. */
+int drive_is_partitioned(struct drive *drive) MUST_CHECK;
 
 /*
  * Success means only that the drive's buffer has the block or the mark. Early warning is no

@@ -127,7 +127,7 @@ int mode_settle(struct drive *drive)
     return result < 0 ? result : stop_protection(drive);
 }
 
-int mode_join_partitions(struct drive *drive)
+int drive_is_partitioned(struct drive *drive)
 {
     enum { FURTHER_PARTITIONS = 3 };
     uint8_t data[MODE_SIZE];
@@ -136,9 +136,15 @@ int mode_join_partitions(struct drive *drive)
     if (result < 0)
         return command_optional(result);
     const uint8_t *page = data + mode.page_offset;
-    if (mode.page_size <= FURTHER_PARTITIONS || (page[0] & PAGE_MASK) != MODE_PARTITIONS ||
-        page[FURTHER_PARTITIONS] == 0)
-        return 0;
+    return mode.page_size > FURTHER_PARTITIONS && (page[0] & PAGE_MASK) == MODE_PARTITIONS &&
+           page[FURTHER_PARTITIONS] != 0;
+}
+
+int mode_join_partitions(struct drive *drive)
+{
+    int result = drive_is_partitioned(drive);
+    if (result <= 0)
+        return result;
     notice("joining the cartridge's partitions into one; on LTO-9 this can take two hours");
     struct scsi_command command = cdb_new(SCSI_FORMAT_MEDIUM);
     return command_start_over(drive, &command);

@@ -14,6 +14,7 @@ enum {
     HAS_ATTRIBUTES = 1 << 0, /* else they are the previous entry's */
     HAS_HASH = 1 << 1,
     HAS_TARGET = 1 << 2,
+    IS_CUT_SHORT = 1 << 3,
     VARINT_BITS = 7,
     VARINT_MORE = 1 << VARINT_BITS,
     VARINT_LONGEST = 10,
@@ -51,6 +52,15 @@ static void add_number(struct buf *out, uint64_t value)
     buf_resize(out, out->size + size);
 }
 
+bool batch_may_match(const struct buf *details, const struct catalog_query *query)
+{
+    AUTO_BUF struct buf size = {0};
+    if (query->size)
+        add_number(&size, *query->size);
+    return !query->hash || memmem(details->data, details->size, query->hash, VOLUME_HASH_SIZE) ||
+           (query->size && memmem(details->data, details->size, size.data, size.size));
+}
+
 /* Shares only whole components with the previous folder, so that a scan finds each in one piece. */
 static void add_folder(struct batch_writer *writer, const char *folder)
 {
@@ -85,7 +95,8 @@ bool batch_add(struct batch_writer *writer, const char *folder, const struct cat
                    entry->gid != previous->gid || entry->links != previous->links ||
                    entry->rdev != previous->rdev;
     add_number(details, (differs ? HAS_ATTRIBUTES : 0) | (entry->hash ? HAS_HASH : 0) |
-                            (entry->target ? HAS_TARGET : 0));
+                            (entry->target ? HAS_TARGET : 0) |
+                            (entry->condition == CATALOG_CUT_SHORT ? IS_CUT_SHORT : 0));
     if (differs) {
         add_number(details, entry->mode);
         add_number(details, entry->uid);
@@ -213,6 +224,7 @@ bool batch_next(struct batch_reader *reader)
     entry->mtime.tv_nsec = (long)(take_number(reader) % NS_PER_SECOND);
     entry->hash = flags & HAS_HASH ? take_bytes(reader, VOLUME_HASH_SIZE) : NULL;
     entry->target = flags & HAS_TARGET ? take_text(reader) : NULL;
+    entry->condition = flags & IS_CUT_SHORT ? CATALOG_CUT_SHORT : CATALOG_SOUND;
     return !reader->damaged;
 }
 

@@ -14,6 +14,9 @@ uint64_t batch_names_digest(const void *names, size_t size);
 /* Of the whole batch. */
 uint64_t batch_digest(uint64_t names_digest, const void *details, size_t size);
 
+/* False if a glance shows that no entry has the content that the query asks for. */
+bool batch_may_match(const struct buf *details, const struct catalog_query *query);
+
 /* Starts as {0}. */
 struct batch_writer {
     struct buf names, details;

@@ -8,33 +8,54 @@
 #include "tape/base/bytes.h"
 #include "tape/base/memory.h"
 
-#define FIELD(member) #member, offsetof(struct catalog_cartridge, member)
-#define TEXT(member) FIELD(member), sizeof(((struct catalog_cartridge *)0)->member)
-#define NUMBER(member) FIELD(member), 0
+#define FIELD(member) .name = #member, .offset = offsetof(struct catalog_cartridge, member)
+#define TEXT(member) FIELD(member), .text_size = sizeof(((struct catalog_cartridge *)0)->member)
+#define NUMBER(member) FIELD(member)
 
 static const struct column {
     const char *name;
     size_t offset;
     size_t text_size; /* 0 for a 64-bit number */
+    int since;        /* the version of the schema that added it, if not the first */
 } COLUMNS[] = {
-    {TEXT(uuid)},      {TEXT(label)},       {TEXT(barcode)},      {TEXT(model)},
-    {TEXT(serial)},    {TEXT(image)},       {NUMBER(generation)}, {NUMBER(index_checksum)},
-    {NUMBER(settled)}, {NUMBER(encrypted)}, {NUMBER(files)},      {NUMBER(folders)},
-    {NUMBER(bytes)},   {NUMBER(capacity)},  {NUMBER(used)},       {NUMBER(free)},
-    {NUMBER(written)}, {NUMBER(verified)},  {NUMBER(digest)},
+    {TEXT(uuid)},
+    {TEXT(label)},
+    {TEXT(barcode)},
+    {TEXT(model)},
+    {TEXT(serial)},
+    {TEXT(image)},
+    {NUMBER(generation)},
+    {NUMBER(index_checksum)},
+    {NUMBER(settled)},
+    {NUMBER(encrypted)},
+    {NUMBER(files)},
+    {NUMBER(folders)},
+    {NUMBER(bytes)},
+    {NUMBER(capacity)},
+    {NUMBER(used)},
+    {NUMBER(free)},
+    {NUMBER(written)},
+    {NUMBER(verified)},
+    {NUMBER(digest)},
+    {TEXT(path), .since = 2},
+    {TEXT(incomplete), .since = 2},
+    {NUMBER(damaged), .since = 2},
+    {NUMBER(overwritten), .since = 2},
+    {NUMBER(lost), .since = 2},
 };
 
-static void add_column_names(struct buf *sql)
+static void add_column_names(const struct catalog *catalog, struct buf *sql)
 {
     for (size_t i = 0; i < COUNT_OF(COLUMNS); i++)
-        buf_printf(sql, "%s%s", i ? ", " : "", COLUMNS[i].name);
+        buf_printf(sql, "%s%s", i ? ", " : "",
+                   COLUMNS[i].since <= catalog->version ? COLUMNS[i].name : "NULL");
 }
 
 static int prepare_select(struct catalog *catalog, const char *condition, sqlite3_stmt **out)
 {
     AUTO_BUF struct buf sql = {0};
     buf_add_text(&sql, "SELECT ");
-    add_column_names(&sql);
+    add_column_names(catalog, &sql);
     buf_printf(&sql, ", id FROM cartridges WHERE %s", condition);
     return db_prepare(catalog, sql.data, out);
 }
@@ -98,7 +119,7 @@ int row_write(struct catalog *catalog, struct catalog_cartridge *cartridge)
 {
     AUTO_BUF struct buf sql = {0};
     buf_add_text(&sql, "INSERT INTO cartridges (");
-    add_column_names(&sql);
+    add_column_names(catalog, &sql);
     for (size_t i = 0; i < COUNT_OF(COLUMNS); i++)
         buf_printf(&sql, "%s?%zu", i ? ", " : ") VALUES (", i + 1);
     for (size_t i = 1; i < COUNT_OF(COLUMNS); i++)
@@ -151,23 +172,79 @@ int catalog_forget(struct catalog *catalog, const char *uuid)
     return result < 0 ? result : folder_remove_stash(catalog->folder, uuid);
 }
 
-int row_retire_others(struct catalog *catalog, const struct catalog_cartridge *cartridge,
-                      const char *replaced_uuid, const char *replaced_image)
+/* The entries of other volumes that this cartridge has held. */
+static int select_earlier(struct catalog *catalog, const struct catalog_cartridge *cartridge,
+                          const char *replaced_uuid, const char *replaced_image, sqlite3_stmt **out)
 {
-    AUTO_STATEMENT sqlite3_stmt *select = NULL;
     /* cp copies an image's serial number, so between images only the file tells. */
     int result = prepare_select(catalog,
                                 "uuid <> ?1 AND (uuid = ?2 "
                                 "OR (serial = nullif(?3, '') AND '' IN (image, ?4)) "
                                 "OR (image <> '' AND image IN (?4, ?5)))",
-                                &select);
+                                out);
     if (result < 0)
         return result;
-    sqlite3_bind_text(select, 1, cartridge->uuid, -1, SQLITE_STATIC);
-    sqlite3_bind_text(select, 2, replaced_uuid, -1, SQLITE_STATIC);
-    sqlite3_bind_text(select, 3, cartridge->serial, -1, SQLITE_STATIC);
-    sqlite3_bind_text(select, 4, cartridge->image, -1, SQLITE_STATIC);
-    sqlite3_bind_text(select, 5, replaced_image, -1, SQLITE_STATIC);
+    sqlite3_bind_text(*out, 1, cartridge->uuid, -1, SQLITE_STATIC);
+    sqlite3_bind_text(*out, 2, replaced_uuid, -1, SQLITE_STATIC);
+    sqlite3_bind_text(*out, 3, cartridge->serial, -1, SQLITE_STATIC);
+    sqlite3_bind_text(*out, 4, cartridge->image, -1, SQLITE_STATIC);
+    sqlite3_bind_text(*out, 5, replaced_image, -1, SQLITE_STATIC);
+    return 0;
+}
+
+/* Returns 1, and sets *out, if one of them is not yet known to be overwritten. */
+static int next_unmarked(struct catalog *catalog, const struct catalog_cartridge *cartridge,
+                         const char *uuid, struct catalog_cartridge *out)
+{
+    AUTO_STATEMENT sqlite3_stmt *select = NULL;
+    int result = select_earlier(catalog, cartridge, uuid, NULL, &select);
+    while (result >= 0 && (result = next_cartridge(catalog, select, out)) > 0 && out->overwritten)
+        continue;
+    return result;
+}
+
+static int mark_overwritten(struct catalog *catalog, const struct catalog_cartridge *cartridge,
+                            const char *uuid)
+{
+    struct catalog_cartridge old;
+    int result = db_run(catalog, "BEGIN IMMEDIATE");
+    if (result < 0)
+        return result;
+    while (result == 0 && (result = next_unmarked(catalog, cartridge, uuid, &old)) > 0) {
+        old.overwritten = time(NULL);
+        result = row_write(catalog, &old);
+        if (folder_remove_stash(catalog->folder, old.uuid) < 0)
+            notice("%s", error_text());
+    }
+    return db_end(catalog, result);
+}
+
+int catalog_note_overwritten(const char *folder, const char *uuid, const char *serial,
+                             const char *image)
+{
+    struct catalog_cartridge cartridge = {0}, old;
+    CATALOG_SET_TEXT(cartridge.serial, serial);
+    CATALOG_SET_TEXT(cartridge.image, image);
+    struct catalog *catalog = NULL;
+    /* One that cannot be read vouches for nothing. */
+    bool known = catalog_open(folder, CATALOG_READ, &catalog) == 0 &&
+                 next_unmarked(catalog, &cartridge, uuid, &old) > 0;
+    catalog_close(catalog);
+    int result = known ? catalog_open(folder, CATALOG_CREATE, &catalog) : 0;
+    if (!known || result < 0)
+        return result;
+    result = mark_overwritten(catalog, &cartridge, uuid);
+    catalog_close(catalog);
+    return result;
+}
+
+int row_retire_others(struct catalog *catalog, const struct catalog_cartridge *cartridge,
+                      const char *replaced_uuid, const char *replaced_image)
+{
+    AUTO_STATEMENT sqlite3_stmt *select = NULL;
+    int result = select_earlier(catalog, cartridge, replaced_uuid, replaced_image, &select);
+    if (result < 0)
+        return result;
     struct catalog_cartridge old;
     while ((result = next_cartridge(catalog, select, &old)) > 0 &&
            (result = row_delete(catalog, old.uuid)) == 0)

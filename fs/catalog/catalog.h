@@ -9,6 +9,7 @@
  */
 #pragma once
 
+#include <limits.h>
 #include <stdio.h>
 #include <time.h>
 
@@ -21,6 +22,9 @@ char *catalog_folder(void);
 
 /* Creates the folder of index copies, and returns its path for the caller to free; or NULL. */
 char *catalog_stash(const char *folder);
+
+/* The same for the folder of files saved from failed mounts. With NULL, error_text() says why. */
+char *catalog_salvage(const char *folder);
 
 enum catalog_access {
     CATALOG_READ,     /* each call sees the newest state */
@@ -42,14 +46,19 @@ struct catalog_cartridge {
     char model[CATALOG_TEXT_SIZE];
     char serial[CATALOG_TEXT_SIZE]; /* from MAM; or empty */
     char image[CATALOG_TEXT_SIZE];  /* names the file that holds it, even if moved; or empty */
+    char path[PATH_MAX];            /* where that file was; or empty */
     uint64_t generation, index_checksum;
     uint64_t settled; /* 1 if the files are exactly that generation's; 0 if it was being written */
     uint64_t encrypted;
     uint64_t files, folders, bytes, capacity, used, free; /* as in struct volume_info */
     int64_t written;
-    int64_t verified; /* 0 for never */
+    int64_t verified;                    /* 0 for never */
+    char incomplete[VOLUME_REASON_SIZE]; /* as in struct volume_info */
 
     /* Set by the catalog. */
+    int64_t damaged;     /* when damage was first met; 0 if never, or if a later check found none */
+    int64_t overwritten; /* when the cartridge was seen to hold something else; or 0 */
+    uint64_t lost;       /* how many names it had before a loss, and has no longer */
     int64_t id;
     uint64_t digest;              /* changes with any of its files */
     char name[CATALOG_NAME_SIZE]; /* no other cartridge's, and fit to name a folder */
@@ -77,6 +86,22 @@ int catalog_pick(const struct catalog_cartridges *cartridges, const char *word,
 /* Removes a cartridge's entry and its index copies. */
 int catalog_forget(struct catalog *catalog, const char *uuid) MUST_CHECK;
 
+/*
+ * Notes that a cartridge no longer holds its volume. It is known by any of the three texts that is
+ * not empty, as in struct catalog_cartridge. Creates no catalog, and waits only if it has an entry.
+ */
+int catalog_note_overwritten(const char *folder, const char *uuid, const char *serial,
+                             const char *image) MUST_CHECK;
+
+/* What is known against a file, from the mildest to the worst. */
+enum catalog_condition {
+    CATALOG_SOUND,
+    CATALOG_CUT_SHORT,
+    CATALOG_DAMAGED,
+    CATALOG_LOST, /* the cartridge no longer has it, and may have an older file of that name */
+    CATALOG_OVERWRITTEN,
+};
+
 /* One name in a folder. The pointers last until the call that was given it returns. */
 struct catalog_entry {
     const char *name;
@@ -85,9 +110,10 @@ struct catalog_entry {
     uint64_t node, size, blocks, rdev;
     uint32_t mode, uid, gid, links;
     struct timespec mtime;
+    enum catalog_condition condition;
 };
 
-/* Everything but the name, the target and the hash. */
+/* Everything but the name, the target, the hash and the condition. */
 struct catalog_entry catalog_entry_from_stat(const struct stat *st);
 
 /* Paths have no leading or trailing slash: the root is "". */
@@ -103,6 +129,7 @@ int catalog_list(struct catalog *catalog, const struct catalog_cartridge *cartri
 struct catalog_query {
     struct pattern *pattern; /* or NULL for any name */
     const uint8_t *hash;     /* or NULL for any content */
+    const uint64_t *size;    /* with a hash: files of this size that have none match too; or NULL */
 };
 
 /* The same for every entry that matches. Needs CATALOG_SNAPSHOT. Carries on past damage. */

@@ -13,13 +13,13 @@
 
 enum {
     APPLICATION_ID = 0x6d616d66, /* "mamf" */
-    SCHEMA_VERSION = 1,
-    IDLE_WAIT_SECONDS = 5,     /* for a lock whose holder writes nothing */
-    LONGEST_WAIT_SECONDS = 60, /* for a queue of other updates */
+    IDLE_WAIT_SECONDS = 5,       /* for a lock whose holder writes nothing */
+    LONGEST_WAIT_SECONDS = 60,   /* for a queue of other updates */
     RETRY_MS = 5,
 };
 
-static const char SCHEMA[] =
+/* Each takes the schema from one version to the next. A new catalog goes through them all. */
+static const char *const MIGRATIONS[] = {
     "CREATE TABLE cartridges ("
     " id INTEGER PRIMARY KEY AUTOINCREMENT, uuid TEXT NOT NULL UNIQUE,"
     " label TEXT, barcode TEXT, model TEXT, serial TEXT, image TEXT,"
@@ -31,7 +31,22 @@ static const char SCHEMA[] =
     " cartridge INTEGER NOT NULL REFERENCES cartridges ON DELETE CASCADE,"
     " digest INTEGER, names_digest INTEGER, first_folder BLOB, last_folder BLOB,"
     " names BLOB, details BLOB);"
-    "CREATE INDEX batches_in_order ON batches (cartridge, last_folder, first_folder);";
+    "CREATE INDEX batches_in_order ON batches (cartridge, last_folder, first_folder);",
+
+    "ALTER TABLE cartridges ADD path TEXT;"
+    "ALTER TABLE cartridges ADD incomplete TEXT;"
+    "ALTER TABLE cartridges ADD damaged INTEGER;"
+    "ALTER TABLE cartridges ADD overwritten INTEGER;"
+    "ALTER TABLE cartridges ADD lost INTEGER;"
+    "CREATE TABLE damaged_files ("
+    " cartridge INTEGER NOT NULL REFERENCES cartridges ON DELETE CASCADE,"
+    " node INTEGER, content INTEGER, UNIQUE (cartridge, node, content));"
+    "CREATE TABLE lost_files ("
+    " cartridge INTEGER NOT NULL REFERENCES cartridges ON DELETE CASCADE,"
+    " folder BLOB, name BLOB, content INTEGER, names BLOB, details BLOB,"
+    " UNIQUE (cartridge, folder, name, content));",
+};
+enum { SCHEMA_VERSION = COUNT_OF(MIGRATIONS) };
 
 static int db_fail(struct catalog *catalog, int status)
 {
@@ -93,6 +108,13 @@ void db_bind_folder(sqlite3_stmt *statement, int at, const char *folder)
     sqlite3_bind_blob64(statement, at, key, size, free);
 }
 
+void db_copy_column(sqlite3_stmt *statement, int column, struct buf *out)
+{
+    const void *data = sqlite3_column_blob(statement, column);
+    buf_resize(out, 0);
+    buf_add(out, data, (size_t)sqlite3_column_bytes(statement, column));
+}
+
 /* Waits long for a lock while its holders are seen to write, and briefly for one that is stuck. */
 static int wait_for_lock(void *context, int attempts)
 {
@@ -131,7 +153,7 @@ static int db_connect(struct catalog *catalog, const char *name, int flags)
     return 0;
 }
 
-/* Returns 1 if the database has our schema, and 0 if it has none yet. */
+/* Sets the version of the database's schema, and returns it: 0 if it has none yet. */
 static int check_schema(struct catalog *catalog)
 {
     AUTO_STATEMENT sqlite3_stmt *header = NULL;
@@ -147,12 +169,23 @@ static int check_schema(struct catalog *catalog)
                     "%s was written by a newer mamfs; upgrade, or set MAMFS_CATALOG to another "
                     "folder",
                     catalog->path);
-    if (application == APPLICATION_ID && version == SCHEMA_VERSION)
-        return 1;
+    catalog->version = application == APPLICATION_ID && version > 0 ? version : 0;
+    if (catalog->version)
+        return catalog->version;
     return sqlite3_column_int(header, 2) == 0 ? 0 : db_fail(catalog, SQLITE_NOTADB);
 }
 
-static int create_schema(struct catalog *catalog)
+static int migrate(struct catalog *catalog)
+{
+    int result = 0;
+    for (; result == 0 && catalog->version < SCHEMA_VERSION; catalog->version++)
+        result = db_run(catalog, MIGRATIONS[catalog->version]);
+    AUTO_FREE char *sql = xasprintf("PRAGMA application_id = %d; PRAGMA user_version = %d",
+                                    APPLICATION_ID, SCHEMA_VERSION);
+    return result < 0 ? result : db_run(catalog, sql);
+}
+
+static int update_schema(struct catalog *catalog)
 {
     /* SQLite does not itself wait for the lock that a change of journal needs. */
     int result, attempts = 0;
@@ -163,12 +196,8 @@ static int create_schema(struct catalog *catalog)
     if (result < 0)
         return result;
 
-    AUTO_FREE char *sql = xasprintf("%s PRAGMA application_id = %d; PRAGMA user_version = %d",
-                                    SCHEMA, APPLICATION_ID, SCHEMA_VERSION);
     result = check_schema(catalog);
-    if (result == 0)
-        result = db_run(catalog, sql);
-    return db_end(catalog, result < 0 ? result : 0);
+    return db_end(catalog, result < 0 ? result : migrate(catalog));
 }
 
 /* For a database on read-only storage, without the log's files: nothing can be changing it. */
@@ -186,7 +215,8 @@ static int connect_immutable(struct catalog *catalog)
 static int connect_empty(struct catalog *catalog)
 {
     int result = db_connect(catalog, ":memory:", SQLITE_OPEN_READWRITE);
-    return result < 0 ? result : db_run(catalog, SCHEMA);
+    catalog->version = 0;
+    return result < 0 ? result : migrate(catalog);
 }
 
 /* SQLite would let all read a file that it creates. Its other files take this one's mode. */
@@ -220,8 +250,10 @@ static int connect_file(struct catalog *catalog, enum catalog_access access)
         result = check_schema(catalog);
     if (result == -EROFS && (access == CATALOG_READ || access == CATALOG_SNAPSHOT))
         result = connect_immutable(catalog);
-    if (result == 0)
-        result = create ? create_schema(catalog) : connect_empty(catalog);
+    if (result >= 0 && result < SCHEMA_VERSION && create)
+        result = update_schema(catalog);
+    else if (result == 0)
+        result = connect_empty(catalog);
     if (result < 0)
         return result;
     return db_run(catalog, "PRAGMA foreign_keys = ON; PRAGMA synchronous = NORMAL;"
@@ -296,6 +328,7 @@ void catalog_close(struct catalog *catalog)
         return;
     sqlite3_finalize(catalog->find_batches);
     sqlite3_finalize(catalog->fetch_batch);
+    sqlite3_finalize(catalog->find_damage);
     sqlite3_close(catalog->db);
     batch_reader_free(&catalog->reader);
     buf_free(&catalog->listed);

@@ -9,13 +9,14 @@
 struct catalog {
     sqlite3 *db;
     char *folder, *path;
+    int version;               /* of its schema, which only CATALOG_CREATE brings up to date */
     ino_t inode;               /* of the file that was opened */
     const atomic_bool *cancel; /* ends any check, or wait for a lock; or NULL */
     uint64_t wait_began, wait_progressed;
     struct timespec log_written;
 
     /* Kept from one listing to the next, which usually goes on in the same batch. */
-    sqlite3_stmt *find_batches, *fetch_batch;
+    sqlite3_stmt *find_batches, *fetch_batch, *find_damage;
     int64_t loaded_id;
     struct buf loaded_names, loaded_details;
     struct batch_reader reader;
@@ -43,6 +44,9 @@ int db_end(struct catalog *catalog, int result) MUST_CHECK;
 /* Binds a folder's path in the form that SQLite sorts as batch_compare_folders() does. */
 void db_bind_folder(sqlite3_stmt *statement, int at, const char *folder);
 
+/* Replaces what `out` holds. */
+void db_copy_column(sqlite3_stmt *statement, int column, struct buf *out);
+
 static inline void db_finalize(sqlite3_stmt **statement)
 {
     sqlite3_finalize(*statement);
@@ -59,6 +63,13 @@ bool row_equal(const struct catalog_cartridge *a, const struct catalog_cartridge
 /* Removes the entries of earlier volumes on the same cartridge. See struct store_request. */
 int row_retire_others(struct catalog *catalog, const struct catalog_cartridge *cartridge,
                       const char *replaced_uuid, const char *replaced_image) MUST_CHECK;
+
+/* From query.c: catalog_search(), without the lost files, and with no condition but as stored. */
+int query_batches(struct catalog *catalog, const struct catalog_cartridge *cartridge,
+                  const struct catalog_query *query, catalog_entry_fn *each, void *context)
+    MUST_CHECK;
+/* Fails with -EBADMSG. */
+int query_fail_damaged(void);
 
 /* From folder.c. Makes the folder and its parents, for their owner alone. */
 int folder_create(const char *folder) MUST_CHECK;

@@ -45,15 +45,27 @@ int folder_create(const char *folder)
     return 0;
 }
 
+static char *create_below(const char *folder, const char *name)
+{
+    if (!folder) {
+        error_set("there is no home folder; set MAMFS_CATALOG");
+        return NULL;
+    }
+    char *path = xasprintf("%s/%s", folder, name);
+    if (folder_create(path) == 0)
+        return path;
+    free(path);
+    return NULL;
+}
+
 char *catalog_stash(const char *folder)
 {
-    if (!folder)
-        return NULL;
-    char *stash = xasprintf("%s/" STASH_NAME, folder);
-    if (folder_create(stash) == 0)
-        return stash;
-    free(stash);
-    return NULL;
+    return create_below(folder, STASH_NAME);
+}
+
+char *catalog_salvage(const char *folder)
+{
+    return create_below(folder, "salvaged");
 }
 
 static int remove_one(const char *path, const struct stat *st, int type, struct FTW *where)

@@ -7,6 +7,7 @@
 #include <stdio.h>
 #include <string.h>
 #include <sys/resource.h>
+#include <uuid.h>
 
 #include "fs/catalog/slice.h"
 #include "fs/catalog/store.h"
@@ -19,9 +20,11 @@ enum { BACKGROUND_NICENESS = 10 };
 struct keeper {
     char *folder;
     char image[CATALOG_TEXT_SIZE], replaced_image[CATALOG_TEXT_SIZE];
+    char *path; /* of the image; or NULL */
     struct volume *volume;
     pthread_t thread;
     bool running, complained, checked;
+    bool shrunk; /* the next update must keep what the volume has lost */
     _Atomic int64_t verified;
     sem_t wanted;
     atomic_bool cancel;
@@ -128,36 +131,71 @@ static int store_tree(struct store *store, struct catalog_cartridge *cartridge, 
     return result;
 }
 
+/* One allocation holds the files and then their hashes. */
+static void read_damage(struct keeper *keeper, struct store_damage *damage)
+{
+    LOCK_SCOPE(&keeper->using_volume);
+    AUTO_FREE uint64_t *nodes = NULL;
+    size_t count = keeper->cancel ? 0 : volume_damaged_nodes(keeper->volume, &nodes);
+    damage->files = xcalloc(count + 1, sizeof *damage->files + VOLUME_HASH_SIZE);
+    uint8_t *hash = (uint8_t *)(damage->files + count);
+    for (size_t i = 0; i < count; i++, hash += VOLUME_HASH_SIZE) {
+        struct stat st;
+        if (volume_stat(keeper->volume, nodes[i], &st) < 0)
+            continue;
+        struct catalog_entry *file = &damage->files[damage->count++];
+        *file = catalog_entry_from_stat(&st);
+        file->hash = volume_file_hash(keeper->volume, nodes[i], hash) == 0 ? hash : NULL;
+    }
+    /* A list that was cut off must not replace a whole one. */
+    damage->is_all &= !keeper->cancel;
+}
+
 static int update_entry(struct keeper *keeper)
 {
     struct volume_info info;
     int result = read_info(keeper, &info);
-    /* After a failure to write, the tree has changes that the tape will never get. */
-    if (result < 0 || !info.newest || (info.changed && !info.read_only && *info.trouble))
+    if (result < 0)
         return result;
+    /* After a failure to write, the tree has changes that the tape will never get. */
+    bool is_the_tapes = info.newest && !(info.changed && !info.read_only && *info.trouble);
+    if (!is_the_tapes && !info.damaged)
+        return 0;
 
     struct store_request request = {
         .cartridge = catalog_cartridge_from_info(&info),
         .replaced_uuid = info.replaced_uuid,
         .replaced_image = keeper->replaced_image,
-        .check = !keeper->checked,
-        .fill = store_tree,
+        .fill = is_the_tapes ? store_tree : NULL,
         .context = keeper,
+        .shrunk = keeper->shrunk,
+        .keeps_generation = *info.incomplete && info.changed && info.read_only,
+        .damage = {.found = info.damaged, .is_all = info.checked && is_the_tapes},
+        .check = !keeper->checked && is_the_tapes,
         .cancel = &keeper->cancel,
     };
-    request.cartridge.verified = keeper->verified;
+    read_damage(keeper, &request.damage);
+    request.cartridge.verified = *info.incomplete ? 0 : keeper->verified;
     CATALOG_SET_TEXT(request.cartridge.image, keeper->image);
+    CATALOG_SET_TEXT(request.cartridge.path, keeper->path ? keeper->path : "");
     result = store_cartridge(keeper->folder, &request);
+    free(request.damage.files);
     keeper->checked |= result == 0;
+    keeper->shrunk &= result != 0;
     return result;
+}
+
+static void complain(struct keeper *keeper)
+{
+    if (!keeper->complained)
+        notice("the catalog was not updated, which does not harm the cartridge: %s", error_text());
+    keeper->complained = true;
 }
 
 static void update_or_complain(struct keeper *keeper)
 {
-    if (update_entry(keeper) == 0 || keeper->cancel || keeper->complained)
-        return;
-    keeper->complained = true;
-    notice("the catalog was not updated, which does not harm the cartridge: %s", error_text());
+    if (update_entry(keeper) < 0 && !keeper->cancel)
+        complain(keeper);
 }
 
 static void *keeper_run(void *context)
@@ -193,24 +231,84 @@ struct keeper *keeper_new(const char *folder, const char *device, const char *re
     keeper->folder = folder ? xstrdup(folder) : NULL;
     sem_init(&keeper->wanted, 0, 0);
     pthread_mutex_init(&keeper->using_volume, NULL);
+    struct stat st;
+    if (stat(device, &st) == 0 && S_ISREG(st.st_mode))
+        keeper->path = realpath(device, NULL);
     identify_image(device, keeper->image);
     identify_image(replaced_image, keeper->replaced_image);
     return keeper;
 }
 
+/* Whether the entry was made from an image file that is still there, and is not this one. */
+static bool is_of_another_image(const struct keeper *keeper, const struct catalog_cartridge *entry)
+{
+    char there[CATALOG_TEXT_SIZE] = "";
+    identify_image(entry->path, there);
+    bool is_this = *there ? strcmp(there, keeper->image) == 0
+                          : keeper->path && strcmp(entry->path, keeper->path) == 0;
+    return !is_this && access(entry->path, F_OK) == 0 && strcmp(there, entry->image) == 0;
+}
+
+static struct volume_witness recall(void *context, const char *uuid)
+{
+    const struct keeper *keeper = context;
+    struct catalog_cartridge entry;
+    KEEP_ERROR_SCOPE();
+    if (store_recall(keeper->folder, uuid, &entry) < 0)
+        return (struct volume_witness){0};
+    return (struct volume_witness){.generation = entry.generation,
+                                   .index_checksum = entry.index_checksum,
+                                   .files = entry.settled ? entry.files : TAPE_UNKNOWN,
+                                   .written = entry.written,
+                                   .of_another_image = is_of_another_image(keeper, &entry)};
+}
+
+static void note_overwritten(void *context, const char *uuid, const char *serial)
+{
+    struct keeper *keeper = context;
+    KEEP_ERROR_SCOPE();
+    if (catalog_note_overwritten(keeper->folder, uuid, serial, keeper->image) < 0)
+        complain(keeper);
+}
+
+static void keeper_wake(void *keeper)
+{
+    sem_post(&((struct keeper *)keeper)->wanted);
+}
+
+void keeper_connect(struct keeper *keeper, struct volume_options *options)
+{
+    options->recall = recall;
+    options->overwritten = note_overwritten;
+    options->has_news = keeper_wake;
+    options->context = keeper;
+}
+
+void keeper_note_erased(const char *device, const struct mam_volume *mam)
+{
+    AUTO_FREE char *folder = catalog_folder();
+    struct keeper *keeper = keeper_new(folder, device, NULL);
+    char uuid[VOLUME_UUID_TEXT];
+    uuid_unparse_lower(mam->anchor.uuid, uuid);
+    note_overwritten(keeper, uuid, mam->serial);
+    keeper_free(keeper);
+}
+
 void keeper_start(struct keeper *keeper, struct volume *volume)
 {
+    struct volume_info info;
+    volume_info(volume, &info);
+    keeper->volume = volume;
+    keeper->shrunk = info.shrunk;
+    /* Before anyone can change the tree, or a file that they delete would pass for a lost one. */
+    if (keeper->shrunk)
+        update_or_complain(keeper);
+
     sigset_t all, before;
     sigfillset(&all);
-    keeper->volume = volume;
     pthread_sigmask(SIG_SETMASK, &all, &before);
     keeper->running = pthread_create(&keeper->thread, NULL, keeper_run, keeper) == 0;
     pthread_sigmask(SIG_SETMASK, &before, NULL);
-}
-
-void keeper_wake(void *keeper)
-{
-    sem_post(&((struct keeper *)keeper)->wanted);
 }
 
 void keeper_verified(struct keeper *keeper)
@@ -246,5 +344,6 @@ void keeper_free(struct keeper *keeper)
     sem_destroy(&keeper->wanted);
     pthread_mutex_destroy(&keeper->using_volume);
     free(keeper->folder);
+    free(keeper->path);
     free(keeper);
 }

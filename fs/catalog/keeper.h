@@ -15,10 +15,14 @@ struct keeper;
  */
 struct keeper *keeper_new(const char *folder, const char *device, const char *replaced_image);
 
-/* Starts the first update. A volume opened at an earlier generation gets none, now or later. */
+/* Sets the callbacks by which the volume asks and tells the catalog, and their context. */
+void keeper_connect(struct keeper *keeper, struct volume_options *options);
+
+/*
+ * Starts the first update. Of a volume that is opened at an earlier generation, or whose writing
+ * has failed, only the damage is recorded.
+ */
 void keeper_start(struct keeper *keeper, struct volume *volume);
-/* Asks for another. Any thread may call it at any time; it never waits. */
-void keeper_wake(void *keeper);
 /* Notes, for the last update, that the cartridge has been verified. */
 void keeper_verified(struct keeper *keeper);
 
@@ -28,3 +32,6 @@ void keeper_stop(struct keeper *keeper);
 void keeper_finish(struct keeper *keeper);
 /* Stops it, if need be. */
 void keeper_free(struct keeper *keeper);
+
+/* For one who has erased some of a tape by hand, with no volume open. `mam` is as it was before. */
+void keeper_note_erased(const char *device, const struct mam_volume *mam);

@@ -2,21 +2,15 @@
 #include <errno.h>
 #include <string.h>
 
-#include "fs/catalog/db.h"
+#include "fs/catalog/damage.h"
+#include "fs/catalog/lost.h"
 #include "fs/catalog/pattern.h"
 #include "tape/base/memory.h"
 
-static int entry_damaged(void)
+int query_fail_damaged(void)
 {
     return fail(-EBADMSG,
                 "its entry in the catalog is damaged; mounting the cartridge restores it");
-}
-
-static void copy_column(sqlite3_stmt *statement, int column, struct buf *out)
-{
-    const void *data = sqlite3_column_blob(statement, column);
-    buf_resize(out, 0);
-    buf_add(out, data, (size_t)sqlite3_column_bytes(statement, column));
 }
 
 /* Checks a batch and sets the reader at its start. */
@@ -35,15 +29,15 @@ static int load_batch(struct catalog *catalog, int64_t id)
         sqlite3_bind_int64(fetch, 1, id);
         result = db_step(catalog, fetch);
         uint64_t digest = (uint64_t)sqlite3_column_int64(fetch, 0);
-        copy_column(fetch, 1, names);
-        copy_column(fetch, 2, details);
+        db_copy_column(fetch, 1, names);
+        db_copy_column(fetch, 2, details);
         sqlite3_reset(fetch);
         catalog->loaded_id = 0;
         if (result < 0)
             return result;
         if (digest != batch_digest(batch_names_digest(names->data, names->size), details->data,
                                    details->size))
-            return entry_damaged();
+            return query_fail_damaged();
         catalog->loaded_id = id;
     }
     batch_start(&catalog->reader, names, details);
@@ -71,11 +65,11 @@ static int list_batch(struct catalog *catalog, int64_t id, const char *folder,
         if (order == 0)
             each(context, folder, &reader->entry);
     }
-    return reader->damaged ? entry_damaged() : 0;
+    return reader->damaged ? query_fail_damaged() : 0;
 }
 
-int catalog_list(struct catalog *catalog, const struct catalog_cartridge *cartridge,
-                 const char *folder, catalog_entry_fn *each, void *context)
+static int list_batches(struct catalog *catalog, const struct catalog_cartridge *cartridge,
+                        const char *folder, catalog_entry_fn *each, void *context)
 {
     int result = catalog->find_batches
                      ? 0
@@ -97,6 +91,35 @@ int catalog_list(struct catalog *catalog, const struct catalog_cartridge *cartri
     return result < 0 ? result : 0;
 }
 
+/* Passes entries on with all that the catalog holds against them. */
+struct appraiser {
+    struct catalog *catalog;
+    const struct catalog_cartridge *cartridge;
+    catalog_entry_fn *each;
+    void *context;
+};
+
+static void appraise(void *context, const char *folder, const struct catalog_entry *stored)
+{
+    const struct appraiser *appraiser = context;
+    const struct catalog_cartridge *cartridge = appraiser->cartridge;
+    struct catalog_entry entry = *stored;
+    if (cartridge->overwritten)
+        entry.condition = CATALOG_OVERWRITTEN;
+    else if (cartridge->damaged && entry.condition < CATALOG_DAMAGED && S_ISREG(entry.mode) &&
+             damage_lists(appraiser->catalog, cartridge->id, &entry))
+        entry.condition = CATALOG_DAMAGED;
+    appraiser->each(appraiser->context, folder, &entry);
+}
+
+int catalog_list(struct catalog *catalog, const struct catalog_cartridge *cartridge,
+                 const char *folder, catalog_entry_fn *each, void *context)
+{
+    struct appraiser appraiser = {catalog, cartridge, each, context};
+    int result = list_batches(catalog, cartridge, folder, appraise, &appraiser);
+    return result < 0 ? result : lost_each(catalog, cartridge, folder, appraise, &appraiser);
+}
+
 struct search {
     struct catalog *catalog;
     const struct catalog_query *query;
@@ -104,16 +127,32 @@ struct search {
     void *context;
 };
 
-static void offer_entry(struct search *search, const struct batch_reader *reader)
+static bool has_content(const struct catalog_query *query, const struct catalog_entry *entry)
+{
+    if (entry->hash)
+        return memcmp(entry->hash, query->hash, VOLUME_HASH_SIZE) == 0;
+    return query->size && S_ISREG(entry->mode) && entry->size == *query->size;
+}
+
+/* Its name has passed the pattern's scan. */
+static void offer_entry(struct search *search, const char *folder,
+                        const struct catalog_entry *entry)
 {
     const struct catalog_query *query = search->query;
-    const struct catalog_entry *entry = &reader->entry;
-    if (query->hash && (!entry->hash || memcmp(entry->hash, query->hash, VOLUME_HASH_SIZE) != 0))
+    if (query->hash && !has_content(query, entry))
         return;
     if (query->pattern && pattern_wants_path(query->pattern) &&
-        !pattern_match_path(query->pattern, reader->folder.data, entry->name))
+        !pattern_match_path(query->pattern, folder, entry->name))
         return;
-    search->each(search->context, reader->folder.data, entry);
+    search->each(search->context, folder, entry);
+}
+
+static void offer_lost(void *context, const char *folder, const struct catalog_entry *entry)
+{
+    struct search *search = context;
+    struct pattern *pattern = search->query->pattern;
+    if (!pattern || pattern_scan(pattern, entry->name, strlen(entry->name) + 1) == 0)
+        offer_entry(search, folder, entry);
 }
 
 /* Most batches are ruled out by their names, and the rest of the row is then never read. */
@@ -128,23 +167,21 @@ static int search_batch(struct search *search, int64_t id, const char *names, si
     int result = load_batch(catalog, id);
     if (result < 0)
         return result;
-    const struct buf *details = &catalog->loaded_details;
-    if (search->query->hash &&
-        !memmem(details->data, details->size, search->query->hash, VOLUME_HASH_SIZE))
+    if (!batch_may_match(&catalog->loaded_details, search->query))
         return 0;
 
     while (wanted < size && batch_next(reader)) {
         if ((size_t)(reader->entry.name - catalog->loaded_names.data) < wanted)
             continue;
-        offer_entry(search, reader);
+        offer_entry(search, reader->folder.data, &reader->entry);
         if (pattern)
             wanted = pattern_scan_on(pattern, (size_t)(reader->names - catalog->loaded_names.data));
     }
-    return reader->damaged ? entry_damaged() : 0;
+    return reader->damaged ? query_fail_damaged() : 0;
 }
 
-int catalog_search(struct catalog *catalog, const struct catalog_cartridge *cartridge,
-                   const struct catalog_query *query, catalog_entry_fn *each, void *context)
+int query_batches(struct catalog *catalog, const struct catalog_cartridge *cartridge,
+                  const struct catalog_query *query, catalog_entry_fn *each, void *context)
 {
     AUTO_STATEMENT sqlite3_stmt *select = NULL;
     int result = db_prepare(catalog,
@@ -165,13 +202,23 @@ int catalog_search(struct catalog *catalog, const struct catalog_cartridge *cart
         digest += (uint64_t)sqlite3_column_int64(select, 1);
         if (size == 0 || names[size - 1] != '\0' ||
             batch_names_digest(names, size) != (uint64_t)sqlite3_column_int64(select, 2))
-            failure = entry_damaged();
+            failure = query_fail_damaged();
         else if ((result = search_batch(&search, sqlite3_column_int64(select, 0), names, size)) < 0)
             failure = result;
     }
     if (result == 0 && failure == 0 && digest != cartridge->digest)
-        return entry_damaged();
+        return query_fail_damaged();
     return result < 0 ? result : failure;
+}
+
+int catalog_search(struct catalog *catalog, const struct catalog_cartridge *cartridge,
+                   const struct catalog_query *query, catalog_entry_fn *each, void *context)
+{
+    struct appraiser appraiser = {catalog, cartridge, each, context};
+    struct search search = {catalog, query, appraise, &appraiser};
+    int result = query_batches(catalog, cartridge, query, appraise, &appraiser);
+    int lost = lost_each(catalog, cartridge, NULL, offer_lost, &search);
+    return lost < 0 ? lost : result;
 }
 
 static bool key_is(sqlite3_stmt *statement, int column, const char *folder)
@@ -198,7 +245,7 @@ static int check_batch(struct catalog *catalog, sqlite3_stmt *select)
     sound &=
         !reader->damaged && key_is(select, 3, reader->folder.data) &&
         batch_names_digest(names->data, names->size) == (uint64_t)sqlite3_column_int64(select, 4);
-    return sound ? 0 : entry_damaged();
+    return sound ? 0 : query_fail_damaged();
 }
 
 static int check_batches(struct catalog *catalog, const struct catalog_cartridge *cartridge)
@@ -220,7 +267,7 @@ static int check_batches(struct catalog *catalog, const struct catalog_cartridge
             return result;
         digest += (uint64_t)sqlite3_column_int64(select, 1);
     }
-    return result == 0 && digest != cartridge->digest ? entry_damaged() : result;
+    return result == 0 && digest != cartridge->digest ? query_fail_damaged() : result;
 }
 
 int catalog_check(struct catalog *catalog, const char *uuid)

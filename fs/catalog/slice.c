@@ -57,6 +57,7 @@ struct catalog_cartridge catalog_cartridge_from_info(const struct volume_info *i
     CATALOG_SET_TEXT(cartridge.model,
                      *info->drive.medium ? info->drive.medium : info->drive.product);
     CATALOG_SET_TEXT(cartridge.serial, info->serial);
+    CATALOG_SET_TEXT(cartridge.incomplete, info->incomplete);
     return cartridge;
 }
 
@@ -91,6 +92,8 @@ static void complete_item(struct item *item, struct volume *volume)
     struct catalog_entry *entry = &item->entry;
     if (S_ISREG(entry->mode) && volume_file_hash(volume, entry->node, item->hash) == 0)
         entry->hash = item->hash;
+    if (S_ISREG(entry->mode) && volume_is_cut_short(volume, entry->node))
+        entry->condition = CATALOG_CUT_SHORT;
     buf_resize(&item->target, 0);
     if (S_ISLNK(entry->mode) && volume_readlink(volume, entry->node, &item->target) >= 0)
         entry->target = buf_text(&item->target);

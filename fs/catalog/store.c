@@ -3,7 +3,8 @@
 #include <errno.h>
 #include <string.h>
 
-#include "fs/catalog/db.h"
+#include "fs/catalog/damage.h"
+#include "fs/catalog/lost.h"
 #include "tape/base/bytes.h"
 #include "tape/base/memory.h"
 
@@ -21,7 +22,7 @@ struct store {
     struct batch_writer batch;
     struct old_batch *old; /* sorted by digest */
     size_t old_count;
-    sqlite3_stmt *insert;
+    sqlite3_stmt *insert, *strike_out;
 };
 
 static int compare_digests(const void *a, const void *b)
@@ -95,15 +96,34 @@ static int end_batch(struct store *store)
 
 int store_add(struct store *store, const char *folder, const struct catalog_entry *entry)
 {
-    return batch_add(&store->batch, folder, entry) ? end_batch(store) : 0;
+    const struct catalog_cartridge *cartridge = store->cartridge;
+    int result = cartridge->lost ? lost_strike_out(store->catalog, &store->strike_out,
+                                                   cartridge->id, folder, entry)
+                                 : 0;
+    return result == 0 && batch_add(&store->batch, folder, entry) ? end_batch(store) : result;
+}
+
+/* An entry that has this very doubt has been through it. */
+static int keep_lost_files(struct store *store)
+{
+    struct catalog_cartridge old;
+    int result = row_read(store->catalog, store->cartridge->uuid, &old);
+    if (result < 0)
+        return result == -ENOENT ? 0 : result;
+    if (*old.incomplete && strcmp(old.incomplete, store->cartridge->incomplete) == 0)
+        return 0;
+    result = lost_add_all(store->catalog, &old);
+    return result < 0 ? result : lost_count(store->catalog, store->cartridge);
 }
 
 static int store_files(struct store *store, const struct store_request *request)
 {
     struct catalog *catalog = store->catalog;
     struct catalog_cartridge *cartridge = store->cartridge;
+    int result = request->shrunk ? keep_lost_files(store) : 0;
     cartridge->digest = 0;
-    int result = row_write(catalog, cartridge);
+    if (result == 0)
+        result = row_write(catalog, cartridge);
     if (result == 0)
         result = load_old_batches(store);
     if (result == 0)
@@ -117,7 +137,10 @@ static int store_files(struct store *store, const struct store_request *request)
         result = end_batch(store);
     if (result == 0)
         result = delete_old_batches(store);
+    if (result == 0 && cartridge->lost)
+        result = lost_count(catalog, cartridge);
     sqlite3_finalize(store->insert);
+    sqlite3_finalize(store->strike_out);
     batch_writer_free(&store->batch);
     free(store->old);
     return result;
@@ -125,25 +148,50 @@ static int store_files(struct store *store, const struct store_request *request)
 
 enum work { WORK_NONE, WORK_SUMMARY, WORK_FILES };
 
+/* What the new row takes from the old one. */
+static void carry_over(const struct store_request *request, const struct catalog_cartridge *old,
+                       struct catalog_cartridge *cartridge)
+{
+    cartridge->id = old->id;
+    cartridge->digest = old->digest;
+    cartridge->lost = old->lost;
+    if (!cartridge->verified)
+        cartridge->verified = old->verified;
+    if (!*cartridge->serial)
+        memcpy(cartridge->serial, old->serial, sizeof old->serial);
+    if (old->damaged && (request->damage.found || !request->damage.is_all))
+        cartridge->damaged = old->damaged;
+    if (request->keeps_generation) {
+        cartridge->generation = old->generation;
+        cartridge->index_checksum = old->index_checksum;
+        cartridge->written = old->written;
+    }
+}
+
 /* Fills in the entry as it should be, and returns the work that stands between. */
 static int plan_work(struct catalog *catalog, const struct store_request *request,
                      struct catalog_cartridge *cartridge)
 {
     struct catalog_cartridge old;
-    *cartridge = request->cartridge;
-    int result = row_read(catalog, cartridge->uuid, &old);
+    int result = row_read(catalog, request->cartridge.uuid, &old);
+    *cartridge = request->fill || result < 0 ? request->cartridge : old;
+    if (request->damage.found)
+        cartridge->damaged = time(NULL);
     if (result < 0)
-        return result == -ENOENT ? WORK_FILES : result;
+        return result != -ENOENT ? result : request->fill ? WORK_FILES : WORK_NONE;
 
-    cartridge->digest = old.digest;
-    if (!cartridge->verified)
-        cartridge->verified = old.verified;
-    if (!*cartridge->serial)
-        memcpy(cartridge->serial, old.serial, sizeof old.serial);
-    if (!old.settled || !cartridge->settled || old.generation != cartridge->generation ||
-        old.index_checksum != cartridge->index_checksum)
+    carry_over(request, &old, cartridge);
+    if (request->fill &&
+        (!old.settled || !cartridge->settled || old.generation != cartridge->generation ||
+         old.index_checksum != cartridge->index_checksum))
         return WORK_FILES;
-    return row_equal(&old, cartridge) ? WORK_NONE : WORK_SUMMARY;
+    return row_equal(&old, cartridge) && !request->damage.found ? WORK_NONE : WORK_SUMMARY;
+}
+
+static int store_damage(struct catalog *catalog, int64_t id, const struct store_damage *damage)
+{
+    int result = damage->is_all ? damage_clear(catalog, id) : 0;
+    return result < 0 ? result : damage_add(catalog, id, damage->files, damage->count);
 }
 
 /* Returns 1 if the entry exists and is damaged. Fails if the table of cartridges is. */
@@ -167,12 +215,16 @@ static int store_changes(struct catalog *catalog, const struct store_request *re
         return result;
 
     result = plan_work(catalog, request, &cartridge);
+    if (result == WORK_NONE && !damaged)
+        return db_end(catalog, 0);
     if (result >= 0 && (damaged || result == WORK_FILES))
         result = store_files(
             &(struct store){.catalog = catalog, .cartridge = &cartridge, .rewrite = damaged},
             request);
     if (result >= 0)
         result = row_write(catalog, &cartridge);
+    if (result == 0)
+        result = store_damage(catalog, cartridge.id, &request->damage);
     if (result == 0)
         result =
             row_retire_others(catalog, &cartridge, request->replaced_uuid, request->replaced_image);
@@ -192,4 +244,15 @@ int store_cartridge(const char *folder, const struct store_request *request)
         if (!again)
             return result;
     }
+}
+
+int store_recall(const char *folder, const char *uuid, struct catalog_cartridge *out)
+{
+    struct catalog *catalog;
+    int result = catalog_open(folder, CATALOG_READ, &catalog);
+    if (result < 0)
+        return result;
+    result = row_read(catalog, uuid, out);
+    catalog_close(catalog);
+    return result;
 }

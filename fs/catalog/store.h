@@ -15,16 +15,30 @@ struct store_request {
     /*
      * Passes every entry to store_add(), unless the catalog has this generation already. A folder's
      * entries come together, then those of its subfolders in strcmp() order, depth first. It may
-     * clear cartridge->settled, and may be called twice.
+     * clear cartridge->settled, and may be called twice. With NULL, only the damage is stored.
      */
     int (*fill)(struct store *store, struct catalog_cartridge *cartridge, void *context);
     void *context;
+
+    bool shrunk;           /* what the entry lists, and `fill` does not give, is lost */
+    bool keeps_generation; /* the tape does not record its loss, so the entry must stay its witness
+                            */
+    struct store_damage {
+        bool found;
+        bool is_all;                 /* it replaces what was known */
+        struct catalog_entry *files; /* see damage_add() */
+        size_t count;
+    } damage;
+
     bool check;                /* first read all of the entry, and rewrite it if it is damaged */
     const atomic_bool *cancel; /* ends the check, or any wait for a lock; or NULL */
 };
 
 /* Creates or replaces the catalog in `folder` if need be, and retires what the volume replaced. */
 int store_cartridge(const char *folder, const struct store_request *request) MUST_CHECK;
+
+/* Reads an entry's row, and creates nothing. Fails with -ENOENT. */
+int store_recall(const char *folder, const char *uuid, struct catalog_cartridge *out) MUST_CHECK;
 
 int store_add(struct store *store, const char *folder, const struct catalog_entry *entry)
     MUST_CHECK;

@@ -29,10 +29,12 @@ int cartridge_open_for_writing(struct session *session, const char *device,
     if (result < 0)
         return result;
     volume_info(session->volume, &info);
-    if (!info.read_only)
+    if (!info.read_only && !*info.incomplete)
         return 0;
     result = session_close(session);
-    return fail(result < 0 ? result : -EROFS, "nothing can be written: %s", info.trouble);
+    return fail(result < 0 ? result : -EROFS, "nothing can be written: %s",
+                info.read_only ? info.trouble
+                               : "the volume is incomplete; accept that with 'mamfs repair'");
 }
 
 int cartridge_open_for_reading(struct cartridge *cartridge, const char *device,
@@ -54,11 +56,12 @@ int cartridge_open_for_reading(struct cartridge *cartridge, const char *device,
                     "the cartridge is mounted; run 'mamfs umount %s' to read another generation",
                     cartridge->mount.directory);
     cartridge->mounted = true;
+    cartridge->verdict = session_check_reason(device, cartridge->mount.incomplete);
     return source_of_mount(cartridge->mount.directory, &cartridge->source);
 }
 
 int cartridge_close(struct cartridge *cartridge)
 {
     source_free(&cartridge->source);
-    return cartridge->mounted ? 0 : session_close(&cartridge->session);
+    return cartridge->mounted ? cartridge->verdict : session_close(&cartridge->session);
 }

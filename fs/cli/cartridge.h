@@ -9,7 +9,7 @@
 int cartridge_open(struct session *session, const char *device, struct session_options options)
     MUST_CHECK;
 
-/* The same, but it also fails, saying why, if the volume is read-only. */
+/* The same, but it also fails, saying why, if the volume is read-only or incomplete. */
 int cartridge_open_for_writing(struct session *session, const char *device,
                                struct session_options options) MUST_CHECK;
 
@@ -18,10 +18,12 @@ struct cartridge {
     struct source *source;
     bool mounted;
     struct control_mount mount; /* if it is mounted */
+    int verdict;                /* and then what closing it gives */
     struct session session;     /* otherwise */
 };
 
 /* Reads through the mount if `device` is one or has one, and opens it read-only if not. */
 int cartridge_open_for_reading(struct cartridge *cartridge, const char *device,
                                struct session_options options) MUST_CHECK;
+/* Fails as session_close() does, for a mount too. */
 int cartridge_close(struct cartridge *cartridge) MUST_CHECK;

@@ -14,10 +14,11 @@ struct copy {
     const struct cli_args *args;
     const char *from, *to;
     struct session source, target;
-    struct volume_info original, empty; /* `empty` is what the target held, if it was formatted */
+    struct volume_info original;
     struct volume_format_options format;
     struct session_options options;        /* the target's */
     struct volume_damage damage;           /* the source's */
+    bool incomplete;                       /* either side may lack files */
     const struct volume_progress *cloning; /* NULL until the first block has been read */
 };
 
@@ -62,25 +63,6 @@ static int make_image(const struct copy *copy)
     return cli_run(count, (char **)words);
 }
 
-/* Whether the target is just as `format` left it. Keeps error_text(). */
-static bool target_is_unused(struct copy *copy)
-{
-    KEEP_ERROR_SCOPE();
-    const struct session_options options = {.key_file = copy->options.key_file,
-                                            .volume = {.read_only = true}};
-    struct volume_info *info = &copy->empty;
-    struct session session;
-    bool unused = cartridge_open(&session, copy->to, options) == 0;
-    if (unused) {
-        AUTO_FREE struct volume_generation *generations = NULL;
-        volume_info(session.volume, info);
-        unused = volume_generations(session.volume, &generations) <= 1 && !info->recovered &&
-                 !info->changed && info->files + info->folders == 0;
-        unused &= session_close(&session) == 0;
-    }
-    return unused;
-}
-
 static bool clone_step(void *context, uint64_t done, uint64_t total)
 {
     struct copy *copy = context;
@@ -89,12 +71,17 @@ static bool clone_step(void *context, uint64_t done, uint64_t total)
     return copy->cloning->step(NULL, done, total);
 }
 
-static int start_target(struct copy *copy)
+/* Formats the target, and unless it is to be compact, clones the source onto it. */
+static int open_target(struct copy *copy)
 {
     struct session_options options = copy->options;
     const struct volume_progress progress = {clone_step, copy};
+    copy->format.fallback_label = copy->original.label;
+    copy->format.compress = copy->original.compress;
     options.format = &copy->format;
-    if (!cli_flag(copy->args, "compact")) {
+    if (cli_flag(copy->args, "compact")) {
+        copy->format.incomplete = VOLUME_UNFINISHED_COPY;
+    } else {
         options.clone_of = copy->source.volume;
         options.clone_damage = &copy->damage;
         options.clone_progress = &progress;
@@ -102,24 +89,12 @@ static int start_target(struct copy *copy)
     return cartridge_open(&copy->target, copy->to, options);
 }
 
-/* Formats the target, and unless it is to be compact, clones the source onto it. */
-static int open_target(struct copy *copy)
+/* A session that fails so has done all that it was asked, and the copy goes on to its check. */
+static bool closes_well(struct copy *copy, struct session *session)
 {
-    struct volume_format_options *format = &copy->format;
-    if (!format->label)
-        format->label = copy->original.label;
-    format->compress = copy->original.compress;
-    int result = start_target(copy);
-    if (result != -EEXIST || format->force || !target_is_unused(copy))
-        return result;
-
-    /* It was formatted to be this copy, so it keeps the names that it was given. */
-    format->force = true;
-    if (!cli_value(copy->args, "label") && *copy->empty.label)
-        format->label = copy->empty.label;
-    if (!format->barcode && *copy->empty.barcode)
-        format->barcode = copy->empty.barcode;
-    return start_target(copy);
+    int result = session_close(session);
+    copy->incomplete |= result == SESSION_INCOMPLETE;
+    return result == 0 || result == SESSION_INCOMPLETE;
 }
 
 static int copy_live_files(struct copy *copy)
@@ -132,6 +107,9 @@ static int copy_live_files(struct copy *copy)
     if (result == 0)
         result = archive_plan(&plan, copy->target.volume, &options);
     copy->damage.files = plan.failures;
+    AUTO_FREE char *doubt = xasprintf(VOLUME_COPY_OF_INCOMPLETE "%s", copy->original.incomplete);
+    if (result == 0)
+        volume_set_incomplete(copy->target.volume, *copy->original.incomplete ? doubt : "");
     return result;
 }
 
@@ -163,7 +141,7 @@ static int read_back(const struct copy *copy)
     return session_close(&session) < 0 ? EXIT_FAILURE : status;
 }
 
-/* Either side may be at fault, and what was written opens as a volume with files missing. */
+/* Either side may be at fault, and what was written opens as an incomplete volume. */
 static int fail_halfway(const struct copy *copy)
 {
     notice("%s to %s: %s; the copy is incomplete, and --force starts it again", copy->from,
@@ -183,7 +161,7 @@ static int write_copy(struct copy *copy)
     if (cli_flag(copy->args, "compact") && copy_live_files(copy) < 0)
         status = fail_halfway(copy);
     progress_stage("Waiting for the drive");
-    if (session_close(&copy->target) < 0)
+    if (!closes_well(copy, &copy->target))
         status = EXIT_FAILURE;
     progress_end();
     return status;
@@ -198,6 +176,10 @@ static int conclude(const struct copy *copy)
     if (damage->files > 0) {
         notice("%s: %" PRIu64 " %s could not be copied whole", copy->from, damage->files,
                damage->files == 1 ? "file" : "files");
+        return EXIT_FAILURE;
+    }
+    if (copy->incomplete) {
+        notice("%s: the copy may lack files, and is marked as incomplete", copy->to);
         return EXIT_FAILURE;
     }
     if (damage->other == 0 || status != EXIT_SUCCESS)
@@ -216,7 +198,8 @@ static int copy_run(const struct cli_args *args)
                         .to = args->operands[1],
                         .format = {.label = cli_value(args, "label"),
                                    .barcode = cli_value(args, "barcode"),
-                                   .force = cli_flag(args, "force")},
+                                   .force = cli_flag(args, "force"),
+                                   .over_unused = true},
                         .options = {.key_file = target_key_file ? target_key_file : key_file,
                                     .buffer_mam = cli_flag(args, "buffer-mam")},
                         .damage = {.file = tell_damaged, .context = args->operands[0]}};
@@ -231,7 +214,9 @@ static int copy_run(const struct cli_args *args)
     if (cartridge_open(&copy.source, copy.from, options) < 0)
         return cli_fail(copy.from);
     int status = write_copy(&copy);
-    if (session_close(&copy.source) < 0)
+    volume_each_path(copy.source.volume, VOLUME_CUT_SHORT, session_tell_cut_short,
+                     (void *)copy.from);
+    if (!closes_well(&copy, &copy.source))
         status = EXIT_FAILURE;
     return status == EXIT_SUCCESS ? conclude(&copy) : status;
 }

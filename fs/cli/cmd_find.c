@@ -17,6 +17,7 @@
 struct finder {
     struct catalog_query query;
     uint8_t hash[VOLUME_HASH_SIZE];
+    uint64_t size; /* of the file whose copies are wanted */
     uint32_t type; /* or 0 for any */
     uint64_t least_size, most_size;
     int64_t newer, older;
@@ -26,6 +27,8 @@ struct finder {
     const struct catalog_cartridge *cartridge;
     struct buf path;
     uint64_t matches, holders;
+    bool unsound;        /* some match is not there whole, or its cartridge is in doubt */
+    json_object *others; /* by content: what may look like a copy, and does not count as one */
 };
 
 /* A year, month, day, minute or second, in local time unless it ends with Z; or @SECONDS. */
@@ -91,7 +94,7 @@ static int parse_filters(struct finder *finder, const struct cli_args *args)
     return 0;
 }
 
-static int hash_file(const char *path, uint8_t hash[VOLUME_HASH_SIZE])
+static int hash_file(const char *path, uint8_t hash[VOLUME_HASH_SIZE], uint64_t *total)
 {
     AUTO_CLOSE int fd = open(path, O_RDONLY | O_CLOEXEC);
     if (fd < 0)
@@ -100,7 +103,7 @@ static int hash_file(const char *path, uint8_t hash[VOLUME_HASH_SIZE])
     XXH3_state_t *state = xcheck(XXH3_createState());
     XXH3_128bits_reset(state);
     ssize_t size;
-    while ((size = io_read(fd, data, MIB, IO_STREAM)) > 0)
+    for (*total = 0; (size = io_read(fd, data, MIB, IO_STREAM)) > 0; *total += (uint64_t)size)
         XXH3_128bits_update(state, data, (size_t)size);
     XXH128_canonical_t digest;
     XXH128_canonicalFromHash(&digest, XXH3_128bits_digest(state));
@@ -112,6 +115,8 @@ static int hash_file(const char *path, uint8_t hash[VOLUME_HASH_SIZE])
 static void print_line(const struct finder *finder, const struct ls_entry *entry)
 {
     output_name(finder->cartridge->name);
+    if (entry->file.condition != CATALOG_SOUND)
+        printf(" [%s]", ls_condition(entry->file.condition));
     putchar('\t');
     if (finder->detailed)
         ls_print_columns(entry);
@@ -119,6 +124,26 @@ static void print_line(const struct finder *finder, const struct ls_entry *entry
     if (finder->detailed)
         ls_print_target(entry);
     putchar(finder->terminator);
+}
+
+static json_object *match_json(const struct finder *finder, const struct ls_entry *entry)
+{
+    json_object *item = xcheck(json_object_new_object());
+    json_object *cartridge = ls_cartridge_identity(finder->cartridge);
+    output_add_bool(cartridge, "in_use", !finder->cartridge->settled);
+    json_object_object_add(item, "cartridge", cartridge);
+    ls_add_entry(item, finder->path.data, entry);
+    return item;
+}
+
+/* A script takes each match for a copy, so these are kept out of the matches. */
+static void set_aside(struct finder *finder, const struct ls_entry *entry)
+{
+    const char *condition = ls_condition(entry->file.condition);
+    json_object_array_add(finder->others, match_json(finder, entry));
+    fflush(stdout);
+    notice("%s: %s: %s", finder->cartridge->name, finder->path.data,
+           condition ? condition : "same size, cannot tell: it has no checksum");
 }
 
 static void consider(void *context, const char *folder, const struct catalog_entry *file)
@@ -134,16 +159,15 @@ static void consider(void *context, const char *folder, const struct catalog_ent
     path_join(&finder->path, file->name);
 
     struct ls_entry entry = {.file = *file};
-    if (finder->json) {
-        json_object *item = xcheck(json_object_new_object());
-        json_object *cartridge = ls_cartridge_identity(finder->cartridge);
-        output_add_bool(cartridge, "in_use", !finder->cartridge->settled);
-        json_object_object_add(item, "cartridge", cartridge);
-        ls_add_entry(item, finder->path.data, &entry);
-        ls_json_item(item, finder->matches);
-    } else {
-        print_line(finder, &entry);
+    if (finder->query.hash && (!file->hash || file->condition != CATALOG_SOUND)) {
+        set_aside(finder, &entry);
+        return;
     }
+    if (finder->json)
+        ls_json_item(match_json(finder, &entry), finder->matches);
+    else
+        print_line(finder, &entry);
+    finder->unsound |= file->condition != CATALOG_SOUND;
     finder->matches++;
 }
 
@@ -161,7 +185,10 @@ static bool search_all(struct finder *finder, struct catalog *catalog,
         }
         if (finder->matches > before) {
             finder->holders++;
+            fflush(stdout);
             ls_warn_if_unsettled(&cartridges[i]);
+            /* A copy is a copy, whatever else its cartridge has lost. */
+            finder->unsound |= !ls_vouch_for(&cartridges[i]) && !finder->query.hash;
         }
     }
     return whole;
@@ -169,16 +196,23 @@ static bool search_all(struct finder *finder, struct catalog *catalog,
 
 static void sum_up(const struct finder *finder, const char *glob, size_t searched)
 {
+    size_t others = json_object_array_length(finder->others);
     if (finder->json) {
         json_object *rest = xcheck(json_object_new_object());
         output_add_number(rest, "cartridges", finder->holders);
         output_add_number(rest, "searched", searched);
+        if (others)
+            json_object_object_add(rest, "not_counted", json_object_get(finder->others));
         ls_json_end(rest);
         return;
     }
     fflush(stdout);
     if (searched == 0)
         notice("the catalog is empty; mounting a cartridge adds it");
+    else if (others)
+        notice("%" PRIu64 " %s known to hold a sound copy; the %s above %s not counted",
+               finder->holders, finder->holders == 1 ? "cartridge is" : "cartridges are",
+               others == 1 ? "file" : "files", others == 1 ? "is" : "are");
     else if (finder->query.hash)
         notice("%" PRIu64 " %s a copy", finder->holders,
                finder->holders == 1 ? "cartridge holds" : "cartridges hold");
@@ -201,8 +235,9 @@ static int find_run(const struct cli_args *args)
     if (parse_filters(&finder, args) < 0)
         return cli_usage_error(args, "%s", error_text());
     const char *original = cli_value(args, "copies-of");
-    if (original && hash_file(original, finder.hash) < 0)
+    if (original && hash_file(original, finder.hash, &finder.size) < 0)
         return cli_fail(original);
+    finder.query.size = original ? &finder.size : NULL;
 
     AUTO_CATALOG struct ls_catalog known;
     if (ls_catalog_open(&known, CATALOG_SNAPSHOT) < 0)
@@ -219,11 +254,13 @@ static int find_run(const struct cli_args *args)
             glob, cli_flag(args, "ignore-case") ? PATTERN_ANY_CASE : PATTERN_EXACT_CASE);
     if (finder.json)
         fputs("{ \"matches\": [", stdout);
+    finder.others = xcheck(json_object_new_array());
     bool whole = search_all(&finder, known.catalog, cartridges, count);
     sum_up(&finder, glob, count);
     pattern_free(finder.query.pattern);
     buf_free(&finder.path);
-    return whole && finder.matches ? EXIT_SUCCESS : EXIT_FAILURE;
+    json_object_put(finder.others);
+    return whole && finder.matches && !finder.unsound ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
 COMMAND(find) = {
@@ -231,7 +268,8 @@ COMMAND(find) = {
     .usage = "PATTERN [-i] [-l] [-0 | --json] [FILTER...]\n"
              "[PATTERN] --checksum HEX | --copies-of FILE",
     .summary = "Find which cartridges hold a file, in the catalog",
-    .details = "Each match is a line: the cartridge, a tab, the path. With none it exits 1.\n"
+    .details = "Each match is a line: the cartridge, a tab, the path. It exits 1 if there is\n"
+               "none, or if one is marked as damaged, lost, overwritten or cut short.\n"
                "PATTERN is a whole name, with * ? and [...] as in the shell; quote it.\n"
                "One with a slash is matched against the ends of paths, or from the root if it\n"
                "starts with one. DATE is like 2026, 2026-03-31 or '2026-03-31 14:30'.",

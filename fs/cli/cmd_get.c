@@ -4,6 +4,7 @@
 #include "fs/cli/cartridge.h"
 #include "fs/cli/cli.h"
 #include "fs/cli/progress.h"
+#include "fs/transfer/check.h"
 #include "fs/transfer/choose.h"
 #include "fs/transfer/path_list.h"
 #include "fs/transfer/restore.h"
@@ -37,7 +38,8 @@ static int get_files(const struct cli_args *args, const struct cartridge *cartri
     progress_end();
     if (result < 0)
         return cli_fail(args->operands[0]);
-    return plan.failures > 0 ? EXIT_FAILURE : EXIT_SUCCESS;
+    uint64_t halves = check_cut_short(&plan, session_tell_cut_short, args->operands[0]);
+    return plan.failures + halves > 0 ? EXIT_FAILURE : EXIT_SUCCESS;
 }
 
 static int get_run(const struct cli_args *args)

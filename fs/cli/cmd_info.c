@@ -22,6 +22,7 @@ static const struct row {
 } rows[] = {
     {"Mounted on", NULL, "mounted_on", AS_IS},
     {"Problem", NULL, "problem", AS_IS},
+    {"Files may be missing", "volume", "incomplete", AS_IS},
     {"Label", "volume", "label", AS_IS},
     {"UUID", "volume", "uuid", AS_IS},
     {"Format version", "volume", "format_version", AS_IS},
@@ -131,12 +132,17 @@ static int info_run(const struct cli_args *args)
     const char *device = args->operands[0];
     AUTO_JSON json_object *report = NULL;
     int result = control_call(device, REQUEST_INFO, &report);
-    if (result == -ESRCH)
+    if (result == 0)
+        result = session_check_reason(
+            device, wire_text(json_object_object_get(report, "volume"), "incomplete"));
+    else if (result == -ESRCH)
         result = device_report(device, cli_value(args, "key-file"), &report);
     if (report && cli_flag(args, "json"))
         output_json(json_object_get(report));
     else if (report)
         report_print(report);
+    if (result == SESSION_INCOMPLETE)
+        return EXIT_FAILURE;
     return result < 0 ? cli_fail(device) : EXIT_SUCCESS;
 }
 

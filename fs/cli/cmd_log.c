@@ -28,16 +28,19 @@ static int log_run(const struct cli_args *args)
 {
     const char *device = args->operands[0];
     AUTO_JSON json_object *report = NULL;
-    int result = control_call(device, REQUEST_LOG, &report);
-    if (result == -ESRCH) {
+    struct control_mount mount;
+    int closed = 0, result = control_find(device, &mount);
+    if (result == 0) {
+        closed = session_check_reason(device, mount.incomplete);
+        result = control_call(device, REQUEST_LOG, &report);
+    } else if (result == -ESRCH) {
         struct session session;
         struct session_options options = {.key_file = cli_value(args, "key-file"),
                                           .volume.read_only = true};
         result = session_open(&session, device, &options);
         if (result == 0) {
             report = report_generations(session.volume);
-            if (session_close(&session) < 0)
-                return EXIT_FAILURE;
+            closed = session_close(&session);
         }
     }
     if (result < 0)
@@ -46,7 +49,7 @@ static int log_run(const struct cli_args *args)
         output_json(json_object_get(report));
     else
         generations_print(json_object_object_get(report, "generations"));
-    return EXIT_SUCCESS;
+    return closed < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
 }
 
 COMMAND(log) = {

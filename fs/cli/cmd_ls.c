@@ -34,17 +34,46 @@ static int list_tape(const struct cli_args *args, const char *why)
     return session_close(&session) < 0 || result < 0 ? EXIT_FAILURE : status;
 }
 
+/* Prints the tree, and then what is known against the cartridge. */
+static int list_with_verdict(const struct cli_args *args, const struct ls_source *source)
+{
+    int status = ls_print_tree(args, source);
+    return ls_vouch_for(&source->cartridge) ? status : EXIT_FAILURE;
+}
+
+static int list_entry(const struct cli_args *args, const struct ls_catalog *known,
+                      const struct catalog_cartridge *cartridge)
+{
+    struct ls_source source = ls_source_catalog(known->catalog, cartridge);
+    ls_warn_if_unsettled(cartridge);
+    return list_with_verdict(args, &source);
+}
+
+/* The chip knows nothing of what has happened to the tape since it was written. */
+static void add_known_faults(struct catalog_cartridge *cartridge)
+{
+    AUTO_CATALOG struct ls_catalog known;
+    const struct catalog_cartridge *entry;
+    if (ls_catalog_open(&known, CATALOG_READ) < 0 ||
+        catalog_pick(&known.cartridges, cartridge->uuid, &entry) < 0)
+        return;
+    cartridge->damaged = entry->damaged;
+    cartridge->overwritten = entry->overwritten;
+    if (*entry->incomplete)
+        CATALOG_SET_TEXT(cartridge->incomplete, entry->incomplete);
+}
+
 static int list_in_full(const struct cli_args *args, const struct ls_source *mam)
 {
     AUTO_CATALOG struct ls_catalog known;
     const struct catalog_cartridge *cartridge;
     if (ls_catalog_open(&known, CATALOG_SNAPSHOT) == 0 && !mam->in_use && !mam->stale &&
         catalog_pick(&known.cartridges, mam->cartridge.uuid, &cartridge) == 0 &&
-        cartridge->settled && cartridge->generation == mam->cartridge.generation &&
+        cartridge->settled && !cartridge->lost && !cartridge->overwritten &&
+        cartridge->generation == mam->cartridge.generation &&
         cartridge->index_checksum == mam->cartridge.index_checksum &&
         catalog_check(known.catalog, cartridge->uuid) == 0) {
-        struct ls_source source = ls_source_catalog(known.catalog, cartridge);
-        return ls_print_tree(args, &source);
+        return list_entry(args, &known, cartridge);
     }
     ls_catalog_close(&known);
     return list_tape(args, NULL);
@@ -75,7 +104,9 @@ static int list_mam(const struct cli_args *args, const struct mam_volume *mam)
         notice("%s: the cartridge is encrypted, so its memory chip names none of its %" PRIu64
                " files (%s); add --key-file FILE to list them",
                device, anchor->files, text_size(anchor->bytes).text);
-    return ls_print_tree(args, &source);
+    CATALOG_SET_TEXT(source.cartridge.name, device);
+    add_known_faults(&source.cartridge);
+    return list_with_verdict(args, &source);
 }
 
 /* Why mam_load() gave nothing to list, if the tape might; else NULL. */
@@ -124,7 +155,9 @@ static int list_mount(const struct cli_args *args, const struct control_mount *m
         CATALOG_SET_TEXT(source.cartridge.label, cartridge->label);
         CATALOG_SET_TEXT(source.cartridge.barcode, cartridge->barcode);
     }
-    return ls_print_tree(args, &source);
+    CATALOG_SET_TEXT(source.cartridge.name, args->operands[0]);
+    CATALOG_SET_TEXT(source.cartridge.incomplete, mount->incomplete);
+    return list_with_verdict(args, &source);
 }
 
 /* `trouble` is why the operand is no device, which is the news if it was meant as one. */
@@ -143,9 +176,7 @@ static int list_known(const struct cli_args *args, const char *trouble)
     if (result == 0) {
         if (catalog_check(known.catalog, cartridge->uuid) == -EBADMSG)
             return cli_fail(word);
-        struct ls_source source = ls_source_catalog(known.catalog, cartridge);
-        ls_warn_if_unsettled(cartridge);
-        return ls_print_tree(args, &source);
+        return list_entry(args, &known, cartridge);
     }
     if (like_path && result != -ENOTUNIQ)
         error_set("%s", trouble);

@@ -22,6 +22,8 @@ int ls_catalog_pick(const struct ls_catalog *known, const char *word,
                     const struct catalog_cartridge **out) MUST_CHECK;
 /* Gives notice if the entry may differ from what is on the tape. */
 void ls_warn_if_unsettled(const struct catalog_cartridge *cartridge);
+/* Gives notice of what is known against the cartridge. False if files may be missing from it. */
+bool ls_vouch_for(const struct catalog_cartridge *cartridge);
 
 /* A cartridge of which nothing is known yet. */
 struct catalog_cartridge ls_cartridge_unknown(void);
@@ -47,6 +49,9 @@ struct ls_time {
     char text[32];
 };
 struct ls_time ls_time(int64_t seconds);
+
+/* In words, as "cut short"; NULL for a file that is sound. */
+const char *ls_condition(enum catalog_condition condition);
 
 /* The columns that -l puts before the name, and the link's target that it puts after. */
 void ls_print_columns(const struct ls_entry *entry);

@@ -2,6 +2,7 @@
 #include <errno.h>
 
 #include "fs/cli/cmd_ls.h"
+#include "fs/cli/session.h"
 #include "tape/base/memory.h"
 
 int ls_catalog_open(struct ls_catalog *known, enum catalog_access access)
@@ -37,10 +38,24 @@ int ls_catalog_pick(const struct ls_catalog *known, const char *word,
 
 void ls_warn_if_unsettled(const struct catalog_cartridge *cartridge)
 {
-    if (!cartridge->settled)
+    if (!cartridge->settled && !*cartridge->incomplete)
         notice("%s: was being written when the catalog last saw it, so this may differ from the "
                "tape in its newest changes; a clean unmount settles that",
                cartridge->name);
+}
+
+bool ls_vouch_for(const struct catalog_cartridge *cartridge)
+{
+    if (cartridge->overwritten) {
+        notice("%s: was seen to be erased or overwritten, on %s; restore its files from elsewhere, "
+               "and then 'mamfs forget' it",
+               cartridge->name, ls_time(cartridge->overwritten).text);
+        return false;
+    }
+    if (cartridge->damaged)
+        notice("%s: was found damaged, on %s; 'mamfs verify' checks all of it", cartridge->name,
+               ls_time(cartridge->damaged).text);
+    return session_check_reason(cartridge->name, cartridge->incomplete) == 0;
 }
 
 struct catalog_cartridge ls_cartridge_unknown(void)
@@ -54,6 +69,7 @@ struct catalog_cartridge ls_cartridge_unknown(void)
         .capacity = TAPE_UNKNOWN,
         .used = TAPE_UNKNOWN,
         .free = TAPE_UNKNOWN,
+        .lost = TAPE_UNKNOWN,
     };
 }
 
@@ -92,5 +108,9 @@ json_object *ls_cartridge_json(const struct catalog_cartridge *cartridge)
     output_add_number(object, "free", cartridge->free);
     add_time_or_null(object, "written", cartridge->written);
     add_time_or_null(object, "verified", cartridge->verified);
+    add_time_or_null(object, "damaged", cartridge->damaged);
+    add_time_or_null(object, "overwritten", cartridge->overwritten);
+    output_add_text_or_null(object, "incomplete", cartridge->incomplete);
+    output_add_number(object, "lost", cartridge->lost);
     return object;
 }

@@ -44,6 +44,15 @@ struct ls_time ls_time(int64_t seconds)
     return out;
 }
 
+const char *ls_condition(enum catalog_condition condition)
+{
+    static const char *const words[] = {[CATALOG_CUT_SHORT] = "cut short",
+                                        [CATALOG_DAMAGED] = "damaged",
+                                        [CATALOG_LOST] = "lost",
+                                        [CATALOG_OVERWRITTEN] = "overwritten"};
+    return words[condition];
+}
+
 static void print_mode(uint32_t mode)
 {
     char text[] = "?rwxrwxrwx";
@@ -129,6 +138,8 @@ void ls_add_entry(json_object *object, const char *path, const struct ls_entry *
     }
     if (file->target)
         output_add_text(object, "target", file->target);
+    if (file->condition != CATALOG_SOUND)
+        output_add_text(object, "condition", ls_condition(file->condition));
     if (file->hash) {
         AUTO_BUF struct buf hex = {0};
         text_add_hex(&hex, file->hash, VOLUME_HASH_SIZE);

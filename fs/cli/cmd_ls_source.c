@@ -5,6 +5,7 @@
 #include <limits.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/xattr.h>
 #include <uuid.h>
 
 #include "fs/catalog/slice.h"
@@ -103,6 +104,8 @@ struct ls_source ls_source_mam(const struct mam_volume *mam)
     cartridge->files = anchor->files;
     cartridge->bytes = anchor->bytes;
     cartridge->written = anchor->written;
+    if (anchor->incomplete)
+        CATALOG_SET_TEXT(cartridge->incomplete, "its memory chip says so; add --full to learn why");
     return source;
 }
 
@@ -181,6 +184,9 @@ static int add_from_mount(struct ls_folder *out, int folder, const char *name)
     ssize_t length = S_ISLNK(st.st_mode) ? readlinkat(folder, name, target, sizeof target - 1) : -1;
     struct ls_entry entry = {.file = catalog_entry_from_stat(&st)};
     entry.file.name = name;
+    AUTO_FREE char *path = xasprintf("/proc/self/fd/%d/%s", folder, name);
+    if (S_ISREG(st.st_mode) && lgetxattr(path, VOLUME_XATTR_CUT_SHORT, NULL, 0) >= 0)
+        entry.file.condition = CATALOG_CUT_SHORT;
     if (length >= 0) {
         target[length] = '\0';
         entry.file.target = target;

@@ -9,10 +9,11 @@
 #include "tape/base/memory.h"
 #include "tape/base/text.h"
 
-enum { LABEL, BARCODE, MODEL, FILES, USED, FREE, WRITTEN, VERIFIED, UUID, COLUMNS };
+enum { LABEL, BARCODE, MODEL, FILES, USED, FREE, WRITTEN, VERIFIED, UUID, CONDITION, COLUMNS };
 
 static const char *const HEADINGS[COLUMNS] = {
-    "LABEL", "BARCODE", "MODEL", "FILES", "USED", "FREE", "LAST WRITTEN", "LAST VERIFIED", "UUID",
+    "LABEL", "BARCODE",      "MODEL",         "FILES", "USED",
+    "FREE",  "LAST WRITTEN", "LAST VERIFIED", "UUID",  "CONDITION",
 };
 
 struct row {
@@ -29,6 +30,18 @@ static void set_size(struct buf *cell, uint64_t bytes)
     buf_add_text(cell, bytes == TAPE_UNKNOWN ? "-" : text_size(bytes).text);
 }
 
+/* Leaves the cell without text if nothing is known against the cartridge. */
+static void set_condition(struct buf *cell, const struct catalog_cartridge *cartridge)
+{
+    AUTO_FREE char *lost = xasprintf("%" PRIu64 " lost", cartridge->lost);
+    const char *words[] = {
+        cartridge->overwritten ? "overwritten" : NULL, cartridge->damaged ? "damaged" : NULL,
+        *cartridge->incomplete ? "incomplete" : NULL, cartridge->lost ? lost : NULL};
+    for (size_t i = 0; i < COUNT_OF(words); i++)
+        if (words[i])
+            buf_printf(cell, "%s%s", cell->size ? ", " : "", words[i]);
+}
+
 static void fill_row(struct row *row, const struct catalog_cartridge *cartridge)
 {
     set_text(&row->cells[LABEL], cartridge->label);
@@ -41,6 +54,7 @@ static void fill_row(struct row *row, const struct catalog_cartridge *cartridge)
     buf_add_text(&row->cells[VERIFIED],
                  cartridge->verified ? ls_time(cartridge->verified).text : "never");
     buf_add(&row->cells[UUID], cartridge->uuid, strcspn(cartridge->uuid, "-"));
+    set_condition(&row->cells[CONDITION], cartridge);
 }
 
 /* In columns of the terminal. */
@@ -52,28 +66,33 @@ static int cell_width(const struct buf *cell)
     return width < 0 ? (int)cell->size : width;
 }
 
+/* The last column is there only when some cartridge has something in it. */
 static void print_table(const struct catalog_cartridges *all)
 {
     AUTO_FREE struct row *rows = xcalloc(all->count + 1, sizeof *rows);
-    for (size_t i = 0; i < all->count; i++)
+    for (size_t i = 0; i < all->count; i++) {
         fill_row(&rows[i + 1], &all->items[i]);
-    int widths[COLUMNS] = {0};
-    for (int column = 0; column < COLUMNS; column++) {
+        if (rows[i + 1].cells[CONDITION].size && !rows[0].cells[CONDITION].size)
+            buf_add_text(&rows[0].cells[CONDITION], HEADINGS[CONDITION]);
+    }
+    int widths[CONDITION] = {0};
+    for (int column = 0; column < CONDITION; column++) {
         buf_add_text(&rows[0].cells[column], HEADINGS[column]);
         for (size_t i = 0; i <= all->count; i++)
             widths[column] = (int)max_u64(widths[column], cell_width(&rows[i].cells[column]));
     }
     for (size_t i = 0; i <= all->count; i++) {
-        for (int column = 0; column < COLUMNS; column++) {
+        int last = rows[i].cells[CONDITION].size ? CONDITION : UUID;
+        for (int column = 0; column < last; column++) {
             AUTO_BUF struct buf cell = rows[i].cells[column];
             int gap = widths[column] - cell_width(&cell);
-            if (column == COLUMNS - 1)
-                puts(cell.data);
-            else if (column >= FILES && column <= FREE)
+            if (column >= FILES && column <= FREE)
                 printf("%*s%s  ", gap, "", cell.data);
             else
                 printf("%s%*s  ", cell.data, gap, "");
         }
+        AUTO_BUF struct buf cell = rows[i].cells[last];
+        puts(cell.data);
     }
 }
 

@@ -20,8 +20,21 @@ struct printer {
     bool json, detailed, recursive, terminal;
     struct buf path;
     uint64_t printed;
+    bool unsound; /* something that it printed is not there whole */
     int status;
 };
+
+static void end_with_remark(const struct printer *printer, const char *shown, const char *remark)
+{
+    if (printer->detailed || printer->terminal) {
+        printf("  (%s)\n", remark);
+        return;
+    }
+    /* A script that asked for names gets nothing else. */
+    putchar('\n');
+    fflush(stdout);
+    notice("%s: %s", shown, remark);
+}
 
 static void end_with_totals(const struct printer *printer, const struct ls_entry *folder,
                             const char *shown)
@@ -29,18 +42,13 @@ static void end_with_totals(const struct printer *printer, const struct ls_entry
     AUTO_FREE char *totals =
         xasprintf("%" PRIu64 " file%s, %s; not all listed", folder->files,
                   folder->files == 1 ? "" : "s", text_size(folder->file.size).text);
-    if (printer->detailed || printer->terminal) {
-        printf("  (%s)\n", totals);
-        return;
-    }
-    /* A script that asked for names gets nothing else. */
-    putchar('\n');
-    fflush(stdout);
-    notice("%s: %s", shown, totals);
+    end_with_remark(printer, shown, totals);
 }
 
 static void print_entry(struct printer *printer, const struct ls_entry *entry, const char *shown)
 {
+    const char *condition = ls_condition(entry->file.condition);
+    printer->unsound |= condition != NULL;
     if (printer->json) {
         json_object *item = xcheck(json_object_new_object());
         ls_add_entry(item, printer->path.data, entry);
@@ -54,6 +62,8 @@ static void print_entry(struct printer *printer, const struct ls_entry *entry, c
         ls_print_target(entry);
     if (entry->cut)
         end_with_totals(printer, entry, shown);
+    else if (condition)
+        end_with_remark(printer, shown, condition);
     else
         putchar('\n');
 }
@@ -175,5 +185,5 @@ int ls_print_tree(const struct cli_args *args, const struct ls_source *source)
                " files (%s); add --full to see them",
                printer.subject, top.files, text_size(top.file.size).text);
     buf_free(&printer.path);
-    return printer.status;
+    return printer.unsound ? EXIT_FAILURE : printer.status;
 }

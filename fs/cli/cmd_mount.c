@@ -34,6 +34,7 @@ COMMAND(mount) = {
                "  commit=SECONDS      the longest wait from a change to its checkpoint (300)\n"
                "  compress=lz4|none   for new data, instead of what format chose\n"
                "  key-file=FILE       the key of an encrypted volume\n"
+               "  salvage=DIR         where to save files that a write error kept from the tape\n"
                "  uid=USER, gid=GROUP show every file as theirs\n"
                "  allow_other         let other users in, as the modes allow\n"
                "  suid, dev, noexec, sync\n"

@@ -20,10 +20,10 @@ static int repair_run(const struct cli_args *args)
     progress_stage("Waiting for the drive");
     int result = session_close(&session);
     progress_end();
-    if (result < 0)
+    if (result < 0 && result != SESSION_INCOMPLETE)
         return EXIT_FAILURE;
 
-    if (info.recovered && info.read_only) {
+    if (result < 0 || (info.recovered && info.read_only)) {
         notice("%s: the repair could not be written: %s; the files can still be read, and "
                "'mamfs copy --compact' saves them to another cartridge",
                device, info.trouble);
@@ -40,6 +40,7 @@ COMMAND(repair) = {
     .usage = "DEVICE",
     .summary = "Rebuild a lost index by scanning the tape",
     .details = "It trusts neither the memory chip nor the catalog, and only ever appends.\n"
+               "If files may be missing, it gives them up, and the volume counts as whole again.\n"
                "'mamfs verify' checks the files themselves.",
     .example = "mamfs repair /dev/nst0",
     .options = (const struct cli_option[]){KEY_FILE_OPTION, BUFFER_MAM_OPTION, {0}},

@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <string.h>
 
+#include "fs/catalog/keeper.h"
 #include "fs/cli/control.h"
 #include "mam/mam.h"
 #include "tape/base/bytes.h"
@@ -12,6 +13,7 @@
 #include "tape/scsi.h"
 
 struct request {
+    const char *device;
     struct drive *drive;
     uint64_t number;
     unsigned flags;
@@ -60,12 +62,22 @@ static int destroy(const struct request *request, bool erase)
     int result = write_marks_or_erase(request, request->flags & ~MANUAL_FORCE, erase);
     if (result != -EEXIST || !(request->flags & MANUAL_FORCE))
         return result;
+    struct mam_volume mam;
+    if (mam_load(request->drive, &mam) == 0)
+        mam_listing_free(&mam.listing);
+    struct drive_status before;
+    bool leaves_some = manual_status(request->drive, &before) == 0 && before.block != 0;
     result = write_marks_or_erase(request, request->flags, erase);
-    /* Not every drive can show that the tape has changed since, and `ls` would list what is gone.
+    if (result < 0)
+        return result;
+    keeper_note_erased(request->device, &mam);
+    /*
+     * Not every drive can show that the tape has changed since, and `ls` would list what is gone.
+     * The anchor stays with what is left of a volume, as the proof that there was more.
      */
-    if (result == 0 && mam_forget(request->drive) < 0)
+    if ((leaves_some ? mam_forget_listing(request->drive) : mam_forget(request->drive)) < 0)
         notice("the cartridge's memory still lists the old files: %s", error_text());
-    return result;
+    return 0;
 }
 
 static int write_marks(const struct request *request)
@@ -195,6 +207,7 @@ static int tape_run(const struct cli_args *args)
         return operation->command(args);
 
     struct request request = {
+        .device = device,
         .number = 1,
         .flags = (cli_flag(args, "force") ? MANUAL_FORCE : 0) |
                  (cli_flag(args, "long") ? MANUAL_LONG : 0),

@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/statvfs.h>
 
 #include "fs/cli/control_server.h"
 #include "fs/cli/control_wire.h"
@@ -127,6 +128,8 @@ int control_find(const char *path, struct control_mount *mount)
         return result;
     snprintf(mount->directory, sizeof mount->directory, "%s", entry.directory);
     snprintf(mount->uuid, sizeof mount->uuid, "%s", wire_text(link.greeting, "uuid"));
+    snprintf(mount->incomplete, sizeof mount->incomplete, "%s",
+             wire_text(link.greeting, "incomplete"));
     return 0;
 }
 
@@ -199,6 +202,13 @@ static int link_open_to_unmount(struct link *link, const char *path, struct moun
     return 0;
 }
 
+/* An unmount drops what the kernel has not yet sent of files just closed. This queues behind it. */
+static void await_releases(const char *directory)
+{
+    struct statvfs st;
+    (void)statvfs(directory, &st);
+}
+
 int control_unmount(const char *path, unsigned flags)
 {
     enum mount_removal how = flags & CONTROL_LAZY ? MOUNT_REMOVE_LAZILY : MOUNT_REMOVE_IF_IDLE;
@@ -216,8 +226,14 @@ int control_unmount(const char *path, unsigned flags)
     /* Asked first: the daemon starts to close as soon as the kernel lets go. */
     if (result == 0 && flags & CONTROL_EJECT)
         result = link_call(&link, REQUEST_EJECT, NULL);
-    if (result == 0)
+    /* An older daemon does not know the request, and never keeps its mount. */
+    if (result == 0 && flags & CONTROL_FORCE &&
+        (result = link_call(&link, REQUEST_FORCE, NULL)) == -EOPNOTSUPP)
+        result = 0;
+    if (result == 0) {
+        await_releases(mount.directory);
         result = mount_table_remove(mount.directory, how);
+    }
     if (result < 0)
         return result;
     return link_call(&link, flags & CONTROL_LAZY ? REQUEST_DETACHED : REQUEST_FINISH, NULL);

@@ -15,6 +15,7 @@
 struct control_mount {
     char directory[PATH_MAX];
     char uuid[VOLUME_UUID_TEXT];
+    char incomplete[VOLUME_REASON_SIZE]; /* as in struct volume_info */
 };
 
 /* Where the volume is mounted, and which it is. */
@@ -35,10 +36,11 @@ void control_await(const char *device);
 /* control_await(), then drive_open(), saying where the device is mounted if it is. */
 int cli_open_drive(const char *device, struct drive **out) MUST_CHECK;
 
-enum { CONTROL_EJECT = 1 << 0, CONTROL_LAZY = 1 << 1 };
+enum { CONTROL_EJECT = 1 << 0, CONTROL_LAZY = 1 << 1, CONTROL_FORCE = 1 << 2 };
 
 /*
  * Unmounts `path` and waits until the cartridge is safe. If anything was lost it fails, having
- * given notice of each file. With CONTROL_LAZY a busy mount is committed and detached.
+ * given notice of each file. With CONTROL_LAZY a busy mount is committed and detached. A mount that
+ * holds data which it cannot save anywhere stays, unless CONTROL_FORCE is given.
  */
 int control_unmount(const char *path, unsigned flags) MUST_CHECK;

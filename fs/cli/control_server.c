@@ -25,7 +25,7 @@ enum { WATCH_STOP, WATCH_DEVICE, WATCH_MOUNT, WATCH_COUNT };
 
 struct control_server {
     struct control_served served;
-    char uuid[VOLUME_UUID_TEXT];
+    struct volume_info opened; /* as it was at the start */
     struct pollfd watched[WATCH_COUNT];
     pthread_t acceptor;
     struct drive_health health; /* only the drive's thread touches it */
@@ -33,7 +33,7 @@ struct control_server {
     pthread_mutex_t lock;
     pthread_cond_t changed;
     bool closing, finished;
-    unsigned clients, volume_users, ejects;
+    unsigned clients, volume_users, ejects, forces;
     int result;
     const char *notices;
 };
@@ -41,7 +41,7 @@ struct control_server {
 struct client {
     struct control_server *server;
     int fd;
-    bool ejects;
+    bool ejects, forces;
     json_object *reply;
 };
 
@@ -71,13 +71,26 @@ static void reply_lost_file(void *client, const char *path)
     reply_notice(client, line);
 }
 
-static int answer_sync(struct client *client)
+static void reply_unremoved(void *client, const char *path)
+{
+    AUTO_FREE char *line = xasprintf("deleted or renamed, but may still be on tape: %s", path);
+    reply_notice(client, line);
+}
+
+static int answer_commit(struct client *client, int (*commit)(struct volume *volume))
 {
     struct volume *volume = client->server->served.volume;
-    int result = volume_sync(volume);
-    if (result < 0)
-        volume_lost_files(volume, reply_lost_file, client);
+    int result = commit(volume);
+    if (result < 0) {
+        volume_each_path(volume, VOLUME_LOST, reply_lost_file, client);
+        volume_each_path(volume, VOLUME_UNREMOVED, reply_unremoved, client);
+    }
     return result;
+}
+
+static int answer_sync(struct client *client)
+{
+    return answer_commit(client, volume_sync);
 }
 
 static int answer_info(struct client *client)
@@ -121,6 +134,14 @@ static int answer_eject(struct client *client)
     return 0;
 }
 
+static int answer_force(struct client *client)
+{
+    if (!client->forces)
+        server_count(client->server, &client->server->forces, +1);
+    client->forces = true;
+    return 0;
+}
+
 /* Counted first, so that control_server_retire() cannot slip in after the check. */
 static int answer_while_mounted(struct client *client, int (*answer)(struct client *client))
 {
@@ -135,7 +156,7 @@ static int answer_while_mounted(struct client *client, int (*answer)(struct clie
 /* A bind mount, or an open file on a detached or copied mount, keeps the volume open. */
 static int answer_still_in_use(struct client *client)
 {
-    int result = answer_sync(client);
+    int result = answer_commit(client, volume_checkpoint);
     if (result < 0)
         return result;
     if (client->ejects)
@@ -159,6 +180,8 @@ static int answer_detached(struct client *client)
     AUTO_FREE char *lines = xstrdup(server->notices);
     for (char *rest = lines; rest && *rest;)
         reply_notice(client, strsep(&rest, "\n"));
+    if (server->result == CONTROL_KEPT)
+        return fail(CONTROL_KEPT, "it stays mounted");
     return server->result < 0 ? fail(server->result, "unmounted, but not cleanly") : 0;
 }
 
@@ -211,10 +234,11 @@ static int client_answer(struct client *client, const char *request)
         int (*answer)(struct client *client);
         bool any_time;
     } answers[] = {
-        {REQUEST_INFO, answer_info, false},        {REQUEST_LOG, answer_log, false},
-        {REQUEST_SYNC, answer_sync, false},        {REQUEST_ATTRIBUTES, answer_attributes, false},
-        {REQUEST_EJECT, answer_eject, false},      {REQUEST_FINISH, answer_finish, true},
-        {REQUEST_DETACHED, answer_detached, true}, {REQUEST_RELEASE, answer_release, true},
+        {REQUEST_INFO, answer_info, false},      {REQUEST_LOG, answer_log, false},
+        {REQUEST_SYNC, answer_sync, false},      {REQUEST_ATTRIBUTES, answer_attributes, false},
+        {REQUEST_EJECT, answer_eject, false},    {REQUEST_FORCE, answer_force, false},
+        {REQUEST_FINISH, answer_finish, true},   {REQUEST_DETACHED, answer_detached, true},
+        {REQUEST_RELEASE, answer_release, true},
     };
     for (size_t i = 0; i < COUNT_OF(answers); i++)
         if (strcmp(request, answers[i].request) == 0)
@@ -244,6 +268,8 @@ static void *client_serve(void *context)
         continue;
     if (client->ejects)
         server_count(server, &server->ejects, -1);
+    if (client->forces)
+        server_count(server, &server->forces, -1);
     close(client->fd);
     free(client);
     server_count(server, &server->clients, -1);
@@ -261,7 +287,8 @@ static bool server_greet(struct control_server *server, int fd)
     wire_add_text(greeting, "directory", server->served.directory);
     output_add_bool(greeting, "allowed", allowed);
     if (allowed) {
-        wire_add_text(greeting, "uuid", server->uuid);
+        wire_add_text(greeting, "uuid", server->opened.uuid);
+        wire_add_text(greeting, "incomplete", server->opened.incomplete);
         output_add_bool(greeting, "detached", !mount_table_lists(server->served.mount_id));
     }
     return wire_send(fd, greeting) && allowed &&
@@ -310,8 +337,6 @@ static void server_close_sockets(struct control_server *server)
 
 int control_server_start(const struct control_served *served, struct control_server **out)
 {
-    struct volume_info info;
-    volume_info(served->volume, &info);
     struct wire_key device = wire_device_key(served->device);
     struct wire_key mount = wire_mount_key(served->mount_id);
     struct control_server *server = xmalloc(sizeof *server);
@@ -323,7 +348,7 @@ int control_server_start(const struct control_served *served, struct control_ser
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .changed = PTHREAD_COND_INITIALIZER,
     };
-    memcpy(server->uuid, info.uuid, sizeof server->uuid);
+    volume_info(served->volume, &server->opened);
 
     bool opened = true;
     for (size_t i = 0; i < WATCH_COUNT; i++)
@@ -344,12 +369,12 @@ void control_server_closing(struct control_server *server)
     server->closing = true;
 }
 
-bool control_server_retire(struct control_server *server)
+struct control_wishes control_server_retire(struct control_server *server)
 {
     LOCK_SCOPE(&server->lock);
     while (server->volume_users > 0)
         pthread_cond_wait(&server->changed, &server->lock);
-    return server->ejects > 0;
+    return (struct control_wishes){.eject = server->ejects > 0, .force = server->forces > 0};
 }
 
 static void server_publish(struct control_server *server, int result, const char *notices)

@@ -1,6 +1,7 @@
 /* The daemon's end of the control channel. It answers root and its own user, on its own threads. */
 #pragma once
 
+#include <errno.h>
 #include <sys/types.h>
 
 #include "fs/fuse/adapter.h"
@@ -10,6 +11,7 @@
 #define REQUEST_ATTRIBUTES "attributes" /* gives {"list": hex} */
 #define REQUEST_SYNC "sync"
 #define REQUEST_EJECT "eject"       /* at the end, if this connection is still open then */
+#define REQUEST_FORCE "force"       /* likewise: give up data that cannot be saved */
 #define REQUEST_FINISH "finish"     /* follows an unmount; answered once the volume is closed */
 #define REQUEST_DETACHED "detached" /* the same after a lazy one, which is expected to linger */
 #define REQUEST_RELEASE "release"   /* starts to close if only idle copies of the mount are left */
@@ -31,8 +33,16 @@ int control_server_start(const struct control_served *served, struct control_ser
 /* Says that the mount is ending. Call it before fuse_fd is closed. */
 void control_server_closing(struct control_server *server);
 
-/* Waits for the requests that use the volume, and refuses more. True if one asked for an eject. */
-bool control_server_retire(struct control_server *server);
+/* What those who unmount have asked for. */
+struct control_wishes {
+    bool eject, force;
+};
+
+/* Waits for the requests that use the volume, and refuses more. */
+struct control_wishes control_server_retire(struct control_server *server);
+
+/* The result of a close that was called off, with the volume mounted again. */
+enum { CONTROL_KEPT = -EBUSY };
 
 /*
  * Tells those who wait how the close went: its result, and its notices, one a line. Then frees

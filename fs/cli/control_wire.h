@@ -8,7 +8,7 @@
  * A message is a JSON object on one line, its strings holding any bytes but NUL. A daemon can
  * outlive an upgrade of the program: fields may be added, but never changed.
  *
- *   greeting  {"state", "directory", "allowed"}, and if allowed "uuid" and "detached"
+ *   greeting  {"state", "directory", "allowed"}, and if allowed "uuid", "detached" and "incomplete"
  *   request   {"request"}
  *   reply     {"error": errno or 0, "reason", "notices": [...], "result"}
  */

@@ -5,6 +5,7 @@
 #include <fcntl.h>
 #include <poll.h>
 #include <signal.h>
+#include <stdatomic.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/eventfd.h>
@@ -17,6 +18,7 @@
 #include "tape/base/text.h"
 
 static int stop_fd = -1;
+static atomic_uint stop_signals;
 static int ready_fd = -1; /* to the waiting parent */
 static pid_t child;       /* in that parent */
 
@@ -68,9 +70,17 @@ void daemon_stop(void)
     (void)!write(stop_fd, &one, sizeof one);
 }
 
+unsigned daemon_carry_on(void)
+{
+    uint64_t asked;
+    (void)!read(stop_fd, &asked, sizeof asked);
+    return stop_signals;
+}
+
 static void on_stop_signal(int number)
 {
     int saved = errno;
+    stop_signals++;
     if (child > 0)
         kill(child, number);
     else

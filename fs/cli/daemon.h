@@ -25,6 +25,8 @@ int daemon_stop_fd(void);
 bool daemon_stop_asked(void);
 /* Asks the same. Any thread may call it. */
 void daemon_stop(void);
+/* Forgets that it was asked. Returns how many signals have asked since it started. */
+unsigned daemon_carry_on(void);
 
 /* Tells syslog, and nobody else, of something that went well. Does nothing in the foreground. */
 void daemon_record(const char *format, ...) PRINTF_LIKE(1);

@@ -40,10 +40,11 @@ static int mount_helper(const struct helper_args *args)
     return status == EXIT_SUCCESS ? EXIT_SUCCESS : MOUNT_EXIT_FAILURE;
 }
 
-/* -f is accepted, but never cuts a commit short. */
+/* -f is `mamfs umount --force`, and never cuts a commit short. */
 static int umount_helper(const struct helper_args *args)
 {
-    if (control_unmount(args->operands[0], args->given['l'] ? CONTROL_LAZY : 0) == 0)
+    unsigned flags = (args->given['l'] ? CONTROL_LAZY : 0) | (args->given['f'] ? CONTROL_FORCE : 0);
+    if (control_unmount(args->operands[0], flags) == 0)
         return EXIT_SUCCESS;
     cli_fail(args->operands[0]);
     return MOUNT_EXIT_FAILURE;
@@ -84,7 +85,10 @@ static int fsck_helper(const struct helper_args *args)
     } else {
         session_verified(&session);
     }
-    return session_close(&session) < 0 ? status | FSCK_FAILURE : status;
+    int result = session_close(&session);
+    if (result == SESSION_INCOMPLETE)
+        return status | FSCK_UNCORRECTED;
+    return result < 0 ? status | FSCK_FAILURE : status;
 }
 
 /* mkfs(8) passes on all that it is given, so this is `mamfs format` with the usual letters. */

@@ -4,6 +4,7 @@
 #include <grp.h>
 #include <pwd.h>
 #include <string.h>
+#include <sys/stat.h>
 
 #include "fs/cli/cli.h"
 #include "tape/base/bytes.h"
@@ -74,6 +75,17 @@ static int set_key_file(struct mount_options *options, const char *value)
     return 0;
 }
 
+/* Found out now: the daemon leaves its folder, and needs this one only when it is in trouble. */
+static int set_salvage(struct mount_options *options, const char *value)
+{
+    struct stat st;
+    free(options->salvage);
+    options->salvage = realpath(value, NULL);
+    if (!options->salvage || stat(options->salvage, &st) != 0 || !S_ISDIR(st.st_mode))
+        return fail(-EINVAL, "there is no such folder; make it with mkdir");
+    return 0;
+}
+
 /* A number, or else the one that `value` names, if any. */
 static int id_parse(const char *value, const uint32_t *named, uint32_t *id)
 {
@@ -122,6 +134,7 @@ static const struct known_option {
     {"compress", .parse = set_compress},
     {"generation", .parse = set_generation},
     {"key-file", .parse = set_key_file},
+    {"salvage", .parse = set_salvage},
     {"uid", .parse = set_uid},
     {"gid", .parse = set_gid},
 };
@@ -195,6 +208,7 @@ int mount_options_parse(struct mount_options *options, const char *list)
 void mount_options_free(struct mount_options *options)
 {
     free(options->key_file);
+    free(options->salvage);
 }
 
 void mount_options_for_kernel(unsigned flags, struct buf *list)

@@ -17,6 +17,7 @@ enum mount_flag {
 struct mount_options {
     unsigned flags;
     char *key_file;
+    char *salvage; /* an absolute path, or NULL */
     struct volume_options volume;
     struct adapter_options owner;
     bool sloppy; /* set beforehand, to pass over unknown options */

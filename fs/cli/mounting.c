@@ -1,11 +1,13 @@
 #include "fs/cli/mounting.h"
 
 #include <errno.h>
+#include <poll.h>
 #include <string.h>
 
 #include "fs/catalog/catalog.h"
 #include "fs/cli/cli.h"
 #include "fs/cli/control_server.h"
+#include "fs/cli/last_words.h"
 #include "fs/cli/mount_table.h"
 #include "fs/fuse/channel.h"
 #include "fs/fuse/loop.h"
@@ -86,39 +88,114 @@ static int volume_start(const struct mounting *mounting, struct session *session
     return session_open(session, mounting->device, &wanted);
 }
 
-/* Mounts the volume and serves it until it is unmounted. */
-static int volume_present(struct mounting *mounting, struct volume *volume, struct adapter *adapter,
-                          struct control_server **control)
+/* One time that the volume is mounted. There is another only if it holds data with nowhere to go.
+ */
+struct stint {
+    struct adapter *adapter;
+    struct control_server *control; /* NULL if it could not be mounted */
+    struct buf notices;             /* from its end on, for those who unmounted it */
+};
+
+static void stint_end(struct stint *stint, int result)
+{
+    if (stint->control)
+        control_server_finish(stint->control, result, buf_text(&stint->notices));
+    if (stint->adapter)
+        adapter_free(stint->adapter);
+    buf_free(&stint->notices);
+    *stint = (struct stint){0};
+}
+
+/* Mounts the volume and serves it until it is unmounted. It ends `last` once it has its place. */
+static int volume_present(struct mounting *mounting, struct volume *volume, struct stint *stint,
+                          struct stint *last)
 {
     if (daemon_stop_asked())
         return fail(-EINTR, "interrupted; nothing was mounted");
     struct volume_info info;
     volume_info(volume, &info);
     unsigned flags = mounting->options->flags | (info.read_only ? MOUNT_READ_ONLY : 0);
-    int result = mounting_attach(mounting, flags, &adapter_operations, adapter);
+    stint->adapter = adapter_new(volume, &mounting->options->owner);
+    int result = mounting_attach(mounting, flags, &adapter_operations, stint->adapter);
     if (result < 0)
         return result;
-    adapter_attach(adapter, mounting->session);
+    adapter_attach(stint->adapter, mounting->session);
 
     struct control_served served = {.volume = volume,
-                                    .adapter = adapter,
+                                    .adapter = stint->adapter,
                                     .device = mounting->channel.source,
                                     .directory = mounting->channel.directory,
                                     .mount_id = mounting->entry.id,
                                     .fuse_fd = fuse_session_fd(mounting->session)};
-    result = control_server_start(&served, control);
+    result = control_server_start(&served, &stint->control);
     if (result == 0) {
         channel_widen_read_ahead(served.mount_id);
         mount_table_add_helper(served.device, served.directory);
         daemon_ready();
         daemon_record("%s: mounted on %s", served.device, served.directory);
+        stint_end(last, CONTROL_KEPT);
         loop_run(mounting->session, daemon_stop_fd());
-        control_server_closing(*control);
-        if (!channel_connected(served.fuse_fd))
-            adapter_unmounted(adapter);
+        control_server_closing(stint->control);
+        /* A forced unmount cuts the kernel off, and leaves a mount that has open files listed. */
+        if (!channel_connected(served.fuse_fd) && !mount_table_lists(served.mount_id))
+            adapter_unmounted(stint->adapter);
     }
     mounting_detach(mounting);
     return result;
+}
+
+/* Makes the last commit, or saves what that could not write. False if the volume must stay open. */
+static bool volume_let_go(const struct mounting *mounting, struct session *session,
+                          struct salvage_site *site, bool force)
+{
+    if (session_commit(session) == 0) {
+        last_words_tell(session);
+        return true;
+    }
+    AUTO_FREE char *cause = xstrdup(error_text());
+    if (last_words_salvage(session, site) == 0)
+        return true;
+    notice("%s: the files that are only in memory %s saved: %s", session->device,
+           force ? "are given up, and were not all" : "cannot be", error_text());
+    if (force)
+        return true;
+    notice("%s: %s", session->device, cause);
+    session_tell_losses(session);
+    notice("%s: copy those files from %s, and then run 'mamfs umount --force'", session->device,
+           mounting->channel.directory);
+    return false;
+}
+
+/* Returns an exit status, and leaves the last stint for the caller to end. */
+static int volume_keep_mounted(struct mounting *mounting, struct session *session,
+                               struct salvage_site *site, struct stint *stint)
+{
+    enum { RETRY_MS = 60000 };
+    for (unsigned signals_before = 0;;) {
+        struct stint last = *stint;
+        *stint = (struct stint){0};
+        int status = volume_present(mounting, session->volume, stint, &last) < 0
+                         ? cli_fail(mounting->channel.directory)
+                         : EXIT_SUCCESS;
+        /* It could not come back, and still has data to lose. */
+        if (last.adapter) {
+            stint_end(&last, -EIO);
+            poll(&(struct pollfd){.fd = daemon_stop_fd(), .events = POLLIN}, 1, RETRY_MS);
+        }
+        struct control_wishes wishes =
+            stint->control ? control_server_retire(stint->control) : (struct control_wishes){0};
+        if (wishes.eject)
+            volume_eject_at_finish(session->volume);
+
+        /* One signal may be a shutdown's. Another, after the daemon has said why it stays, insists.
+         */
+        bool force = wishes.force || (signals_before && daemon_stop_asked());
+        daemon_copy_notices(&stint->notices);
+        if (volume_let_go(mounting, session, site, force))
+            return status;
+        daemon_copy_notices(NULL);
+        signals_before = daemon_carry_on();
+    }
 }
 
 static int volume_serve(void *context)
@@ -128,23 +205,19 @@ static int volume_serve(void *context)
     if (volume_start(mounting, &session) < 0)
         return cli_fail(mounting->device);
 
-    struct adapter *adapter = adapter_new(session.volume, &mounting->options->owner);
-    struct control_server *control = NULL;
-    int status = EXIT_SUCCESS;
-    if (volume_present(mounting, session.volume, adapter, &control) < 0)
-        status = cli_fail(mounting->channel.directory);
-    if (control && control_server_retire(control))
-        volume_eject_at_finish(session.volume);
-
-    AUTO_BUF struct buf notices = {0};
-    daemon_copy_notices(&notices);
+    AUTO_FREE char *catalog = catalog_folder();
+    struct salvage_site site = {.place = mounting->options->salvage, .catalog = catalog};
+    struct stint stint = {0};
+    int status = volume_keep_mounted(mounting, &session, &site, &stint);
     int result = session_close(&session);
     daemon_copy_notices(NULL);
+    /* The mount has said that. An unmount answers for what was written through it. */
+    if (result == SESSION_INCOMPLETE)
+        result = 0;
     if (result == 0)
         daemon_record("%s: unmounted; the cartridge is safe", mounting->channel.source);
-    if (control)
-        control_server_finish(control, result, buf_text(&notices));
-    adapter_free(adapter);
+    stint_end(&stint, result);
+    free(site.folder);
     return result < 0 ? EXIT_FAILURE : status;
 }
 
@@ -170,6 +243,8 @@ static int covering_check(const struct mounting *mounting, const char *real)
     if (catalog && path_is_within(catalog, real))
         return fail(-EINVAL, "a mount here would hide the catalog, %s; use another folder",
                     catalog);
+    if (mounting->options->salvage && path_is_within(mounting->options->salvage, real))
+        return fail(-EINVAL, "a mount here would hide the folder of salvage=; use another");
     return 0;
 }
 

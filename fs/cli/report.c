@@ -118,6 +118,7 @@ void report_volume(json_object *report, struct volume *volume, struct drive_heal
     output_add_time(part, "written", info.written);
     output_add_number(part, "generation", info.generation);
     output_add_bool(part, "uncommitted", info.changed);
+    output_add_text_or_null(part, "incomplete", info.incomplete);
     output_add_number(part, "files", info.files);
     output_add_number(part, "folders", info.folders);
     output_add_number(part, "bytes", info.bytes);

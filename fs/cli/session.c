@@ -7,7 +7,7 @@
 
 struct session_private {
     struct keeper *keeper;
-    bool finished;
+    bool finished, told_incomplete;
     int result; /* of finishing */
 };
 
@@ -23,6 +23,25 @@ static int start_volume(struct drive *drive, const struct session_options *optio
         return volume_format(drive, &format, volume, out);
     return volume_clone(options->clone_of, drive, &format, volume, options->clone_progress,
                         options->clone_damage, out);
+}
+
+int session_check_reason(const char *subject, const char *incomplete)
+{
+    if (!*incomplete)
+        return 0;
+    notice("%s: files may be missing or out of date: %s", subject, incomplete);
+    return SESSION_INCOMPLETE;
+}
+
+/* Gives notice once. */
+static int check_complete(struct session *session)
+{
+    struct volume_info info;
+    volume_info(session->volume, &info);
+    if (*info.incomplete && session->private->told_incomplete)
+        return SESSION_INCOMPLETE;
+    session->private->told_incomplete = *info.incomplete;
+    return session_check_reason(session->device, info.incomplete);
 }
 
 static int open_with_key(struct session *session, const struct session_options *options,
@@ -41,8 +60,7 @@ static int open_with_key(struct session *session, const struct session_options *
     struct volume_options volume = options->volume;
     volume.key = key;
     volume.stash = options->from_tape_alone ? NULL : stash;
-    volume.checkpointed = keeper_wake;
-    volume.context = keeper;
+    keeper_connect(keeper, &volume);
     result = start_volume(drive, options, &volume, &session->volume);
     if (result < 0) {
         keeper_free(keeper);
@@ -51,6 +69,8 @@ static int open_with_key(struct session *session, const struct session_options *
     keeper_start(keeper, session->volume);
     session->private = xcalloc(1, sizeof *session->private);
     session->private->keeper = keeper;
+    if (!options->format)
+        (void)check_complete(session);
     return 0;
 }
 
@@ -70,10 +90,32 @@ void session_verified(struct session *session)
     keeper_verified(session->private->keeper);
 }
 
-static void report_lost_file(void *context, const char *path)
+static void tell_lost(void *device, const char *path)
 {
-    const struct session *session = context;
-    notice("%s: did not reach the tape: %s", session->device, path);
+    notice("%s: did not reach the tape: %s", (const char *)device, path);
+}
+
+static void tell_unremoved(void *device, const char *path)
+{
+    notice("%s: deleted or renamed, but may still be on the tape: %s", (const char *)device, path);
+}
+
+void session_tell_losses(const struct session *session)
+{
+    volume_each_path(session->volume, VOLUME_LOST, tell_lost, (void *)session->device);
+    volume_each_path(session->volume, VOLUME_UNREMOVED, tell_unremoved, (void *)session->device);
+}
+
+void session_tell_cut_short(void *device, const char *path)
+{
+    notice("%s: %s is not whole: the cartridge filled up while it was being written",
+           (const char *)device, path);
+}
+
+int session_commit(struct session *session)
+{
+    keeper_stop(session->private->keeper);
+    return volume_commit_last(session->volume);
 }
 
 int session_finish(struct session *session)
@@ -86,10 +128,12 @@ int session_finish(struct session *session)
     private->result = volume_finish(session->volume);
     if (private->result < 0) {
         notice("%s: %s", session->device, error_text());
-        volume_lost_files(session->volume, report_lost_file, session);
+        session_tell_losses(session);
+        private->result = -EIO;
     } else {
-        keeper_finish(private->keeper);
+        private->result = check_complete(session);
     }
+    keeper_finish(private->keeper);
     return private->result;
 }
 

@@ -1,6 +1,8 @@
 /* An open volume with its catalog entry kept up to date: what most commands work on. */
 #pragma once
 
+#include <errno.h>
+
 #include "fs/volume/volume.h"
 
 struct session {
@@ -13,7 +15,7 @@ struct session_options {
     const char *key_file; /* or NULL */
     bool buffer_mam;      /* see drive_allow_buffer_mam() */
     bool from_tape_alone; /* read the index from the tape, even if this host has a copy */
-    /* The session sets key, stash, checkpointed and context. */
+    /* The session sets the key, the stash, and all that is for a host that remembers. */
     struct volume_options volume;
     /* To start a new volume. The session sets the key. */
     const struct volume_format_options *format;
@@ -27,13 +29,26 @@ struct session_options {
 
 /*
  * Opens `device`, which must outlive the session. On failure the reason is in error_text() and
- * there is nothing to close. The catalog never makes it fail.
+ * there is nothing to close. The catalog never makes it fail. Gives notice if the volume is
+ * incomplete.
  */
 int session_open(struct session *session, const char *device, const struct session_options *options)
     MUST_CHECK;
 
 /* Records in the catalog that the cartridge has just been verified and found whole. */
 void session_verified(struct session *session);
+
+/*
+ * How the two below fail if all went well, but the volume may lack files. So no command can open
+ * such a volume and exit with 0, unless it looks for this.
+ */
+enum { SESSION_INCOMPLETE = -ENODATA };
+
+/*
+ * Makes the last commit ahead of session_close(), and gives no notice. If it fails, the volume can
+ * still be read.
+ */
+int session_commit(struct session *session) MUST_CHECK;
 
 /*
  * The first half of session_close(), for those who would release the drive and then list the
@@ -46,6 +61,14 @@ int session_finish(struct session *session) MUST_CHECK;
  * notice of the cause and of each file lost.
  */
 int session_close(struct session *session) MUST_CHECK;
+
+/* For a volume known through a mount or the catalog: fails so, with a notice, unless it is "". */
+int session_check_reason(const char *subject, const char *incomplete) MUST_CHECK;
+
+/* After a failure to write: gives notice of each path that the tape does not have as it should. */
+void session_tell_losses(const struct session *session);
+/* Gives notice of a file that was cut short. */
+void session_tell_cut_short(void *device, const char *path);
 
 /* The entries of a command's options that lead to `key_file` and `buffer_mam`. */
 #define KEY_FILE_OPTION                                                                            \

@@ -131,6 +131,10 @@ static void node_setattr(fuse_req_t request, fuse_ino_t node, struct stat *st, i
     if (asked & FUSE_SET_ATTR_MTIME_NOW || !(asked & FUSE_SET_ATTR_MTIME))
         st->st_mtim.tv_nsec = UTIME_NOW;
 
+    /* Earlier stores would otherwise arrive later, and bring a time of their own. */
+    if (asked & FUSE_SET_ATTR_MTIME && !(asked & FUSE_SET_ATTR_SIZE))
+        data_collect_mapped(adapter_of(request), node);
+
     struct volume *volume = volume_of(request);
     int result = fields & VOLUME_SET_MODE ? acl_follow_mode(volume, node, st->st_mode) : 0;
     if (result == 0)

@@ -29,6 +29,6 @@ struct adapter *adapter_new(struct volume *volume, const struct adapter_options 
 void adapter_attach(struct adapter *adapter, struct fuse_session *session);
 /* Any thread may call it. */
 bool adapter_has_open_files(const struct adapter *adapter);
-/* Call it after loop_run() if the kernel has let go, and before the volume is finished. */
+/* Call it after loop_run() if the mount has been taken away, and before the volume is finished. */
 void adapter_unmounted(struct adapter *adapter);
 void adapter_free(struct adapter *adapter);

@@ -21,13 +21,14 @@
 enum handle { HANDLE_READER, HANDLE_CACHED_WRITER, HANDLE_DIRECT_WRITER };
 
 /* The kernel drops the file's pages at an open without keep_cache. */
-static void writer_start(struct adapter *adapter, fuse_ino_t node, struct fuse_file_info *file,
+static void writer_start(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file,
                          enum handle handle)
 {
     file->fh = handle;
     file->direct_io = handle == HANDLE_DIRECT_WRITER;
     file->keep_cache = !file->direct_io;
-    writers_add(&adapter->writers, node, file->direct_io ? 0 : WRITER_CACHED);
+    writers_add(&adapter_of(request)->writers, node, fuse_req_ctx(request)->pid,
+                file->direct_io ? 0 : WRITER_CACHED);
 }
 
 /* Only a handle that can read can be mapped. */
@@ -37,11 +38,11 @@ static bool file_is_write_only(const struct fuse_file_info *file)
 }
 
 /* mkstemp(), which rsync uses, opens for reading too but will only write. */
-void data_opened_new(struct adapter *adapter, fuse_ino_t node, struct fuse_file_info *file)
+void data_opened_new(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file)
 {
     bool direct = file_is_write_only(file) || protocol_maps_direct_files();
-    writer_start(adapter, node, file, direct ? HANDLE_DIRECT_WRITER : HANDLE_CACHED_WRITER);
-    adapter->open_files++;
+    writer_start(request, node, file, direct ? HANDLE_DIRECT_WRITER : HANDLE_CACHED_WRITER);
+    adapter_of(request)->open_files++;
 }
 
 void data_close(struct adapter *adapter, fuse_ino_t node, const struct fuse_file_info *file)
@@ -77,7 +78,7 @@ void data_open(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file)
             reply_result(request, result);
             return;
         }
-        writer_start(adapter, node, file,
+        writer_start(request, node, file,
                      file_is_write_only(file) ? HANDLE_DIRECT_WRITER : HANDLE_CACHED_WRITER);
     }
     adapter->open_files++;
@@ -115,6 +116,12 @@ static void pages_drop(struct adapter *adapter, fuse_ino_t node, off_t offset, s
 {
     loop_will_wait(); /* it may need requests of its own answered first */
     fuse_lowlevel_notify_inval_inode(adapter->session, node, offset, (off_t)size);
+}
+
+void data_collect_mapped(struct adapter *adapter, fuse_ino_t node)
+{
+    if (writers_mark(&adapter->writers, node, 0, 0) & WRITER_CACHED)
+        pages_drop(adapter, node, 0, 0);
 }
 
 /* What the kernel does before a cached write, and leaves to us before a direct one. */
@@ -169,7 +176,7 @@ void data_write(fuse_req_t request, fuse_ino_t node, const char *data, size_t si
 void data_flush(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file)
 {
     if (file->fh != HANDLE_READER)
-        writers_mark(&adapter_of(request)->writers, node, WRITER_CLOSED, 0);
+        writers_note_close(&adapter_of(request)->writers, node, fuse_req_ctx(request)->pid);
     reply_result(request, 0);
 }
 
@@ -185,17 +192,14 @@ void data_fsync(fuse_req_t request, fuse_ino_t node, int data_only, struct fuse_
     reply_result(request, volume_fsync(volume_of(request), node));
 }
 
-/* Tape cannot be set aside, so this only checks that there is room now. */
 static int space_allocate(struct volume *volume, uint64_t node, int mode, off_t end, off_t length)
 {
     if (mode & ~FALLOC_FL_KEEP_SIZE)
         return -EOPNOTSUPP;
-    struct volume_info info;
-    volume_info(volume, &info);
-    if ((uint64_t)length > info.free)
-        return -ENOSPC;
     struct stat st;
-    int result = volume_stat(volume, node, &st);
+    int result = volume_expect(volume, node, (uint64_t)length);
+    if (result == 0)
+        result = volume_stat(volume, node, &st);
     if (result < 0 || mode & FALLOC_FL_KEEP_SIZE || end <= st.st_size)
         return result;
     st.st_size = end;
@@ -238,9 +242,7 @@ void data_lseek(fuse_req_t request, fuse_ino_t node, off_t offset, int whence,
 {
     (void)file;
     struct adapter *adapter = adapter_of(request);
-    /* A mapping may have filled a hole that we have not heard of. */
-    if (writers_mark(&adapter->writers, node, 0, 0) & WRITER_CACHED)
-        pages_drop(adapter, node, 0, 0);
+    data_collect_mapped(adapter, node); /* a mapping may have filled a hole */
     off_t found = offset_find(adapter->volume, node, offset, whence);
     if (found < 0)
         reply_result(request, (int)found);

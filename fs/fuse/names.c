@@ -106,7 +106,7 @@ void names_create(fuse_req_t request, fuse_ino_t folder, const char *name, mode_
     struct volume_new what = {.mode = S_IFREG | mode, .open = true};
     int result = node_make(request, folder, name, what, &st);
     if (result == 0)
-        data_opened_new(adapter_of(request), st.st_ino, file);
+        data_opened_new(request, st.st_ino, file);
     reply_entry(request, result, &st, file);
 }
 

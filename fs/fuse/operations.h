@@ -76,8 +76,10 @@ void data_fallocate(fuse_req_t request, fuse_ino_t node, int mode, off_t offset,
                     struct fuse_file_info *file);
 void data_lseek(fuse_req_t request, fuse_ino_t node, off_t offset, int whence,
                 struct fuse_file_info *file);
+/* Has the kernel send what programs have stored through mappings. Not during a truncation. */
+void data_collect_mapped(struct adapter *adapter, fuse_ino_t node);
 /* Sets up the handle of a file that volume_create() has opened, and undoes either kind of open. */
-void data_opened_new(struct adapter *adapter, fuse_ino_t node, struct fuse_file_info *file);
+void data_opened_new(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file);
 void data_close(struct adapter *adapter, fuse_ino_t node, const struct fuse_file_info *file);
 
 /* xattr.c */

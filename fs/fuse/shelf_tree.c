@@ -114,7 +114,7 @@ const struct catalog_cartridge *shelf_tree_cartridge(struct shelf_tree *tree, co
     refresh(tree);
     for (size_t i = 0; i < tree->cartridges.count; i++)
         if (strcmp(tree->cartridges.items[i].uuid, uuid) == 0)
-            return &tree->cartridges.items[i];
+            return tree->cartridges.items[i].overwritten ? NULL : &tree->cartridges.items[i];
     return NULL;
 }
 
@@ -134,6 +134,8 @@ static void add_entry(void *context, const char *path, const struct catalog_entr
 {
     (void)path;
     struct shelf_folder *folder = context;
+    if (entry->condition >= CATALOG_LOST)
+        return;
     *add_item(folder) = (struct shelf_item){
         .name = xstrdup(entry->name),
         .target = entry->target ? xstrdup(entry->target) : NULL,
@@ -157,6 +159,8 @@ static struct shelf_folder *top_level(const struct shelf_tree *tree)
     folder->users = 1;
     for (size_t i = 0; i < tree->cartridges.count; i++) {
         const struct catalog_cartridge *cartridge = &tree->cartridges.items[i];
+        if (cartridge->overwritten)
+            continue;
         *add_item(folder) = (struct shelf_item){
             .name = xstrdup(cartridge->name),
             .uuid = xstrdup(cartridge->uuid),

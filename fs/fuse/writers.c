@@ -3,13 +3,19 @@
 #include <search.h>
 
 #include "tape/base/bytes.h"
+#include "tape/base/io.h"
 #include "tape/base/memory.h"
 
 struct writer {
     uint64_t node;
     size_t handles;
     unsigned marks;
+    pid_t opener;       /* of the last handle */
+    uint64_t closed_at; /* by io_now() */
 };
+
+/* A release follows the last close at once. A close that has waited this long was not the last. */
+#define RELEASE_DELAY_NS NS_PER_SECOND
 
 static int writer_compare(const void *left, const void *right)
 {
@@ -23,7 +29,7 @@ static struct writer *writer_find(struct writers *writers, uint64_t node)
     return slot ? *slot : NULL;
 }
 
-void writers_add(struct writers *writers, uint64_t node, unsigned marks)
+void writers_add(struct writers *writers, uint64_t node, pid_t opener, unsigned marks)
 {
     LOCK_SCOPE(&writers->lock);
     struct writer *writer = writer_find(writers, node);
@@ -34,6 +40,7 @@ void writers_add(struct writers *writers, uint64_t node, unsigned marks)
             abort(); /* out of memory */
     }
     writer->handles++;
+    writer->opener = opener;
     writer->marks = (writer->marks & ~(unsigned)WRITER_CLOSED) | marks;
 }
 
@@ -57,11 +64,22 @@ unsigned writers_mark(struct writers *writers, uint64_t node, unsigned set, unsi
     return writer->marks;
 }
 
+void writers_note_close(struct writers *writers, uint64_t node, pid_t closer)
+{
+    LOCK_SCOPE(&writers->lock);
+    struct writer *writer = writer_find(writers, node);
+    if (writer && writer->opener == closer) {
+        writer->marks |= WRITER_CLOSED;
+        writer->closed_at = io_now();
+    }
+}
+
 static void writer_flush(const void *slot, VISIT visit, void *volume)
 {
     const struct writer *writer = *(struct writer *const *)slot;
     /* If the volume has failed, finishing it will say so. */
-    if ((visit == postorder || visit == leaf) && writer->marks & WRITER_CLOSED)
+    if ((visit == postorder || visit == leaf) && writer->marks & WRITER_CLOSED &&
+        io_now() - writer->closed_at < RELEASE_DELAY_NS)
         (void)!volume_flush(volume, writer->node);
 }
 

@@ -16,19 +16,22 @@ struct writers {
 
 enum {
     WRITER_CACHED = 1 << 0, /* the kernel may hold pages of it */
-    WRITER_CLOSED = 1 << 1, /* close() has been called since the last write() */
+    WRITER_CLOSED = 1 << 1, /* whoever opened it has called close() since the last write() */
 };
 
 /* These two count the node's handles. */
-void writers_add(struct writers *writers, uint64_t node, unsigned marks);
+void writers_add(struct writers *writers, uint64_t node, pid_t opener, unsigned marks);
 void writers_remove(struct writers *writers, uint64_t node);
 
 /* Changes the node's marks and returns them; 0 if it is not open for writing. */
 unsigned writers_mark(struct writers *writers, uint64_t node, unsigned set, unsigned clear);
 
+/* A child's close says nothing: it has only let go of its copy of the descriptor. */
+void writers_note_close(struct writers *writers, uint64_t node, pid_t closer);
+
 /*
  * An unmount drops the releases that the kernel has not yet sent. This tells the volume which
- * files are whole all the same; the others were cut off by a forced unmount.
+ * files have only just been closed, and so are whole; the others were cut off.
  */
 void writers_flush_closed(struct writers *writers, struct volume *volume);
 

@@ -63,3 +63,26 @@ int check_plan(struct plan *plan, const struct volume_progress *progress,
     name_damaged(plan, damage);
     return 0;
 }
+
+static bool is_cut_short(struct source *source, const struct item *item)
+{
+    AUTO_SOURCE_FILE struct source_file file = SOURCE_FILE_CLOSED;
+    AUTO_BUF struct buf value = {0};
+    return S_ISREG(item->mode) && source->open(source, item, &file) == 0 &&
+           source->getxattr(source, &file, VOLUME_XATTR_CUT_SHORT, &value) == 0;
+}
+
+uint64_t check_cut_short(const struct plan *plan, void (*each)(void *context, const char *path),
+                         void *context)
+{
+    uint64_t count = 0;
+    for (size_t i = 0; i < plan->count; i++) {
+        AUTO_BUF struct buf path = {0};
+        if (!is_cut_short(plan->source, plan->items[i]))
+            continue;
+        item_add_path(&path, plan->items[i]);
+        each(context, path.data);
+        count++;
+    }
+    return count;
+}

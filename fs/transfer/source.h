@@ -59,6 +59,8 @@ struct source *source_of_host(void);
 /* The cartridge mounted on `folder`, and a volume. Their one base is ".". */
 int source_of_mount(const char *folder, struct source **out) MUST_CHECK;
 struct source *source_of_volume(struct volume *volume);
+/* The same, with holes for all data that the volume does not hold in memory. */
+struct source *source_of_held(struct volume *volume);
 
 /* Takes a pointer to NULL. */
 void source_free(struct source **source);

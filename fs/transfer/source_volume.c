@@ -65,6 +65,15 @@ static int next_extent(struct source *self, const struct source_file *file, uint
     return result == -ENXIO ? result : source_explain(result);
 }
 
+static int next_held_extent(struct source *self, const struct source_file *file, uint64_t offset,
+                            struct volume_extent *extent)
+{
+    int result;
+    while ((result = next_extent(self, file, offset, extent)) == 0 && !extent->held)
+        offset = extent->offset + extent->length;
+    return result;
+}
+
 struct relay {
     volume_sink_fn *sink;
     void *context;
@@ -127,4 +136,11 @@ struct source *source_of_volume(struct volume *volume)
                                    .free = free_source};
     self->volume = volume;
     return &self->source;
+}
+
+struct source *source_of_held(struct volume *volume)
+{
+    struct source *source = source_of_volume(volume);
+    source->next_extent = next_held_extent;
+    return source;
 }

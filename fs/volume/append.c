@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "fs/volume/buffer.h"
 #include "fs/volume/cache.h"
 #include "fs/volume/flight.h"
 #include "fs/volume/scan.h"
@@ -195,7 +196,8 @@ int append_flush(struct volume *volume)
         return rc;
     space_ask(volume);
     LOCK_SCOPE(&volume->lock);
-    flight_land(volume, UINT64_MAX);
+    flight_land(volume);
+    buffer_drop_kept(&volume->buffer);
     return 0;
 }
 

@@ -18,6 +18,7 @@ static void end_change(struct volume *volume, struct node *node)
 {
     node_set_time(node, CTIME, node_now());
     changes_attributes(volume, node);
+    changes_touch(node);
 }
 
 static bool time_valid(struct timespec time)

@@ -17,8 +17,41 @@ void buffer_init(struct buffer *buffer, size_t limit)
         buffer->piece_size /= 2;
 }
 
+/* Fresh pages cost more than copying into them does, so whole pieces are used again. */
+static void give_back(struct buffer *buffer, char *data, size_t capacity)
+{
+    if (capacity != buffer->piece_size) {
+        free(data);
+        return;
+    }
+    buffer->spares =
+        xgrow(buffer->spares, buffer->spare_count, &buffer->spare_capacity, sizeof(char *));
+    buffer->spares[buffer->spare_count++] = data;
+}
+
+static void drop_oldest_kept(struct buffer *buffer)
+{
+    const struct kept *oldest = &buffer->kept[buffer->kept_head++];
+    buffer->kept_bytes -= oldest->capacity + CHUNK_OVERHEAD;
+    give_back(buffer, oldest->data, oldest->capacity);
+    size_t left = buffer->kept_count - buffer->kept_head;
+    if (left <= buffer->kept_head) {
+        memmove(buffer->kept, oldest + 1, left * sizeof *oldest);
+        buffer->kept_head = 0;
+        buffer->kept_count = left;
+    }
+}
+
+void buffer_drop_kept(struct buffer *buffer)
+{
+    while (buffer->kept_bytes)
+        drop_oldest_kept(buffer);
+}
+
 void buffer_free(struct buffer *buffer)
 {
+    buffer_drop_kept(buffer);
+    free(buffer->kept);
     while (buffer->spare_count)
         free(buffer->spares[--buffer->spare_count]);
     free(buffer->spares);
@@ -50,9 +83,16 @@ bool buffer_is_blocking(const struct buffer *buffer)
     return buffer->waiting && is_full_for_others(buffer);
 }
 
-/* Fresh pages cost more than copying into them does, so whole pieces are used again. */
+static bool exceeds_limit(const struct buffer *buffer, size_t more)
+{
+    return buffer->used + buffer->kept_bytes + buffer->spare_count * buffer->piece_size + more >
+           buffer->limit;
+}
+
 static char *take_piece_memory(struct buffer *buffer)
 {
+    while (!buffer->spare_count && buffer->kept_bytes && exceeds_limit(buffer, buffer->piece_size))
+        drop_oldest_kept(buffer);
     if (buffer->spare_count)
         return buffer->spares[--buffer->spare_count];
     char *memory =
@@ -61,11 +101,15 @@ static char *take_piece_memory(struct buffer *buffer)
     return memory;
 }
 
-static void trim_spares(struct buffer *buffer)
+/* Spares, and then kept data, give way to what writers need. */
+static void trim(struct buffer *buffer)
 {
-    while (buffer->spare_count &&
-           buffer->used + buffer->spare_count * buffer->piece_size > buffer->limit)
-        free(buffer->spares[--buffer->spare_count]);
+    while ((buffer->spare_count || buffer->kept_bytes) && exceeds_limit(buffer, 0)) {
+        if (buffer->spare_count)
+            free(buffer->spares[--buffer->spare_count]);
+        else
+            drop_oldest_kept(buffer);
+    }
 }
 
 /* Makes room for `size` bytes in the chunk. */
@@ -81,7 +125,7 @@ static void reserve(struct buffer *buffer, struct draft *draft, struct extent *c
     buffer->used += capacity - chunk->capacity;
     draft->memory += capacity - chunk->capacity;
     chunk->capacity = capacity;
-    trim_spares(buffer);
+    trim(buffer);
 }
 
 static void extend(struct buffer *buffer, struct draft *draft, struct extent *chunk,
@@ -142,21 +186,39 @@ void buffer_detach(struct draft *draft, struct extent *chunk)
     draft->memory -= chunk->capacity + CHUNK_OVERHEAD;
 }
 
-void buffer_release(struct volume *volume, struct extent *chunk)
+static void free_chunk(struct volume *volume, struct extent *chunk)
 {
     struct buffer *buffer = &volume->buffer;
     buffer->used -= chunk->capacity + CHUNK_OVERHEAD;
-    if (chunk->capacity == buffer->piece_size) {
-        buffer->spares =
-            xgrow(buffer->spares, buffer->spare_count, &buffer->spare_capacity, sizeof(char *));
-        buffer->spares[buffer->spare_count++] = chunk->data;
-        trim_spares(buffer);
-    } else {
-        free(chunk->data);
-    }
     free(chunk);
+    trim(buffer);
     if (buffer->waiting)
         pthread_cond_broadcast(&volume->progress);
+}
+
+void buffer_release(struct volume *volume, struct extent *chunk)
+{
+    give_back(&volume->buffer, chunk->data, chunk->capacity);
+    free_chunk(volume, chunk);
+}
+
+void buffer_keep(struct volume *volume, struct extent *chunk, const struct piece *piece)
+{
+    struct buffer *buffer = &volume->buffer;
+    buffer->kept =
+        xgrow(buffer->kept, buffer->kept_count, &buffer->kept_capacity, sizeof *buffer->kept);
+    buffer->kept[buffer->kept_count++] = (struct kept){*piece, chunk->data, chunk->capacity};
+    buffer->kept_bytes += chunk->capacity + CHUNK_OVERHEAD;
+    free_chunk(volume, chunk);
+}
+
+const char *buffer_kept(const struct buffer *buffer, const struct piece *piece)
+{
+    size_t count = buffer->kept_count - buffer->kept_head;
+    const struct kept *kept =
+        count ? bsearch(piece, buffer->kept + buffer->kept_head, count, sizeof *kept, piece_compare)
+              : NULL;
+    return kept && piece_equal(&kept->piece, piece) ? kept->data : NULL;
 }
 
 void buffer_cut(struct volume *volume, struct draft *draft, uint64_t offset)

@@ -21,6 +21,13 @@ void buffer_cut(struct volume *volume, struct draft *draft, uint64_t offset);
 
 /* Joins the first chunk with those that touch it, up to a piece, and freezes it. Or NULL. */
 struct extent *buffer_freeze(struct volume *volume, struct draft *draft);
-/* Takes a chunk from its draft. It counts against the buffer until buffer_release(). */
+/* Takes a chunk from its draft. It counts against the buffer until one of the next two. */
 void buffer_detach(struct draft *draft, struct extent *chunk);
 void buffer_release(struct volume *volume, struct extent *chunk);
+/* The same for a chunk that the drive has been given. Its data stays while no writer needs room. */
+void buffer_keep(struct volume *volume, struct extent *chunk, const struct piece *piece);
+
+/* The decoded data of a piece, if it has stayed; else NULL. */
+const char *buffer_kept(const struct buffer *buffer, const struct piece *piece);
+/* All of it is on the medium. */
+void buffer_drop_kept(struct buffer *buffer);

@@ -1,6 +1,7 @@
 #include "fs/volume/changes.h"
 
 #include "fs/volume/describe.h"
+#include "fs/volume/flight.h"
 #include "fs/volume/hash.h"
 #include "fs/volume/space.h"
 #include "tape/base/io.h"
@@ -21,8 +22,24 @@ void changes_attributes(struct volume *volume, struct node *node)
         ids_add(&volume->changes.changed, node->id);
         space_charge_restating(volume, node);
     }
+    if (!(node->flags & NODE_SINCE_BASE))
+        space_charge_delta(volume, node);
     node->flags |= NODE_CHANGED;
     ledger_mark_since_base(&volume->ledger, node);
+    changes_pending(volume);
+}
+
+void changes_touch(struct node *node)
+{
+    /* One that the tape does not know yet is stated whole in any case. */
+    if (node->flags & NODE_PUBLISHED)
+        node->flags |= NODE_TOUCHED;
+}
+
+void changes_incomplete(struct volume *volume, const char *reason)
+{
+    ledger_set_incomplete(&volume->ledger, reason);
+    volume->changes.incomplete = true;
     changes_pending(volume);
 }
 
@@ -42,11 +59,16 @@ void changes_names(struct volume *volume, struct node *node)
 struct draft *changes_content(struct volume *volume, struct node *node)
 {
     struct draft *draft = node_need_draft(node);
+    /* It was whole when it was closed, and an empty file needs no member to stay so. */
+    if (draft->closed && content_is_pristine(node->content)) {
+        node->flags &= ~NODE_UNBORN;
+        draft->modified = false;
+    }
     if (!draft->modified) {
         draft->sealed_mtime = node_time(node, MTIME);
         space_charge_member(volume, node);
     }
-    draft->modified = true;
+    draft->modified = draft->begun = true;
     draft->flushed = draft->closed = false;
     changes_attributes(volume, node);
     return draft;
@@ -81,18 +103,20 @@ bool changes_can_seal(const struct draft *draft)
     return draft->modified && !draft->chunks.root && (draft->closed || draft->syncing);
 }
 
-static void mark_stated(struct node *node)
+static void mark_stated(struct volume *volume, struct node *node)
 {
-    node->flags &= ~(NODE_CHANGED | NODE_MOVED | NODE_LOST_NAME | NODE_RESTATE);
+    if (node->flags & NODE_TOUCHED)
+        flight_board(volume, node, node->flags & NODE_MOVED ? NEWS_OF_NAMES : NEWS_OF_ATTRIBUTES);
+    node->flags &= ~(NODE_CHANGED | NODE_MOVED | NODE_LOST_NAME | NODE_RESTATE | NODE_TOUCHED);
     node->flags |= NODE_PUBLISHED;
 }
 
-static void state_folders_above(struct buf *out, const struct link *link)
+static void state_folders_above(struct volume *volume, struct buf *out, const struct link *link)
 {
     for (struct node *above = link->parent; !(above->flags & NODE_PUBLISHED);
          above = above->links->parent) {
         describe_node(out, above);
-        mark_stated(above);
+        mark_stated(volume, above);
     }
 }
 
@@ -105,7 +129,7 @@ void changes_link(struct volume *volume, struct node *node)
         return;
     }
     changes_attributes(volume, node);
-    state_folders_above(&volume->changes.links, node->links);
+    state_folders_above(volume, &volume->changes.links, node->links);
     describe_choice(&volume->changes.links, node);
     describe_link(&volume->changes.links, node->links);
 }
@@ -120,15 +144,15 @@ void changes_unlink(struct volume *volume, struct node *node)
         changes_names(volume, node);
 }
 
-void changes_state_node(struct buf *out, struct node *node)
+void changes_state_node(struct volume *volume, struct buf *out, struct node *node)
 {
     for (const struct link *link = node->links; link; link = link->next)
-        state_folders_above(out, link);
+        state_folders_above(volume, out, link);
     if (node->flags & NODE_RESTATE)
         describe_node_fully(out, node);
     else
         describe_node(out, node);
-    mark_stated(node);
+    mark_stated(volume, node);
 }
 
 static void state_flagged(struct volume *volume, struct buf *out, struct ids *ids, unsigned flag)
@@ -136,7 +160,7 @@ static void state_flagged(struct volume *volume, struct buf *out, struct ids *id
     for (size_t i = 0; i < ids->count; i++) {
         struct node *node = tree_node(&volume->ledger.tree, ids->items[i]);
         if (node && node->flags & flag && describe_possible(node))
-            changes_state_node(out, node);
+            changes_state_node(volume, out, node);
         else if (node)
             node->flags &= ~flag;
     }
@@ -157,7 +181,7 @@ void changes_state_step(struct volume *volume, struct buf *out, struct node *nod
     struct draft *draft = content->draft;
     uint64_t cut = draft->unlogged_cut;
     bool seal = changes_can_seal(draft);
-    bool always_empty = !extent && content->steps == 0 && !content->size && !draft->size;
+    bool always_empty = !extent && content_is_pristine(content);
     if (extent)
         extent_overlay(&draft->extents, extent);
     draft->unlogged_cut = NO_CUT;
@@ -169,7 +193,7 @@ void changes_state_step(struct volume *volume, struct buf *out, struct node *nod
     }
 
     if (node->links && (seal || !(node->flags & NODE_PUBLISHED)))
-        changes_state_node(out, node);
+        changes_state_node(volume, out, node);
     else if (node->links)
         describe_choice(out, node);
     if (node->links && !always_empty) {
@@ -198,4 +222,7 @@ void changes_state_all(struct volume *volume, struct buf *out)
     for (size_t i = 0; i < changes->removed.count; i++)
         describe_removal(out, changes->removed.items[i]);
     changes->removed.count = 0;
+    if (changes->incomplete)
+        describe_incomplete(out, &volume->ledger);
+    changes->incomplete = false;
 }

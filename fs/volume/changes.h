@@ -8,7 +8,10 @@ void changes_pending(struct volume *volume);
 
 /* The node must be stated again by the next commit. */
 void changes_attributes(struct volume *volume, struct node *node);
-/* The same where the tape's names for it may all be gone, which the next member must know. */
+/* The user asked for that change, so a failure to write must name the node. */
+void changes_touch(struct node *node);
+/* As changes_attributes(), where the tape's names for it may all be gone, which the next member
+ * must know. */
 void changes_names(struct volume *volume, struct node *node);
 /* It has gained its newest name; it has lost one. */
 void changes_link(struct volume *volume, struct node *node);
@@ -17,6 +20,9 @@ void changes_unlink(struct volume *volume, struct node *node);
 struct draft *changes_content(struct volume *volume, struct node *node);
 /* The node is ready for its member. */
 void changes_enqueue(struct volume *volume, struct node *node);
+
+/* Sets why the volume may lack files. An empty reason takes that back. */
+void changes_incomplete(struct volume *volume, const char *reason);
 
 /* The first node in the queue that still waits, or NULL. */
 struct node *changes_next_queued(struct volume *volume);
@@ -30,7 +36,7 @@ bool changes_can_seal(const struct draft *draft);
  */
 void changes_state_moves(struct volume *volume, struct buf *out);
 /* States a node, with any folders above it that the tape does not know. */
-void changes_state_node(struct buf *out, struct node *node);
+void changes_state_node(struct volume *volume, struct buf *out, struct node *node);
 /*
  * States a step of the file's draft, and takes it: adds `extent`, unless that is NULL, and seals
  * the draft if it can. The draft may be gone afterwards. A file with no name is not stated.

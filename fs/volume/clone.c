@@ -1,6 +1,4 @@
 /* Copies a tape block for block, so that every address in it stays right. */
-#include <stdio.h>
-
 #include "fs/volume/append.h"
 #include "fs/volume/open.h"
 #include "fs/volume/scan.h"
@@ -31,14 +29,22 @@ static int copy_object(void *context, int met, const void *data, size_t size)
 
 static int check_room(struct volume *source, struct volume *target)
 {
-    struct volume_info info;
-    volume_info(source, &info);
     space_ask(target);
-    uint64_t needed = info.used + space_index_reserve(source), capacity = target->space.capacity;
+    uint64_t needed = space_for_copy(source), capacity = target->space.capacity;
     if (needed > capacity)
         return fail(-EFBIG, "the copy needs %s, and the cartridge for it holds %s",
                     text_size(needed).text, text_size(capacity).text);
     return 0;
+}
+
+/* The copy has the same bytes under the same numbers, whether or not it is read back. */
+static void inherit_damage(struct volume *copy, struct volume *source)
+{
+    AUTO_FREE uint64_t *nodes = NULL;
+    size_t count = volume_damaged_nodes(source, &nodes);
+    LOCK_SCOPE(&copy->lock);
+    for (size_t i = 0; i < count; i++)
+        state_note_damage(copy, nodes[i]);
 }
 
 int volume_clone(struct volume *source, struct drive *target,
@@ -48,14 +54,13 @@ int volume_clone(struct volume *source, struct drive *target,
 {
     struct volume_format_options like_source = *format;
     like_source.block_size = source->label.block_size;
+    like_source.fallback_label = source->label.text;
     like_source.compress |= source->label.compress;
     struct cloner cloner = {0};
     int rc = start_volume(target, &like_source, options, &cloner.target);
     struct volume *copy = cloner.target;
     if (!rc) {
         copy->label.stamp = source->label.stamp;
-        if (!format->label)
-            snprintf(copy->label.text, sizeof copy->label.text, "%s", source->label.text);
         rc = check_room(source, copy);
     }
     if (!rc)
@@ -63,7 +68,9 @@ int volume_clone(struct volume *source, struct drive *target,
     if (!rc)
         rc = append_flush(copy);
     if (!rc)
-        rc = open_tree(copy, OPEN_NEW_COPY);
+        rc = open_tree(copy, source);
+    if (!rc)
+        inherit_damage(copy, source);
     if (!rc && copy->read_only)
         rc = fail(-EIO, "cannot finish the copy: %s", copy->trouble);
     return open_conclude(copy, rc, out);

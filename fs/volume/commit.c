@@ -20,6 +20,7 @@
 /* The tree at one instant, ready for the tape. */
 struct snapshot {
     struct buf statements_member;
+    size_t removed; /* see flight_land_removals() */
     bool has_index;
     struct buf index;
     struct heading heading;
@@ -92,19 +93,17 @@ static void take_snapshot(struct volume *volume, const struct commit *commit,
     LOCK_SCOPE(&volume->lock);
     struct changes *changes = &volume->changes;
     AUTO_BUF struct buf statements = {0};
-    AUTO_IDS struct ids stated = {0};
     for (size_t i = changes->head; i < changes->queue.count; i++) {
-        const struct node *node = tree_node(&volume->ledger.tree, changes->queue.items[i]);
+        struct node *node = tree_node(&volume->ledger.tree, changes->queue.items[i]);
         if (node && node->flags & NODE_QUEUED)
-            ids_add(&stated, node->id);
+            flight_board(volume, node, NEWS_OF_CONTENT);
     }
     changes_state_all(volume, &statements);
     if (statements.size)
         member_add_statements(volume, &snapshot->statements_member, &statements);
     writer_note_length(volume, snapshot->statements_member.size);
-    for (size_t i = 0; i < stated.count; i++)
-        flight_add(volume, tree_node(&volume->ledger.tree, stated.items[i]),
-                   snapshot->statements_member.size + 1);
+    flight_depart(volume, snapshot->statements_member.size + 1);
+    snapshot->removed = volume->flight.removed.size;
     volume->space.owed = snapshot->statements_member.size;
     volume->space.paths = 0;
     changes->unflushed = false;
@@ -142,15 +141,19 @@ static int write_index(struct volume *volume, const struct snapshot *snapshot)
     if (rc)
         return rc;
     stash_save(volume, written.checksum, index);
-    LOCK_SCOPE(&volume->lock);
+    pthread_mutex_lock(&volume->lock);
     index_adopt(volume, &snapshot->heading, written);
     volume->indexing = false;
+    pthread_mutex_unlock(&volume->lock);
+    stash_prune(volume);
     return 0;
 }
 
 static bool store_mam(struct volume *volume, const struct mam_listing *listing, bool in_use)
 {
     const struct heading *heading = &volume->heading;
+    struct volume_info info;
+    volume_info(volume, &info);
     struct mam_anchor anchor = {.newest = volume->newest,
                                 .base = heading->base,
                                 .end_block = volume->appender.at.start,
@@ -158,6 +161,7 @@ static bool store_mam(struct volume *volume, const struct mam_listing *listing, 
                                 .bytes = heading->bytes,
                                 .written = heading->written,
                                 .in_use = in_use,
+                                .incomplete = *info.incomplete,
                                 .encrypted = volume->label.encrypted};
     memcpy(anchor.uuid, volume->label.uuid, sizeof anchor.uuid);
     int rc = append_confirm_cartridge(volume);
@@ -201,8 +205,8 @@ static int write_snapshot(struct volume *volume, const struct commit *commit,
     if (commit->depth == COMMIT_CHECKPOINT) {
         drive_watch_health(volume->drive, &volume->health);
         malloc_trim(0);
-        if (volume->options.checkpointed && volume->worker.running)
-            volume->options.checkpointed(volume->options.context);
+        if (volume->options.has_news && volume->worker.running)
+            volume->options.has_news(volume->options.context);
     }
     return 0;
 }
@@ -233,6 +237,9 @@ int commit_now(struct volume *volume, struct commit commit)
     buf_free(&snapshot.statements_member);
     buf_free(&snapshot.index);
     mam_listing_free(&snapshot.listing);
+    LOCK_SCOPE(&volume->lock);
+    if (!rc)
+        flight_land_removals(&volume->flight, snapshot.removed);
     return rc;
 }
 
@@ -251,6 +258,11 @@ int volume_sync(struct volume *volume)
     return commit_request(volume, (struct commit){COMMIT_CHECKPOINT, SEAL_ALL, 0});
 }
 
+int volume_checkpoint(struct volume *volume)
+{
+    return commit_request(volume, (struct commit){.depth = COMMIT_CHECKPOINT});
+}
+
 int volume_fsync(struct volume *volume, uint64_t node)
 {
     struct stat st;
@@ -264,6 +276,18 @@ int volume_fsync(struct volume *volume, uint64_t node)
         (struct commit){COMMIT_FLUSH, S_ISDIR(st.st_mode) ? SEAL_FLUSHED : SEAL_NONE, node});
 }
 
+void volume_set_incomplete(struct volume *volume, const char *reason)
+{
+    LOCK_SCOPE(&volume->lock);
+    if (strcmp(reason, volume->ledger.incomplete) != 0)
+        changes_incomplete(volume, reason);
+}
+
+int volume_commit_last(struct volume *volume)
+{
+    return commit_request(volume, (struct commit){COMMIT_FINISH, SEAL_FLUSHED, 0});
+}
+
 void volume_eject_at_finish(struct volume *volume)
 {
     LOCK_SCOPE(&volume->lock);
@@ -274,7 +298,7 @@ int volume_finish(struct volume *volume)
 {
     if (!volume->drive)
         return state_check(volume);
-    int rc = commit_request(volume, (struct commit){COMMIT_FINISH, SEAL_FLUSHED, 0});
+    int rc = volume_commit_last(volume);
     worker_stop(volume);
     drive_watch_health(volume->drive, &volume->health);
     bool eject = volume->eject && !rc;

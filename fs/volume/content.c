@@ -20,6 +20,11 @@ uint64_t content_allocated(const struct content *content)
                                     draft->chunks.bytes);
 }
 
+bool content_is_pristine(const struct content *content)
+{
+    return content->steps == 0 && content->size == 0 && content_size(content) == 0;
+}
+
 /* The layer's extent at `offset`, if it has one below `limit`. Lowers *end to its next edge. */
 static const struct extent *look_at(const struct extent_map *layer, uint64_t offset, uint64_t limit,
                                     uint64_t *end)

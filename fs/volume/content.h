@@ -29,9 +29,13 @@ struct draft {
     bool logged;                  /* the tape has a step of it */
 
     unsigned writers;
-    bool flushed;                /* volume_flush() or a last close has come since the last write */
-    bool closed;                 /* its last writer left it so, and it has not been sealed yet */
-    bool syncing;                /* a commit wants it sealed, writers or not */
+    bool flushed;   /* volume_flush() or a last close has come since the last write */
+    bool closed;    /* its last writer left it so, and it has not been sealed yet */
+    bool syncing;   /* a commit wants it sealed, writers or not */
+    bool begun;     /* it has been changed since it was opened, sealed or not */
+    bool denied;    /* volume_expect() has refused it */
+    bool cut_short; /* a write was refused, at this offset: */
+    uint64_t refused_at;
     const struct extent *frozen; /* the chunk being encoded, which must not change */
     size_t memory;               /* what the chunks take of the buffer */
     uint64_t closed_at;          /* by io_now() */
@@ -68,6 +72,9 @@ uint64_t content_size(const struct content *content);
 uint64_t content_allocated(const struct content *content);
 /* `offset` must be below the size. */
 struct span content_span(const struct content *content, uint64_t offset);
+
+/* Whether the file is empty, and the tape has never known it otherwise. */
+bool content_is_pristine(const struct content *content);
 
 /* Returns the draft, which it opens if there is none. */
 struct draft *content_draft(struct content *content, struct node *node);

@@ -65,7 +65,7 @@ static void describe_attributes(struct buf *out, const struct node *node, uint32
 
 void describe_node(struct buf *out, const struct node *node)
 {
-    describe_attributes(out, node, node_content(node) ? node->content->steps : 0);
+    describe_attributes(out, node, node_steps(node));
 }
 
 static void describe_size(struct buf *out, char statement, const struct content *content)
@@ -109,7 +109,7 @@ void describe_node_fully(struct buf *out, const struct node *node)
 
 void describe_choice(struct buf *out, const struct node *node)
 {
-    START_LINE(out, 'f', node->id, node->content ? node->content->steps : 0);
+    START_LINE(out, 'f', node->id, node_steps(node));
     end_line(out);
 }
 
@@ -132,6 +132,13 @@ void describe_seal(struct buf *out, const struct content *content)
 void describe_removal(struct buf *out, uint64_t id)
 {
     line_add_pair(out, "x", id);
+}
+
+void describe_incomplete(struct buf *out, const struct ledger *ledger)
+{
+    buf_add_char(out, 'I');
+    line_add_string(out, ledger->incomplete);
+    end_line(out);
 }
 
 void describe_record(struct buf *out, const struct record *record)

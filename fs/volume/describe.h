@@ -20,5 +20,6 @@ void describe_piece(struct buf *out, uint64_t offset);
 void describe_seal(struct buf *out, const struct content *content);
 
 void describe_removal(struct buf *out, uint64_t id);
+void describe_incomplete(struct buf *out, const struct ledger *ledger);
 void describe_record(struct buf *out, const struct record *record);
 void describe_generation(struct buf *out, const struct volume_generation *generation);

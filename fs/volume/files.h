@@ -91,6 +91,11 @@ int volume_open_writer(struct volume *volume, uint64_t node) MUST_CHECK;
 int volume_write(struct volume *volume, uint64_t node, const void *data, size_t size,
                  uint64_t offset) MUST_CHECK;
 /*
+ * Checks that the tape has room for `size` more bytes now; it cannot be set aside. After -ENOSPC
+ * the file takes no more data until it is closed, truncated, or asks again with success.
+ */
+int volume_expect(struct volume *volume, uint64_t node, uint64_t size) MUST_CHECK;
+/*
  * A file with very long holes gets no checksum, unless its writer goes through each of them with
  * this before it writes at `end`, or sets the size to that. Returns whether to call it again.
  */
@@ -117,6 +122,7 @@ struct volume_extent {
     /* Where it lies: sort by block, then by byte. Both are TAPE_UNKNOWN until it is on tape. */
     uint64_t block, byte;
     uint64_t record;
+    bool held; /* it is in memory: not written yet, or kept since a write failed */
 };
 
 /* The first one that ends after `offset`, cut to start no sooner. -ENXIO if there is none. */
@@ -130,3 +136,11 @@ int volume_file_hash(struct volume *volume, uint64_t node, uint8_t hash[VOLUME_H
 /* The xattrs by which a mount shows that hash, and the first extent as "RECORD BLOCK BYTE". */
 #define VOLUME_XATTR_HASH "user.mamfs.xxh128"
 #define VOLUME_XATTR_POSITION "user.mamfs.position"
+
+/*
+ * A stored xattr, on a file that had taken some of what its writer meant for it when the cartridge
+ * refused the rest. It goes when that writer tries again with success or truncates the file, and
+ * when anyone empties the file.
+ */
+#define VOLUME_XATTR_CUT_SHORT "user.mamfs.cut-short"
+bool volume_is_cut_short(struct volume *volume, uint64_t node);

@@ -38,6 +38,12 @@ static enum holding classify(const char *block, size_t size, uint64_t *version)
     return size >= TAR_BLOCK && tar_is_header(block) ? HOLDS_TAR : HOLDS_UNKNOWN;
 }
 
+enum holding identify_block(const char *block, size_t size)
+{
+    uint64_t version;
+    return classify(block, size, &version);
+}
+
 /* Stops the scan at once on a tape that is not ours, whose first record may be hours long. */
 static int look_at_first(void *context, int met, const void *data, size_t size)
 {

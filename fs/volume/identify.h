@@ -19,5 +19,8 @@ enum holding {
  */
 int identify_tape(struct drive *drive, struct label *label) MUST_CHECK;
 
+/* What a record is, going by its first block. One of ours is HOLDS_DAMAGED_LABEL. */
+enum holding identify_block(const char *block, size_t size);
+
 /* To follow "the tape holds". */
 const char *identify_text(enum holding holding);

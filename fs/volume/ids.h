@@ -41,3 +41,15 @@ static inline bool ids_sorted_has(const struct ids *ids, uint64_t id)
 {
     return ids->count && bsearch(&id, ids->items, ids->count, sizeof id, ids_compare);
 }
+
+/* Keeps the list sorted, with no number twice. It is quick for numbers that come in order. */
+static inline void ids_sorted_add(struct ids *ids, uint64_t id)
+{
+    if (ids_sorted_has(ids, id))
+        return;
+    ids_add(ids, id);
+    size_t at = ids->count - 1;
+    for (; at > 0 && ids->items[at - 1] > id; at--)
+        ids->items[at] = ids->items[at - 1];
+    ids->items[at] = id;
+}

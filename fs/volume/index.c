@@ -53,6 +53,8 @@ static void add_everything(struct frame_writer *writer, const struct ledger *led
 {
     AUTO_FOLDERS struct folders folders = tree_folders(ledger->tree.root);
     add_history(writer, ledger, ledger->record_count, ledger->generation_count);
+    if (*ledger->incomplete)
+        describe_incomplete(&writer->text, ledger);
     add_node(writer, ledger->tree.root);
     for (size_t i = 0; i < folders.count; i++)
         FOR_EACH_LINK(link, folders.items[i]->folder)
@@ -75,6 +77,8 @@ static void add_changes(struct frame_writer *writer, struct volume *volume)
 {
     struct ids *ids = &volume->ledger.since_base;
     size_t kept = 0;
+    if (volume->ledger.incomplete_since_base)
+        describe_incomplete(&writer->text, &volume->ledger);
     for (size_t i = 0; i < ids->count; i++) {
         const struct node *node = tree_node(&volume->ledger.tree, ids->items[i]);
         if (node && node_is_named(node))
@@ -97,8 +101,9 @@ void index_make(struct volume *volume, enum index_occasion occasion, struct head
     uint64_t delta = ledger->since_base.count + records + generations;
     uint64_t whole = tree->count + ledger->record_count + ledger->generation_count;
     /* Deltas are cheaper until together they have cost as much as a full index would. */
-    bool full = volume->needs_full_index || volume->heading.spent + delta >= whole ||
-                (occasion == INDEX_LAST && delta > LARGEST_LASTING_DELTA);
+    bool due = volume->wants_full_index || volume->heading.spent + delta >= whole ||
+               (occasion == INDEX_LAST && delta > LARGEST_LASTING_DELTA);
+    bool full = !volume->base.generation || (due && space_allows_full_index(&volume->space));
 
     *heading = (struct heading){.label = volume->label,
                                 .generation = volume->next_generation,
@@ -129,7 +134,8 @@ void index_make(struct volume *volume, enum index_occasion occasion, struct head
     frame_writer_end(&writer);
     if (full)
         space_reserve_index(&volume->space, index->size);
-    volume->needs_full_index = false;
+    space_reserve_delta(&volume->space, full ? 0 : index->size);
+    volume->wants_full_index = false;
 }
 
 void index_add_generation(struct ledger *ledger, const struct heading *heading,
@@ -152,7 +158,7 @@ void index_adopt(struct volume *volume, const struct heading *heading, struct ma
         volume->base = where;
         volume->base_next_node = heading->next_node;
     }
-    volume->next_generation = max_u64(volume->next_generation, heading->generation + 1);
+    state_pass_generation(volume, heading->generation);
     index_add_generation(&volume->ledger, heading, where);
 }
 

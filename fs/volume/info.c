@@ -34,6 +34,10 @@ void volume_info(struct volume *volume, struct volume_info *info)
                                  .changed = volume->changes.unindexed || volume->indexing,
                                  .recovered = volume->recovered,
                                  .read_only = volume->read_only,
+                                 .filled = volume->space.refused,
+                                 .shrunk = volume->findings.shrunk,
+                                 .damaged = volume->findings.damaged,
+                                 .checked = volume->findings.checked,
                                  .files = tree->files,
                                  .folders = tree->folders,
                                  .bytes = tree_bytes(tree)};
@@ -45,7 +49,18 @@ void volume_info(struct volume *volume, struct volume_info *info)
              *label->barcode ? label->barcode : volume->mam.barcode);
     snprintf(info->serial, sizeof info->serial, "%s", volume->mam.serial);
     snprintf(info->trouble, sizeof info->trouble, "%s", volume->trouble);
+    snprintf(info->incomplete, sizeof info->incomplete, "%s", volume->ledger.incomplete);
     describe_space(&volume->space, info);
+}
+
+size_t volume_damaged_nodes(struct volume *volume, uint64_t **out)
+{
+    LOCK_SCOPE(&volume->lock);
+    const struct ids *files = &volume->findings.files;
+    *out = xcalloc(files->count + 1, sizeof **out);
+    if (files->count)
+        memcpy(*out, files->items, files->count * sizeof **out);
+    return files->count;
 }
 
 /* Of a compressed piece that is partly live, the same part of its stored bytes counts. */

@@ -1,6 +1,7 @@
 #include "fs/volume/ledger.h"
 
 #include <stddef.h>
+#include <stdio.h>
 
 void ledger_init(struct ledger *ledger)
 {
@@ -68,6 +69,12 @@ bool ledger_add_generation(struct ledger *ledger, struct volume_generation gener
     return true;
 }
 
+void ledger_set_incomplete(struct ledger *ledger, const char *reason)
+{
+    snprintf(ledger->incomplete, sizeof ledger->incomplete, "%s", reason);
+    ledger->incomplete_since_base = true;
+}
+
 void ledger_mark_since_base(struct ledger *ledger, struct node *node)
 {
     if (!(node->flags & NODE_SINCE_BASE))
@@ -83,4 +90,5 @@ void ledger_clear_since_base(struct ledger *ledger)
             node->flags &= ~NODE_SINCE_BASE;
     }
     ids_free(&ledger->since_base);
+    ledger->incomplete_since_base = false;
 }

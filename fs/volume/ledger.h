@@ -16,6 +16,9 @@ struct ledger {
     size_t generation_count, generation_capacity;
     uint64_t payload;      /* file data ever stored */
     struct ids since_base; /* nodes that changed or went since the last full index */
+
+    char incomplete[FORMAT_REASON_MAX + 1]; /* why the tree may lack files; else empty */
+    bool incomplete_since_base;             /* a delta must state that, even if it is empty */
 };
 
 void ledger_init(struct ledger *ledger);
@@ -29,6 +32,9 @@ const struct record *ledger_record_near(const struct ledger *ledger, uint64_t bl
 
 /* False if it is not later than the last. */
 bool ledger_add_generation(struct ledger *ledger, struct volume_generation generation);
+
+/* An empty reason takes it back. */
+void ledger_set_incomplete(struct ledger *ledger, const char *reason);
 
 void ledger_mark_since_base(struct ledger *ledger, struct node *node);
 void ledger_clear_since_base(struct ledger *ledger);

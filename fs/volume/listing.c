@@ -66,8 +66,10 @@ void listing_make(struct volume *volume, struct mam_listing *listing)
             FOR_EACH_LINK(link, nodes[i]->folder) {
                 if (S_ISDIR(link->node->mode) != folders || link->node->flags & NODE_UNBORN)
                     continue;
-                entries[i].partial = count == most;
-                if (!entries[i].partial) {
+                /* The chip has no way to mark half a file, and must not show it as a whole one. */
+                if (count == most || node_xattr(link->node, VOLUME_XATTR_CUT_SHORT)) {
+                    entries[i].partial = true;
+                } else {
                     nodes[count] = link->node;
                     entries[count++] = entry_of(volume, link->node, link->name, i);
                 }

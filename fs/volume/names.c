@@ -4,6 +4,7 @@
 
 #include "fs/volume/browse.h"
 #include "fs/volume/changes.h"
+#include "fs/volume/flight.h"
 #include "fs/volume/schedule.h"
 #include "fs/volume/space.h"
 #include "fs/volume/write.h"
@@ -57,12 +58,14 @@ static void give_name(struct volume *volume, struct node *node, const struct pla
     tree_link(&volume->ledger.tree, node, place->folder, place->name);
     space_charge_link(volume, place->name);
     note_entry_change(volume, place->folder, node);
+    changes_touch(node);
 }
 
 /* The caller tells changes.h once the node has all the names that it will keep. */
 static struct node *take_name(struct volume *volume, struct place *place)
 {
     struct node *node = place->link->node;
+    flight_note_removal(volume, place->link);
     tree_unlink(&volume->ledger.tree, place->link);
     place->link = NULL;
     note_entry_change(volume, place->folder, node);
@@ -118,9 +121,12 @@ static struct node *add_node(struct tree *tree, const struct volume_new *what)
 int volume_create(struct volume *volume, uint64_t folder, const char *name,
                   const struct volume_new *what, struct stat *st)
 {
+    /* So that the file that fills a cartridge, if it is a small one, is refused before it exists.
+     */
+    const uint64_t small_file = 16 * KIB;
     LOCK_SCOPE(&volume->lock);
     struct place place;
-    int rc = space_admit(volume, 0, SPACE_TO_GROW);
+    int rc = space_admit(volume, small_file, SPACE_TO_GROW);
     if (!rc)
         rc = find_free(volume, folder, name, &place);
     if (!rc)
@@ -183,7 +189,7 @@ static int remove_name(struct volume *volume, uint64_t folder, const char *name,
 {
     LOCK_SCOPE(&volume->lock);
     struct place place;
-    int rc = space_admit(volume, 0, SPACE_TO_TIDY);
+    int rc = space_admit(volume, 0, SPACE_TO_REMOVE);
     if (!rc)
         rc = find_taken(volume, folder, name, &place);
     if (!rc)

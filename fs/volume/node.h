@@ -17,10 +17,11 @@ enum node_flag {
     NODE_SINCE_BASE = 1 << 6, /* belongs in a delta index */
     NODE_LOST_NAME = 1 << 7,  /* the tape knows a name that it no longer has */
     NODE_IN_FLIGHT = 1 << 8,  /* a member of it may still be in the drive's buffer */
+    NODE_TOUCHED = 1 << 9,    /* the user has changed its attributes or names since it was stated */
     /* While a tape is being read: */
-    NODE_ASSUMED = 1 << 9,  /* it was referred to, but never described */
-    NODE_SUSPECT = 1 << 10, /* a file, a step of which was missed */
-    NODE_REACHED = 1 << 11,
+    NODE_ASSUMED = 1 << 10, /* it was referred to, but never described */
+    NODE_SUSPECT = 1 << 11, /* a file, a step of which was missed */
+    NODE_REACHED = 1 << 12,
 };
 
 /* A count of holds that gets this far stays there. */
@@ -83,6 +84,11 @@ static inline struct content *node_content(const struct node *node)
 static inline struct draft *node_draft(const struct node *node)
 {
     return node_content(node) ? node->content->draft : NULL;
+}
+
+static inline uint32_t node_steps(const struct node *node)
+{
+    return node_content(node) ? node->content->steps : 0;
 }
 
 /* While a tape is being read: whether it is a file that a replay left unfinished or in doubt. */

@@ -8,6 +8,7 @@
 
 #include "fs/volume/changes.h"
 #include "fs/volume/commit.h"
+#include "fs/volume/doubt.h"
 #include "fs/volume/identify.h"
 #include "fs/volume/search.h"
 #include "fs/volume/settle.h"
@@ -55,6 +56,7 @@ static int read_label(struct volume *volume)
     if (holding == HOLDS_DAMAGED_LABEL || holding == HOLDS_UNREADABLE ||
         (holding == HOLDS_UNKNOWN && (vouched_for || volume->options.repair)))
         return 0;
+    state_tell_overwritten(volume, volume->mam.anchor.uuid);
     return refuse_foreign((enum holding)holding);
 }
 
@@ -74,7 +76,7 @@ static int replace_label(struct volume *volume)
     }
     notice("the tape's label is unreadable; the volume was found without it, but no repair can "
            "replace it: copy the cartridge");
-    volume->recovered = true;
+    volume->recovered = volume->findings.damaged = true;
     return check_label(volume);
 }
 
@@ -98,7 +100,7 @@ static int find_tree(struct volume *volume, struct search *search, struct tail *
     return rc;
 }
 
-static void decide_access(struct volume *volume, const struct tail *tail)
+static void decide_access(struct volume *volume, const struct tail *tail, const struct doubt *doubt)
 {
     if (volume->drive_info.write_protected) {
         fall_back_to_reading(volume, "the cartridge is write-protected");
@@ -114,6 +116,25 @@ static void decide_access(struct volume *volume, const struct tail *tail)
         AUTO_FREE char *reason =
             xasprintf("the end of the tape is out of reach: %s", tail->stopped);
         fall_back_to_reading(volume, reason);
+    } else if (doubt->tape_is_short && !volume->options.repair) {
+        fall_back_to_reading(volume, "the tape holds less than it once did, and writing would "
+                                     "cover any trace of the rest; accept the loss with "
+                                     "'mamfs repair'");
+    }
+}
+
+/* The volume carries a doubt from now on, on tape too, until a repair accepts the loss. */
+static void settle_doubt(struct volume *volume, const char *found)
+{
+    const char *reason = *volume->ledger.incomplete ? volume->ledger.incomplete : found;
+    if (!*reason)
+        return;
+    LOCK_SCOPE(&volume->lock);
+    if (volume->options.repair && !volume->read_only) {
+        notice("giving up what may be missing: %s", reason);
+        changes_incomplete(volume, "");
+    } else if (reason == found) {
+        changes_incomplete(volume, found);
     }
 }
 
@@ -136,7 +157,7 @@ static void tell_of_recovery(const struct volume *volume, const struct tail *tai
     else if (tail->members || tail->end.offset)
         notice("the tape does not end with a usable index; recovered generation %" PRIu64,
                volume->newest.generation);
-    if (tail->missed && tail->members)
+    if (tail->garbled || (tail->missed && tail->members))
         notice("some of the tape is damaged, so changes may be missing; run 'mamfs verify'");
     tell_of_strays(settlement->unfinished, "cut off in mid-write", settlement->folder);
     tell_of_strays(settlement->damaged, "with parts missing", settlement->folder);
@@ -152,10 +173,12 @@ static void write_recovery(struct volume *volume, const struct settlement *settl
         if (node)
             changes_attributes(volume, node);
     }
-    for (size_t i = 0; i < settlement->removed.count; i++)
+    for (size_t i = 0; i < settlement->removed.count; i++) {
         ids_add(&volume->changes.removed, settlement->removed.items[i]);
+        ids_add(&volume->ledger.since_base, settlement->removed.items[i]);
+    }
     changes_pending(volume);
-    volume->needs_full_index = true;
+    volume->wants_full_index = true;
     pthread_mutex_unlock(&volume->lock);
 
     if (commit_now(volume, (struct commit){.depth = COMMIT_FINISH}) != 0) {
@@ -183,7 +206,7 @@ static void note_clean_end(struct volume *volume)
 }
 
 static int resume(struct volume *volume, const struct search *search, const struct tail *tail,
-                  enum open_occasion occasion)
+                  struct volume *original)
 {
     /* Members that were missed may be read one day, and must not meet their numbers in new use. */
     if (tail->missed)
@@ -195,11 +218,11 @@ static int resume(struct volume *volume, const struct search *search, const stru
     if (rc)
         return rc;
 
-    decide_access(volume, tail);
-    /* Only MAM can still know the number of an index that is wholly unreadable. */
-    if (state_has_anchor(volume) && volume->mam.anchor.newest.generation <= tail->end.record)
-        volume->next_generation =
-            max_u64(volume->next_generation, volume->mam.anchor.newest.generation + 1);
+    /* An earlier generation is as whole as its index says, whatever came after it. */
+    struct doubt doubt = {0};
+    if (!volume->options.generation)
+        doubt = original ? doubt_of_copy(volume, original) : doubt_assess(volume, tail);
+    decide_access(volume, tail, &doubt);
     volume->appender.at = tail->end;
     volume->appender.armed = false;
     for (size_t i = 0; i < volume->ledger.record_count; i++)
@@ -208,13 +231,15 @@ static int resume(struct volume *volume, const struct search *search, const stru
     if (volume->options.generation)
         return 0;
 
+    settle_doubt(volume, doubt.reason);
     bool clean_end = search->found && search->is_last && tail->end.offset == 0;
     bool recover = tail->members || changed.count || removed.count || !search->found ||
+                   volume->changes.incomplete ||
                    (!clean_end && (search->is_last || volume->options.repair));
     volume->recovered |= recover;
     if (recover)
         tell_of_recovery(volume, tail, &settlement);
-    if (recover || occasion == OPEN_NEW_COPY)
+    if (recover || original)
         write_recovery(volume, &settlement);
     else if (clean_end)
         note_clean_end(volume);
@@ -223,13 +248,13 @@ static int resume(struct volume *volume, const struct search *search, const stru
     return 0;
 }
 
-int open_tree(struct volume *volume, enum open_occasion occasion)
+int open_tree(struct volume *volume, struct volume *original)
 {
     struct search search = {0};
     struct tail tail = {0};
     int rc = find_tree(volume, &search, &tail);
     if (!rc)
-        rc = resume(volume, &search, &tail, occasion);
+        rc = resume(volume, &search, &tail, original);
     ids_free(&search.rejected);
     malloc_trim(0);
     return rc;
@@ -257,6 +282,6 @@ int volume_open(struct drive *drive, const struct volume_options *options, struc
     if (!rc)
         rc = read_label(volume);
     if (!rc)
-        rc = open_tree(volume, OPEN_AS_FOUND);
+        rc = open_tree(volume, NULL);
     return open_conclude(volume, rc, out);
 }

@@ -2,6 +2,8 @@
 #include <string.h>
 
 #include "fs/volume/browse.h"
+#include "fs/volume/buffer.h"
+#include "fs/volume/flight.h"
 #include "fs/volume/hash.h"
 #include "fs/volume/reader.h"
 
@@ -43,6 +45,16 @@ static void ask_ahead(struct volume *volume, const struct content *content, uint
     }
 }
 
+/* The span's bytes from `offset` on, if memory may be the only place that has them; else NULL. */
+static const char *held_bytes(const struct volume *volume, const struct span *span, uint64_t offset)
+{
+    if (span->chunk)
+        return span->chunk->data + (offset - span->chunk->offset);
+    const struct extent *extent = volume->failed ? span->extent : NULL;
+    const char *kept = extent ? buffer_kept(&volume->buffer, &extent->piece) : NULL;
+    return kept ? kept + extent->skip + (offset - extent->offset) : NULL;
+}
+
 /* Copies what memory holds, and lists the rest. */
 static int plan_read(struct volume *volume, uint64_t id, uint64_t offset, size_t size,
                      struct reading *reading)
@@ -57,15 +69,16 @@ static int plan_read(struct volume *volume, uint64_t id, uint64_t offset, size_t
         uint64_t from = offset + at;
         struct span span = content_span(file->content, from);
         length = min_u64(span.end - from, reading->size - at);
-        if (!reading->copy && (!span.extent || length < reading->size))
+        const char *held = held_bytes(volume, &span, from);
+        if (!reading->copy && (held || !span.extent || length < reading->size))
             reading->copy = xmalloc(reading->size);
-        if (span.extent) {
+        if (held) {
+            memcpy(reading->copy + at, held, length);
+        } else if (span.extent) {
             reading->wants =
                 xgrow(reading->wants, reading->count, &reading->capacity, sizeof(struct want));
             reading->wants[reading->count++] = (struct want){
                 span.extent->piece, span.extent->skip + (from - span.extent->offset), at, length};
-        } else if (span.chunk) {
-            memcpy(reading->copy + at, span.chunk->data + (from - span.chunk->offset), length);
         } else {
             memset(reading->copy + at, 0, length);
         }
@@ -107,15 +120,23 @@ static int copy_out(void *context, const struct iovec *parts, size_t count)
 }
 
 /* The reader gets only EIO, so the log gets the cause; though not once for each retry. */
-static int complain(struct volume *volume, uint64_t id)
+static int complain(struct volume *volume, uint64_t id, int cause)
 {
     AUTO_BUF struct buf path = {0};
     pthread_mutex_lock(&volume->lock);
     const struct node *file = tree_node(&volume->ledger.tree, id);
-    if (file && file->links && volume->options.log_damage && volume->cache.complained_of != id)
+    bool again = volume->cache.complained_of == id;
+    if (file && file->links && volume->options.log_damage && !again)
         link_add_path(file->links, &path);
     volume->cache.complained_of = id;
+    /* What a failed write took is not on the tape to be damaged. */
+    bool news = cause == -EBADMSG && file && (!volume->failed || flight_is_on_medium(file)) &&
+                !ids_sorted_has(&volume->findings.files, id);
+    if (news)
+        state_note_damage(volume, id);
     pthread_mutex_unlock(&volume->lock);
+    if (news && volume->options.has_news)
+        volume->options.has_news(volume->options.context);
     if (path.size)
         notice("cannot read %s: %s", path.data, error_text());
     return -EIO;
@@ -131,8 +152,9 @@ int volume_read(struct volume *volume, uint64_t node, uint64_t offset, size_t si
     for (size_t i = 0; i < reading.count && !rc; i++) {
         const struct want *want = &reading.wants[i];
         struct loaded *loaded;
-        if (reader_get(volume, &want->piece, &loaded) != 0)
-            return complain(volume, node);
+        rc = reader_get(volume, &want->piece, &loaded);
+        if (rc)
+            return complain(volume, node, rc);
         if (!reading.copy)
             return serve(volume, loaded, want, sink, context);
         rc = serve(volume, loaded, want, copy_out, &(char *){reading.copy + want->at});
@@ -166,8 +188,12 @@ int volume_next_extent(struct volume *volume, uint64_t node, uint64_t offset,
     while (offset < content_size(file->content)) {
         struct span span = content_span(file->content, offset);
         if (span.chunk || span.extent) {
-            *extent = (struct volume_extent){offset, span.end - offset, TAPE_UNKNOWN, TAPE_UNKNOWN,
-                                             TAPE_UNKNOWN};
+            *extent = (struct volume_extent){.offset = offset,
+                                             .length = span.end - offset,
+                                             .block = TAPE_UNKNOWN,
+                                             .byte = TAPE_UNKNOWN,
+                                             .record = TAPE_UNKNOWN,
+                                             .held = held_bytes(volume, &span, offset)};
             if (span.extent)
                 locate(volume, span.extent, extent);
             return 0;
@@ -195,5 +221,5 @@ int volume_file_hash(struct volume *volume, uint64_t node, uint8_t hash[VOLUME_H
         hash_of_nothing(hash);
         return 0;
     }
-    return fail(-ENODATA, "the file was not written in sequence");
+    return fail(-ENODATA, "the file has no checksum of the whole");
 }

@@ -232,6 +232,14 @@ static unsigned note_failure(struct volume *volume, uint64_t block)
     return cache->failure.count;
 }
 
+/* A drive that is gone, or another cartridge in it, fails a read too. */
+static int assign_blame(struct volume *volume, int rc)
+{
+    KEEP_ERROR_SCOPE();
+    bool damaged = (rc == -EIO || rc == -ENODATA) && append_confirm_cartridge(volume) == 0;
+    return damaged ? -EBADMSG : -EIO;
+}
+
 /* On the drive thread. A second try seeks, which puts right a position that was wrong. */
 static int load_from_tape(struct volume *volume, void *context)
 {
@@ -239,8 +247,10 @@ static int load_from_tape(struct volume *volume, void *context)
     fetch->may_move = true;
     for (bool first = true;; first = false) {
         int rc = load(volume, fetch);
-        if (!rc || note_failure(volume, fetch->block) > 1 || fetch->unreadable || !first)
-            return rc;
+        if (!rc)
+            return 0;
+        if (note_failure(volume, fetch->block) > 1 || fetch->unreadable || !first)
+            return assign_blame(volume, rc);
     }
 }
 
@@ -249,7 +259,7 @@ static int plan(struct volume *volume, const struct piece *piece, struct fetch *
 {
     const struct record *record = ledger_record(&volume->ledger, piece->record);
     if (!piece->raw || !record || piece_byte(piece) + piece->stored > record->bytes)
-        return fail(-EIO, "that part of the file was not found on tape");
+        return fail(-EBADMSG, "that part of the file was not found on tape");
     *fetch = (struct fetch){.piece = *piece, .record = *record};
     return 0;
 }
@@ -263,7 +273,7 @@ int reader_get(struct volume *volume, const struct piece *piece, struct loaded *
     if (!rc && load(volume, &fetch) != 0)
         rc = worker_run(volume, WORKER_MOVES, load_from_tape, &fetch);
     *out = rc ? NULL : fetch.loaded;
-    return rc ? -EIO : 0;
+    return rc && rc != -EBADMSG ? -EIO : rc;
 }
 
 bool reader_read_ahead(struct volume *volume)

@@ -5,7 +5,7 @@
 
 /*
  * Without the lock: returns the piece for the caller to cache_release(), waiting for the tape if
- * need be. Fails with -EIO.
+ * need be. Fails with -EBADMSG if the tape is to blame, and otherwise with -EIO.
  */
 int reader_get(struct volume *volume, const struct piece *piece, struct loaded **out) MUST_CHECK;
 

@@ -25,13 +25,13 @@ static bool choose(struct replay *replay, uint64_t id, mode_t mode, uint32_t ste
     if (!node)
         return false;
     replay->extents = EXTENTS_NOWHERE;
-    if (S_ISREG(mode) && steps != (node->content ? node->content->steps : 0)) {
+    if (S_ISREG(mode) && steps != node_steps(node)) {
         node_need_content(node)->steps = steps;
         node->flags |= NODE_SUSPECT;
         if (node->content->draft)
             node->content->draft->complete = false;
     }
-    if (replay->source == REPLAY_DELTA)
+    if (replay->source != REPLAY_FULL_INDEX)
         ledger_mark_since_base(replay->ledger, node);
     return true;
 }
@@ -271,11 +271,21 @@ static bool apply_removal(struct replay *replay, struct line *line)
         return false;
     struct node *node = tree_node(tree, id);
     tree->next_id = max_u64(tree->next_id, id + 1);
-    if (replay->source == REPLAY_DELTA && node && !(node->flags & NODE_SINCE_BASE))
+    if (replay->source != REPLAY_FULL_INDEX && node && !(node->flags & NODE_SINCE_BASE))
         ids_add(&replay->ledger->since_base, id);
     if (node)
         tree_delete(tree, node);
     replay->node = replay->parent = NULL;
+    return true;
+}
+
+static bool apply_incomplete(struct replay *replay, struct line *line)
+{
+    char reason[FORMAT_REASON_MAX + 1];
+    line_string(line, reason, FORMAT_REASON_MAX);
+    if (!line_done(line))
+        return false;
+    ledger_set_incomplete(replay->ledger, reason);
     return true;
 }
 
@@ -312,15 +322,16 @@ static const struct statement {
     ['d'] = {apply_step, NEEDS_FILE},        ['e'] = {apply_extent, NEEDS_FILE},
     ['p'] = {apply_piece, NEEDS_FILE},       ['s'] = {apply_seal, NEEDS_FILE},
     ['x'] = {apply_removal, NEEDS_NOTHING},  ['r'] = {apply_record, NEEDS_INDEX},
-    ['g'] = {apply_generation, NEEDS_INDEX},
+    ['g'] = {apply_generation, NEEDS_INDEX}, ['I'] = {apply_incomplete, NEEDS_NOTHING},
 };
 
 static bool apply_line(struct replay *replay, struct line line)
 {
     uint8_t letter = (uint8_t)*line.at++;
-    if (letter >= 'A' && letter <= 'Z')
+    bool stands_alone = !line_has_more(&line) || *line.at++ == ' ';
+    if (letter >= 'A' && letter <= 'Z' && !(stands_alone && STATEMENTS[letter].apply))
         return true;
-    if (letter >= COUNT_OF(STATEMENTS) || (line_has_more(&line) && *line.at++ != ' '))
+    if (letter >= COUNT_OF(STATEMENTS) || !stands_alone)
         return false;
     const struct statement *statement = &STATEMENTS[letter];
     bool possible =

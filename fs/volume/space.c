@@ -10,6 +10,8 @@
 enum { NODE_TEXT = 110, LINK_TEXT = 14, PIECE_TEXT = 100 };
 /* Three tar blocks of headers, one of padding, and a record's trailer now and then. */
 #define MEMBER_BYTES (5 * TAR_BLOCK)
+/* The headers of a commit's statements and of its index, with two trailers. */
+#define COMMIT_BYTES (16 * TAR_BLOCK)
 #define NO_LIMIT (FORMAT_NUMBER_MAX / 2)
 
 /* For the drive's rounding, and the few bytes that each commit adds uncharged. */
@@ -34,10 +36,22 @@ void space_reserve_index(struct space *space, uint64_t size)
     space->index = space->measured = size + size / 4;
 }
 
-uint64_t space_index_reserve(struct volume *volume)
+void space_reserve_delta(struct space *space, uint64_t size)
 {
+    space->delta = size + size / 4;
+}
+
+uint64_t space_for_copy(struct volume *volume)
+{
+    struct volume_info info;
+    volume_info(volume, &info);
     LOCK_SCOPE(&volume->lock);
-    return volume->space.index;
+    return info.used + min_u64(volume->space.index, volume->space.delta);
+}
+
+bool space_allows_full_index(const struct space *space)
+{
+    return unpromised(space) > 0 || space->index <= space->delta;
 }
 
 bool space_allows_checkpoint(const struct space *space)
@@ -45,10 +59,29 @@ bool space_allows_checkpoint(const struct space *space)
     return unpromised(space) > space->index + slack(space) / 2;
 }
 
+/*
+ * Drives round what is left down, and warn long before the end. So there is room for the few bytes
+ * that deleting takes, even on a cartridge that is said to have none.
+ */
+static uint64_t overdraft(const struct space *space)
+{
+    return minus_u64(min_u64(space->capacity / 64, 4 * MIB), space->overdrawn);
+}
+
 static bool fits(const struct space *space, uint64_t bytes, enum space_need need)
 {
-    uint64_t kept = need == SPACE_TO_GROW ? slack(space) : slack(space) / 4;
-    return unpromised(space) >= kept + bytes + MEMBER_BYTES;
+    uint64_t room = space->remaining + (need == SPACE_TO_REMOVE ? overdraft(space) : 0);
+    uint64_t index = need == SPACE_TO_GROW ? space->index : min_u64(space->index, space->delta);
+    uint64_t margin = need == SPACE_TO_GROW   ? slack(space)
+                      : need == SPACE_TO_TIDY ? slack(space) / 4
+                                              : COMMIT_BYTES;
+    return minus_u64(room, space->owed + index + margin) >= bytes + MEMBER_BYTES;
+}
+
+int space_refuse(struct space *space)
+{
+    space->refused = true;
+    return fail(-ENOSPC, "the cartridge is full");
 }
 
 int space_admit(struct volume *volume, uint64_t bytes, enum space_need need)
@@ -67,9 +100,7 @@ int space_admit(struct volume *volume, uint64_t bytes, enum space_need need)
         space_reserve_index(space, index_measure(&volume->ledger));
         space->index += space->owed;
     }
-    if (!rc && !fits(space, bytes, need))
-        return fail(-ENOSPC, "the cartridge is full");
-    return rc;
+    return rc || fits(space, bytes, need) ? rc : space_refuse(space);
 }
 
 static size_t target_size(const struct node *node)
@@ -98,6 +129,23 @@ void space_charge_text(struct volume *volume, size_t size)
 {
     volume->space.owed += size;
     volume->space.index += size;
+    volume->space.delta += size;
+}
+
+static size_t removal_size(const struct node *node)
+{
+    size_t size = strlen("x \n");
+    for (uint64_t rest = node->id; rest; rest /= 10)
+        size++;
+    return size;
+}
+
+void space_charge_delta(struct volume *volume, const struct node *node)
+{
+    volume->space.delta += node_is_named(node) ? statements_size(node) : removal_size(node);
+    if (node_is_named(node) && node_content(node))
+        FOR_EACH_EXTENT(extent, &node->content->extents)
+            volume->space.delta += PIECE_TEXT;
 }
 
 void space_charge_node(struct volume *volume, const struct node *node)
@@ -161,6 +209,7 @@ uint64_t volume_cost(uint64_t size, size_t path_length)
 
 void space_spend(struct space *space, uint64_t bytes)
 {
+    space->overdrawn += minus_u64(bytes, space->remaining);
     space->remaining = minus_u64(space->remaining, bytes);
     space->owed = minus_u64(space->owed, bytes);
     space->unasked += bytes;

@@ -9,7 +9,8 @@
 
 enum space_need {
     SPACE_TO_GROW,
-    SPACE_TO_TIDY, /* deleting and setting attributes go on a little longer */
+    SPACE_TO_TIDY,   /* renaming and setting attributes go on while a delta index fits */
+    SPACE_TO_REMOVE, /* deleting goes on a little past early warning */
 };
 
 /*
@@ -17,11 +18,17 @@ enum space_need {
  * drop the lock, to learn the true figures by flushing; so call it before looking anything up.
  */
 int space_admit(struct volume *volume, uint64_t bytes, enum space_need need) MUST_CHECK;
+/* Fails with -ENOSPC. */
+int space_refuse(struct space *space) MUST_CHECK;
 uint64_t space_free(const struct space *space);
 /* A full index has just been found to have this size on tape. */
 void space_reserve_index(struct space *space, uint64_t size);
-/* Without the lock: what is held back for an index. */
-uint64_t space_index_reserve(struct volume *volume);
+/* The same for the newest delta; 0 if there is none. */
+void space_reserve_delta(struct space *space, uint64_t size);
+/* Without the lock: the least tape that a record-for-record copy takes, its own index included. */
+uint64_t space_for_copy(struct volume *volume);
+/* False if a full index may not fit, and a delta is the smaller. */
+bool space_allows_full_index(const struct space *space);
 /* Whether an index can be written now and leave room for the last one. */
 bool space_allows_checkpoint(const struct space *space);
 
@@ -32,6 +39,8 @@ void space_charge_piece(struct volume *volume, const struct node *node);
 /* For stating the node again; for `size` more bytes in its statements. */
 void space_charge_restating(struct volume *volume, const struct node *node);
 void space_charge_text(struct volume *volume, size_t size);
+/* For the node's joining those that a delta index lists. */
+void space_charge_delta(struct volume *volume, const struct node *node);
 
 /*
  * A path can grow after its member was charged, and each other name of a file is one more member.

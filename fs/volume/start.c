@@ -7,9 +7,11 @@
 #include "fs/volume/append.h"
 #include "fs/volume/changes.h"
 #include "fs/volume/commit.h"
+#include "fs/volume/doubt.h"
 #include "fs/volume/identify.h"
 #include "fs/volume/member.h"
 #include "fs/volume/open.h"
+#include "fs/volume/scan.h"
 #include "fs/volume/space.h"
 #include "tape/base/checksum.h"
 #include "tape/base/text.h"
@@ -39,33 +41,97 @@ int volume_check_format_options(const struct volume_format_options *options)
     return 0;
 }
 
-static int check_erasable(struct volume *volume, bool force)
+/* Whether it is one of those that volume_format() writes, in its place. */
+static bool is_of_format(const struct note *note)
 {
-    struct label old = {0};
+    return note->record == 0 ? note->kind == NOTE_LABEL || note->kind == NOTE_TEXT
+                             : note->record == 1 && note->kind == NOTE_INDEX;
+}
+
+/* Reads the volume to the end of data. Whatever cannot be read, or is not known, counts as use. */
+static bool is_unused(struct volume *volume)
+{
+    if (doubt_knows_of_use(volume) || drive_seek(volume->drive, (struct tape_addr){0}) != 0)
+        return false;
+    AUTO_SCAN struct scan scan;
+    scan_begin(&scan, volume->drive, &volume->label);
+    for (struct note note;;) {
+        int event = scan_next(&scan, &note);
+        if (event < 0 || scan.faults)
+            return false;
+        if (event == SCAN_END)
+            return scan.at.record < 2 || scan.at.offset == 0;
+        if (scan.at.record > 1 ||
+            (event == SCAN_MEMBER &&
+             (!is_of_format(&note) || scan_data(&scan, &note, SCAN_CHECK, NULL) != SCAN_WHOLE)))
+            return false;
+    }
+}
+
+/* A drive says "blank" also of a tape that it cannot make out, and speaks of one partition. */
+static int doubt_blankness(struct volume *volume, struct buf *what)
+{
+    const struct mam_volume *mam = &volume->mam;
+    int partitioned = drive_is_partitioned(volume->drive);
+    if (partitioned > 0)
+        buf_add_text(what, "further partitions, which may have data");
+    else if (mam->anchor.in_use ||
+             (mam->anchor.newest.generation > 1 && mam->freshness != MAM_STALE))
+        buf_add_text(what,
+                     "a mamfs volume, says its memory chip, though the drive finds none of it");
+    return partitioned < 0 ? partitioned : 0;
+}
+
+/* Says in `what` what erasing the tape would destroy, if anything. Sets the label that it finds. */
+static int look_at_tape(struct volume *volume, struct buf *what)
+{
+    int holding = identify_tape(volume->drive, &volume->label);
+    uuid_copy(volume->replaced_uuid,
+              holding == HOLDS_VOLUME ? volume->label.uuid : volume->mam.anchor.uuid);
+    if (holding == HOLDS_NOTHING)
+        return doubt_blankness(volume, what);
+    if (holding == -ENOKEY || holding == -EKEYREJECTED)
+        buf_add_text(what, "encrypted data");
+    else if (holding == -EPROTONOSUPPORT)
+        buf_add_text(what, "a mamfs volume in a newer format");
+    else if (holding < 0)
+        return holding;
+    else
+        buf_add_text(what, identify_text((enum holding)holding));
+    if (*volume->label.text)
+        buf_printf(what, " labelled '%s'", volume->label.text);
+    if (holding == HOLDS_TAR || holding == HOLDS_LTFS)
+        state_tell_overwritten(volume, volume->replaced_uuid);
+    return 0;
+}
+
+/* Leaves the label of an unused volume in place, for its names, and no other. */
+static int check_erasable(struct volume *volume, const struct volume_format_options *format)
+{
+    AUTO_BUF struct buf what = {0};
     if (volume->drive_info.write_protected)
         return fail(-EROFS, "the cartridge is write-protected; slide its tab to write to it");
-    int holding = identify_tape(volume->drive, &old);
-    bool encrypted = holding == -ENOKEY || holding == -EKEYREJECTED;
-    if (holding == HOLDS_NOTHING || (holding < 0 && !encrypted && holding != -EPROTONOSUPPORT))
-        return holding < 0 ? holding : 0;
-
-    AUTO_BUF struct buf what = {0};
-    buf_add_text(&what, encrypted     ? "encrypted data"
-                        : holding < 0 ? "a mamfs volume in a newer format"
-                                      : identify_text((enum holding)holding));
-    if (*old.text)
-        buf_printf(&what, " labelled '%s'", old.text);
+    int rc = look_at_tape(volume, &what);
+    if (rc || !what.size)
+        return rc;
     if (volume->drive_info.worm)
         return fail(-EROFS, "the tape holds %s, and a WORM cartridge cannot be erased", what.data);
-    if (!force)
+    if (format->force)
+        volume->label = (struct label){0};
+    else if (!format->over_unused || !state_label(volume) || !is_unused(volume))
         return fail(-EEXIST, "the tape holds %s; --force erases it", what.data);
-    uuid_copy(volume->replaced_uuid, holding == HOLDS_VOLUME ? old.uuid : volume->mam.anchor.uuid);
     return 0;
+}
+
+static const char *choose_name(const char *given, const char *found, const char *fallback)
+{
+    return given ? given : *found || !fallback ? found : fallback;
 }
 
 static int make_label(struct volume *volume, const struct volume_format_options *format)
 {
     struct label *label = &volume->label;
+    const struct label found = *label;
     const size_t most = volume->drive_info.max_block;
     *label =
         (struct label){.created = node_now().tv_sec,
@@ -84,8 +150,10 @@ static int make_label(struct volume *volume, const struct volume_format_options 
     uuid_generate_random(random);
     label->stamp = XXH3_64bits(random, sizeof random);
     uuid_generate_random(label->uuid);
-    snprintf(label->text, sizeof label->text, "%s", format->label ? format->label : "");
-    snprintf(label->barcode, sizeof label->barcode, "%s", format->barcode ? format->barcode : "");
+    snprintf(label->text, sizeof label->text, "%s",
+             choose_name(format->label, found.text, format->fallback_label));
+    snprintf(label->barcode, sizeof label->barcode, "%s",
+             choose_name(format->barcode, found.barcode, NULL));
     return 0;
 }
 
@@ -100,10 +168,11 @@ int start_volume(struct drive *drive, const struct volume_format_options *format
         return state_refuse_drive(drive, rc);
     rc = state_new(drive, &writable, format->key, out);
     if (!rc)
-        rc = check_erasable(*out, format->force);
+        rc = check_erasable(*out, format);
     if (rc)
         return rc;
     (*out)->mam.anchor = (struct mam_anchor){0};
+    (*out)->appender.looked = drive_tell(drive).record != TAPE_UNKNOWN;
     return make_label(*out, format);
 }
 
@@ -135,12 +204,17 @@ int start_write_label(struct volume *volume, uint64_t blocks)
     if (blocks)
         buf_add_zeros(&record, minus_u64((blocks - 1) * block_size, record.size));
 
+    /* Whichever command met a reset, the core has forgotten the position since. */
+    if (volume->appender.looked && drive_tell(volume->drive).record == TAPE_UNKNOWN)
+        return fail(-ESTALE, "the drive was reset or reloaded, and may hold another cartridge now; "
+                             "nothing was written");
+    state_tell_overwritten(volume, volume->replaced_uuid);
     volume->appender.erase = true;
     int rc = append_member(volume, &record, NULL, 0);
     return rc ? rc : append_end_record(volume);
 }
 
-static void start_root(struct volume *volume)
+static void start_tree(struct volume *volume, const struct volume_format_options *format)
 {
     LOCK_SCOPE(&volume->lock);
     struct node *root = volume->ledger.tree.root;
@@ -148,7 +222,8 @@ static void start_root(struct volume *volume)
     root->gid = getegid();
     for (size_t i = 0; i < NODE_TIMES; i++)
         node_set_time(root, (enum node_time)i, node_now());
-    volume->needs_full_index = true;
+    if (format->incomplete)
+        ledger_set_incomplete(&volume->ledger, format->incomplete);
     changes_pending(volume);
 }
 
@@ -160,7 +235,7 @@ int volume_format(struct drive *drive, const struct volume_format_options *forma
     if (!rc)
         rc = start_write_label(volume, 0);
     if (!rc) {
-        start_root(volume);
+        start_tree(volume, format);
         space_ask(volume);
         rc = commit_now(volume, (struct commit){.depth = COMMIT_FINISH});
     }

@@ -73,7 +73,7 @@ bool stash_load(const struct volume *volume, uint64_t checksum, struct buf *inde
     return false;
 }
 
-void stash_vouch(const struct volume *volume)
+void stash_prune(const struct volume *volume)
 {
     int folder = open_folder(volume, LEAVE_MISSING);
     DIR *listing = folder < 0 ? NULL : fdopendir(folder);
@@ -85,9 +85,15 @@ void stash_vouch(const struct volume *volume)
     for (const struct dirent *entry; (entry = readdir(listing));)
         if (strcmp(entry->d_name, newest.text) != 0 && strcmp(entry->d_name, base.text) != 0)
             unlinkat(folder, entry->d_name, 0);
-    if (symlinkat(newest.text, folder, NEWEST) != 0)
-        unlinkat(folder, NEWEST, 0);
     closedir(listing);
+}
+
+void stash_vouch(const struct volume *volume)
+{
+    stash_prune(volume);
+    AUTO_CLOSE int folder = open_folder(volume, LEAVE_MISSING);
+    if (folder >= 0 && symlinkat(name_of(volume->newest.checksum).text, folder, NEWEST) != 0)
+        unlinkat(folder, NEWEST, 0);
 }
 
 void stash_distrust(const struct volume *volume)

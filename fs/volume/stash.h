@@ -9,7 +9,9 @@
 void stash_save(const struct volume *volume, uint64_t checksum, const struct buf *index);
 bool stash_load(const struct volume *volume, uint64_t checksum, struct buf *index);
 
-/* Records that the tape ends with the newest index, and deletes copies that it does not need. */
+/* Deletes all but the copies of the newest index and its base. */
+void stash_prune(const struct volume *volume);
+/* The same, and records that the tape ends with the newest index. */
 void stash_vouch(const struct volume *volume);
 /* Takes that back, before the tape is written. */
 void stash_distrust(const struct volume *volume);

@@ -78,7 +78,8 @@ void volume_close(struct volume *volume)
     buf_free(&volume->changes.links);
     buf_free(&volume->appender.frame);
     free(volume->appender.block);
-    free(volume->in_flight);
+    flight_free(&volume->flight);
+    ids_free(&volume->findings.files);
     free((char *)volume->options.stash);
     pthread_cond_destroy(&volume->work);
     pthread_cond_destroy(&volume->progress);
@@ -91,6 +92,22 @@ bool state_has_anchor(const struct volume *volume)
     const struct mam_anchor *anchor = &volume->mam.anchor;
     return anchor->newest.generation && (uuid_is_null(volume->label.uuid) ||
                                          uuid_compare(anchor->uuid, volume->label.uuid) == 0);
+}
+
+void state_note_damage(struct volume *volume, uint64_t node)
+{
+    volume->findings.damaged = true;
+    if (node)
+        ids_sorted_add(&volume->findings.files, node);
+}
+
+void state_tell_overwritten(const struct volume *volume, const uint8_t uuid[MAM_UUID_SIZE])
+{
+    char text[VOLUME_UUID_TEXT] = "";
+    if (!uuid_is_null(uuid))
+        uuid_unparse_lower(uuid, text);
+    if (volume->options.overwritten)
+        volume->options.overwritten(volume->options.context, text, volume->mam.serial);
 }
 
 int state_node(struct volume *volume, uint64_t id, struct node **node)
@@ -153,7 +170,7 @@ int state_fail(struct volume *volume)
         LOCK_SCOPE(&volume->lock);
         volume->failed = true;
         uint64_t written = volume->appender.at.start + volume->appender.at.offset;
-        flight_land(volume, safe_blocks == TAPE_UNKNOWN ? 0 : min_u64(safe_blocks, written));
+        flight_crash(volume, safe_blocks == TAPE_UNKNOWN ? 0 : min_u64(safe_blocks, written));
         snprintf(volume->trouble, sizeof volume->trouble, "%s", reason);
         pthread_cond_broadcast(&volume->progress);
     }

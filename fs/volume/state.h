@@ -21,16 +21,26 @@ struct changes {
     struct ids queue; /* nodes that wait for a member, from `head` on */
     size_t head;
     TAILQ_HEAD(, draft) open;
+    bool incomplete; /* the ledger's reason has changed */
     bool unflushed, unindexed;
     uint64_t checkpoint_due; /* by io_now(); 0 for never */
 };
 
-/* The memory that holds written data until the drive has it. */
+/* The data of a piece that the drive has been given, and may yet lose. */
+struct kept {
+    struct piece piece;
+    char *data;
+    size_t capacity;
+};
+
+/* The memory that holds written data until the drive has it, and longer if there is room. */
 struct buffer {
     size_t limit, used;
     size_t piece_size;
     char **spares; /* of piece_size bytes, whose pages are already mapped */
     size_t spare_count, spare_capacity;
+    struct kept *kept; /* in tape order, from kept_head on */
+    size_t kept_head, kept_count, kept_capacity, kept_bytes;
     unsigned waiting; /* writers that need room */
     bool gated;       /* a commit is emptying it */
 };
@@ -46,17 +56,38 @@ struct schedule {
 struct space {
     uint64_t capacity;
     uint64_t remaining; /* after what the drive has been given */
+    uint64_t overdrawn; /* written since that ran out */
     uint64_t owed;      /* at least what accepted changes will take */
     uint64_t paths;     /* the part of that which is for long paths in tar headers */
     uint64_t index;     /* at least the size of a full index */
     uint64_t measured;  /* what `index` was when that size was last known */
+    uint64_t delta;     /* at least the size of a delta index */
     uint64_t unasked;   /* written since the drive last said */
     uint64_t written;   /* in all, for a drive that does not say */
+    bool refused;       /* a change did not fit */
 };
+
+/* What a member says of a node. */
+enum news { NEWS_OF_CONTENT, NEWS_OF_ATTRIBUTES, NEWS_OF_NAMES };
 
 /* A member that may still be in the drive's buffer. */
 struct in_flight {
     uint64_t node, last_block;
+    enum news news;
+};
+
+/* What a failure to write would take, or has taken. */
+struct flight {
+    struct in_flight *members; /* after a failure, those that never landed */
+    size_t count, capacity;
+    size_t placed;      /* the others wait for the member that will state them */
+    struct buf removed; /* paths that have gone since the last flush, each with its NUL */
+};
+
+/* What has been found wrong with the tape since it was opened. */
+struct findings {
+    bool shrunk, damaged, checked; /* as in struct volume_info */
+    struct ids files;              /* that are damaged; sorted */
 };
 
 /* The drive thread's: the end of the tape. */
@@ -68,6 +99,7 @@ struct appender {
     uint64_t owner; /* the large file whose data has this record to itself, or 0 */
     bool has_pieces;
     bool erase;       /* the first write starts the tape over */
+    bool looked;      /* and the drive has to be where it was when the tape was looked at */
     bool armed;       /* the drive is at `at`, and has confirmed it */
     bool unflushed;   /* the drive may hold what is not on the medium */
     bool doubted;     /* the cartridge may have been changed */
@@ -116,14 +148,14 @@ struct volume {
     struct mam_index newest, base; /* the indexes that the ledger grew from */
     struct heading heading;        /* the newest one's */
     uint64_t next_generation, base_next_node;
-    bool needs_full_index;
+    bool wants_full_index;
     bool indexing; /* an index has been made, and is not on tape yet */
 
     bool read_only, failed, eject;
     char trouble[ERROR_TEXT_SIZE];
-    struct in_flight *in_flight;
-    size_t in_flight_count, in_flight_capacity;
 
+    struct findings findings;
+    struct flight flight;
     struct changes changes;
     struct buffer buffer;
     struct schedule schedule;
@@ -155,8 +187,19 @@ static inline const struct label *state_label(const struct volume *volume)
     return volume->label.block_size ? &volume->label : NULL;
 }
 
+/* This generation has been written, so no later index may take its number. */
+static inline void state_pass_generation(struct volume *volume, uint64_t generation)
+{
+    volume->next_generation = max_u64(volume->next_generation, generation + 1);
+}
+
 /* Whether MAM had an anchor, and it is this volume's for all that is known. */
 bool state_has_anchor(const struct volume *volume);
+
+/* With the lock held: the tape is damaged, in this file's data unless `node` is 0. */
+void state_note_damage(struct volume *volume, uint64_t node);
+/* Tells the host that the volume which this cartridge held is gone. `uuid` may be all zeros. */
+void state_tell_overwritten(const struct volume *volume, const uint8_t uuid[MAM_UUID_SIZE]);
 
 /* With the lock held: finds a node, or fails with -ENOENT. */
 int state_node(struct volume *volume, uint64_t id, struct node **node) MUST_CHECK;

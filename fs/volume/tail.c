@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "fs/volume/identify.h"
 #include "fs/volume/index.h"
 #include "fs/volume/replay.h"
 #include "fs/volume/scan.h"
@@ -16,17 +17,55 @@ struct follower {
     uint64_t parts;
     uint64_t next_offset; /* where the member after those must start */
     struct piece piece;
-    bool pending;
+    bool pending, piece_damaged;
 
-    uint64_t index_record;    /* the last record known to hold no changes */
-    struct ids blind_records; /* others, in which an unreadable block may hide some */
+    uint64_t index_record;      /* the last record known to hold no changes */
+    struct ids unread, garbled; /* others, which may hide some */
+    uint64_t member_end;        /* in this record, of the last member that was found */
+    bool foreign;               /* this record does not start as ours do */
 };
 
-static int report_progress(void *context, int met, const void *data, size_t size)
+static int see_object(void *context, int met, const void *data, size_t size)
 {
-    const struct follower *follower = context;
-    (void)met, (void)data, (void)size;
+    struct follower *follower = context;
+    if (met != DRIVE_FILEMARK && follower->scan.at.offset == 1)
+        follower->foreign = met == DRIVE_BLOCK && identify_block(data, size) != HOLDS_DAMAGED_LABEL;
     return volume_progress_step(&follower->volume->options.scan, follower->scan.total, 0);
+}
+
+/* Whether MAM says that the record under the head is an index, which the tape thus still has. */
+static bool claim_for_anchor(struct follower *follower)
+{
+    struct volume *volume = follower->volume;
+    const struct mam_index *newest = &volume->mam.anchor.newest;
+    if (!state_has_anchor(volume) || newest->record != follower->scan.at.record ||
+        newest->start != follower->scan.at.start)
+        return false;
+    state_pass_generation(volume, newest->generation);
+    return true;
+}
+
+/* Adds the record under the head to those that may hide changes, unless it is an index. */
+static void suspect_record(struct follower *follower, struct ids *records)
+{
+    uint64_t record = follower->scan.at.record;
+    if (record != follower->index_record && !claim_for_anchor(follower))
+        ids_sorted_add(records, record);
+}
+
+static void note_index_record(struct follower *follower, uint64_t record)
+{
+    struct ids *lists[] = {&follower->unread, &follower->garbled};
+    for (size_t i = 0; i < COUNT_OF(lists); i++)
+        if (lists[i]->count && lists[i]->items[lists[i]->count - 1] == record)
+            lists[i]->count--;
+    follower->index_record = record;
+}
+
+static void note_damage(struct volume *volume, uint64_t node)
+{
+    LOCK_SCOPE(&volume->lock);
+    state_note_damage(volume, node);
 }
 
 static void apply_pending(struct follower *follower)
@@ -43,11 +82,15 @@ static void apply_pending(struct follower *follower)
             notice("a member of record %" PRIu32 " was passed over: %s", follower->piece.record,
                    error_text());
         follower->tail->missed = true;
+        ids_sorted_add(&follower->garbled, follower->piece.record);
     }
+    if (follower->piece_damaged)
+        note_damage(volume, replay.node ? replay.node->id : 0);
     follower->tail->changes++;
     follower->pending = false;
     volume->ledger.payload += follower->piece.stored;
     volume->space.index += statements->size;
+    volume->space.delta += statements->size;
 }
 
 /* False if the member lacks the parts that come before it. */
@@ -79,6 +122,7 @@ static int take_change(struct follower *follower, const struct note *note)
                           (struct record){note->record, note->start, follower->scan.bytes});
     follower->piece = note_piece(note);
     follower->pending = true;
+    follower->piece_damaged = rc != SCAN_WHOLE;
     /* An unreadable block at the very end is a write that was cut off, not damage: wait and see. */
     if (rc == SCAN_WHOLE)
         apply_pending(follower);
@@ -90,8 +134,11 @@ static int take_index(struct follower *follower, const struct note *note)
     struct volume *volume = follower->volume;
     AUTO_BUF struct buf index = {0};
     struct heading heading;
-    volume->next_generation = max_u64(volume->next_generation, note->index.generation + 2);
+    state_pass_generation(volume, note->index.generation + 1);
+    claim_for_anchor(follower);
     int rc = scan_data(&follower->scan, note, SCAN_CHECK, &index);
+    if (rc == SCAN_DAMAGED)
+        note_damage(volume, 0);
     if (rc != SCAN_WHOLE)
         return rc < 0 ? rc : 0;
     rc = heading_read(&index, &heading);
@@ -100,28 +147,11 @@ static int take_index(struct follower *follower, const struct note *note)
 
     struct mam_index where = {heading.generation, note->record, note->start, note->sum};
     index_add_generation(&volume->ledger, &heading, where);
-    volume->next_generation = max_u64(volume->next_generation, heading.generation + 1);
+    state_pass_generation(volume, heading.generation);
     volume->ledger.tree.next_id =
         max_u64(volume->ledger.tree.next_id, min_u64(heading.next_node, FORMAT_NODE_NUMBER_MAX));
     follower->tail->last_index = where;
     return 0;
-}
-
-static void note_blindness(struct follower *follower)
-{
-    struct ids *records = &follower->blind_records;
-    uint64_t record = follower->scan.at.record;
-    if (record != follower->index_record &&
-        (!records->count || records->items[records->count - 1] != record))
-        ids_add(records, record);
-}
-
-static void note_index_record(struct follower *follower, uint64_t record)
-{
-    struct ids *records = &follower->blind_records;
-    if (records->count && records->items[records->count - 1] == record)
-        records->count--;
-    follower->index_record = record;
 }
 
 static int take_member(struct follower *follower, const struct note *note)
@@ -130,7 +160,7 @@ static int take_member(struct follower *follower, const struct note *note)
     struct tail *tail = follower->tail;
     tail->members++;
     note_index_record(follower, note->kind == NOTE_INDEX ? note->record : note->index.record);
-    volume->next_generation = max_u64(volume->next_generation, note->index.generation + 1);
+    state_pass_generation(volume, note->index.generation);
     if (note->version > FORMAT_VERSION || note->kind == NOTE_UNKNOWN)
         tail->newer = tail->missed = true;
     else if (note->kind == NOTE_CHANGE || note->kind == NOTE_MORE)
@@ -141,16 +171,33 @@ static int take_member(struct follower *follower, const struct note *note)
     return rc < 0 ? rc : 0;
 }
 
+/*
+ * Members follow each other with no gap, so a gap is one that was passed over. `note` is the one
+ * just found, or NULL at the end of the record. A crash leaves a gap there too, but with no fault.
+ */
+static void check_for_gap(struct follower *follower, const struct note *note, bool met_fault)
+{
+    bool foreign = follower->foreign && !follower->member_end && !note;
+    bool gap = note ? note->offset != follower->member_end
+                    : met_fault && follower->scan.bytes > follower->member_end + TAR_TRAILER;
+    if (met_fault && !foreign)
+        note_damage(follower->volume, 0);
+    if (gap && !foreign)
+        suspect_record(follower, &follower->garbled);
+    follower->member_end = note ? note->offset + note->head + round_up(note->stored, TAR_BLOCK) : 0;
+}
+
 static int follow(struct follower *follower)
 {
-    for (;;) {
+    for (const struct scan *scan = &follower->scan;;) {
         struct note note;
-        uint64_t blind = follower->scan.blind;
+        uint64_t blind = scan->blind, faults = scan->faults;
         int rc = scan_next(&follower->scan, &note);
         if (rc < 0 || rc == SCAN_END)
             return rc < 0 ? rc : 0;
-        if (follower->scan.blind > blind)
-            note_blindness(follower);
+        if (scan->blind > blind)
+            suspect_record(follower, &follower->unread);
+        check_for_gap(follower, rc == SCAN_MEMBER ? &note : NULL, scan->faults > faults);
         apply_pending(follower);
         rc = rc == SCAN_MEMBER ? take_member(follower, &note) : 0;
         if (rc)
@@ -165,7 +212,7 @@ int tail_replay(struct volume *volume, struct tape_addr from, struct tail *tail)
     *tail = (struct tail){0};
     int rc = drive_seek(volume->drive, from);
     scan_begin(scan, volume->drive, state_label(volume));
-    scan->tap = report_progress;
+    scan->tap = see_object;
     scan->context = &follower;
     if (!rc)
         rc = follow(&follower);
@@ -174,9 +221,8 @@ int tail_replay(struct volume *volume, struct tape_addr from, struct tail *tail)
         tail->missed = true;
         rc = 0;
     }
-    if (state_has_anchor(volume))
-        note_index_record(&follower, volume->mam.anchor.newest.record);
-    tail->unread = follower.blind_records.count != 0;
+    tail->unread = follower.unread.count ? follower.unread.items[0] : 0;
+    tail->garbled = follower.garbled.count ? follower.garbled.items[0] : 0;
     tail->end = scan->at;
     tail->missed |= scan->faults != 0;
     if (!state_label(volume)) {
@@ -184,7 +230,8 @@ int tail_replay(struct volume *volume, struct tape_addr from, struct tail *tail)
         volume->label.block_size = scan->block_size;
     }
     scan_end(scan);
-    ids_free(&follower.blind_records);
+    ids_free(&follower.unread);
+    ids_free(&follower.garbled);
     buf_free(&follower.statements);
     return rc;
 }

@@ -7,8 +7,9 @@ struct tail {
     struct tape_addr end;
     uint64_t members; /* of this volume, whole or not */
     uint64_t changes; /* that were applied */
-    bool missed;      /* some may have been lost to damage */
-    bool unread;      /* to unreadable blocks, which a clean drive might read */
+    bool missed;      /* the tape has faults, or records that are not the volume's */
+    uint64_t unread;  /* the first record in which an unreadable block may hide changes; or 0 */
+    uint64_t garbled; /* the same for headers that were read, and are wrong */
     bool newer;       /* some are in a newer format */
     /* Why the end of data was not reached; else empty. */
     char stopped[ERROR_TEXT_SIZE];

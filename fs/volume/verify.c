@@ -5,6 +5,7 @@
 #include "fs/volume/append.h"
 #include "fs/volume/reader.h"
 #include "fs/volume/scan.h"
+#include "fs/volume/stash.h"
 #include "fs/volume/worker.h"
 
 enum verdict { GOOD, BAD, BAD_AND_LIVE };
@@ -29,6 +30,7 @@ struct pass {
     struct volume_damage *damage;
     uint64_t expected; /* bytes */
     struct scan scan;
+    bool saw_newest_index;
     struct ids unreadable; /* block numbers, rising */
     struct finding *findings;
     size_t finding_count, finding_capacity;
@@ -51,6 +53,8 @@ static void note_other(struct pass *pass, uint64_t record, const char *what)
 {
     notice("record %" PRIu64 ": %s", record, what);
     pass->damage->other++;
+    LOCK_SCOPE(&pass->volume->lock);
+    state_note_damage(pass->volume, 0);
 }
 
 static int check_member(struct pass *pass, const struct note *note)
@@ -58,6 +62,8 @@ static int check_member(struct pass *pass, const struct note *note)
     int rc = scan_data(&pass->scan, note, SCAN_CHECK, NULL);
     if (rc < 0 || rc == SCAN_CUT) /* a crash leaves one of those, and nothing refers to it */
         return rc < 0 ? rc : 0;
+    pass->saw_newest_index |=
+        note->kind == NOTE_INDEX && note->sum == pass->volume->newest.checksum;
     if (note->kind == NOTE_CHANGE && note->stored) {
         pass->findings = xgrow(pass->findings, pass->finding_count, &pass->finding_capacity,
                                sizeof *pass->findings);
@@ -88,6 +94,22 @@ static int check_members(struct pass *pass)
     }
 }
 
+/* A crash can take the filemark after an index, and leave the index whole. */
+static bool ends_early(const struct pass *pass)
+{
+    return pass->scan.at.record <= pass->volume->newest.record && !pass->saw_newest_index;
+}
+
+/* An open that took the index from the stash has not seen the end of the tape. The next one must.
+ */
+static void doubt_stashed_index(struct volume *volume)
+{
+    stash_distrust(volume);
+    LOCK_SCOPE(&volume->lock);
+    if (!*volume->ledger.incomplete)
+        ledger_set_incomplete(&volume->ledger, "the tape ends before its newest index");
+}
+
 /* On the drive thread. */
 static int read_tape(struct volume *volume, void *context)
 {
@@ -105,8 +127,9 @@ static int read_tape(struct volume *volume, void *context)
     if (rc == -EIO && !pass->tap) {
         note_other(pass, pass->scan.at.record, error_text());
         rc = 0;
-    } else if (!rc && pass->scan.at.record <= volume->newest.record) {
+    } else if (!rc && ends_early(pass)) {
         note_other(pass, pass->scan.at.record, "the tape ends here, before its newest index");
+        doubt_stashed_index(volume);
     }
     drive_watch_health(volume->drive, &volume->health);
     return rc;
@@ -173,6 +196,14 @@ static void name_damaged_files(struct pass *pass)
     for (size_t i = 0; i < pass->finding_count; i++)
         if (pass->findings[i].verdict == BAD)
             note_other(pass, pass->findings[i].piece.record, "deleted or replaced data is damaged");
+
+    LOCK_SCOPE(&pass->volume->lock);
+    struct findings *findings = &pass->volume->findings;
+    findings->files.count = 0;
+    findings->damaged = pass->damage->other != 0;
+    findings->checked = true;
+    for (size_t i = 0; i < damaged.count; i++)
+        state_note_damage(pass->volume, damaged.items[i]);
 }
 
 int verify_pass(struct volume *volume, const struct volume_progress *progress,

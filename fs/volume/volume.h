@@ -15,7 +15,7 @@ struct volume;
 #define VOLUME_DEFAULT_BUFFER (256 * MIB)
 #define VOLUME_DEFAULT_CACHE (128 * MIB)
 #define VOLUME_LEAST_MEMORY (1 * MIB) /* for either */
-enum { VOLUME_DEFAULT_COMMIT_SECONDS = 300, VOLUME_UUID_TEXT = 37 };
+enum { VOLUME_DEFAULT_COMMIT_SECONDS = 300, VOLUME_UUID_TEXT = 37, VOLUME_REASON_SIZE = 512 };
 
 /* Reports long work; `total` is 0 if unknown. Returning false cancels it with -ECANCELED. */
 struct volume_progress {
@@ -30,9 +30,13 @@ int volume_progress_step(const struct volume_progress *progress, uint64_t done, 
 struct volume_format_options {
     const char *label, *barcode; /* NULL for none */
     bool compress;
-    bool force;         /* erase whatever the tape holds */
-    const uint8_t *key; /* as for drive_claim() */
-    size_t block_size;  /* 0 for the usual; else a power of two from 4 KiB to 1 MiB */
+    bool force; /* erase whatever the tape holds */
+    /* Also take a volume that is just as it was formatted. It supplies a name that is NULL. */
+    bool over_unused;
+    const char *fallback_label; /* if neither gives a label; or NULL */
+    const char *incomplete;     /* start as after volume_set_incomplete(); or NULL */
+    const uint8_t *key;         /* as for drive_claim() */
+    size_t block_size;          /* 0 for the usual; else a power of two from 4 KiB to 1 MiB */
 };
 
 /* Checks label, barcode and block size, before anything is created. Fails with -EINVAL. */
@@ -40,11 +44,20 @@ int volume_check_format_options(const struct volume_format_options *options) MUS
 
 enum volume_compress { VOLUME_COMPRESS_AS_LABEL, VOLUME_COMPRESS_NONE, VOLUME_COMPRESS_LZ4 };
 
+/* A generation that is known, from elsewhere than the tape, to have been written. */
+struct volume_witness {
+    uint64_t generation; /* 0 if none is known */
+    uint64_t index_checksum;
+    uint64_t files; /* or TAPE_UNKNOWN */
+    int64_t written;
+    bool of_another_image; /* it was seen in another file, of which this one may be a backup */
+};
+
 /* {0} gives the defaults. The strings and the key need not outlive the call. */
 struct volume_options {
     bool read_only;
-    bool repair;         /* trust neither MAM nor the stash, and rewrite what is wrong */
-    bool log_damage;     /* give notice of failed reads, for callers that can only say EIO */
+    bool repair;     /* trust neither MAM nor the stash, rewrite what is wrong, and accept losses */
+    bool log_damage; /* give notice of failed reads, for callers that can only say EIO */
     uint64_t generation; /* an earlier one, read-only; 0 for the newest */
     size_t buffer;       /* bytes of unwritten data */
     size_t cache;        /* bytes of data read */
@@ -59,8 +72,14 @@ struct volume_options {
     struct volume_progress scan; /* for the scan that a recovery needs */
     /* Called by a thread that is about to wait for the tape. It must not call the volume. */
     void (*will_wait)(void);
-    /* Called by the drive's thread after a checkpoint. It must be quick and not call the volume. */
-    void (*checkpointed)(void *context);
+
+    /* For a host that remembers cartridges. Any may be NULL, and none may call the volume. */
+    /* The last that it saw of this volume. */
+    struct volume_witness (*recall)(void *context, const char *uuid);
+    /* The cartridge is about to lose its volume, or has lost it. Either text may be empty. */
+    void (*overwritten)(void *context, const char *uuid, const char *serial);
+    /* There has been a checkpoint, or damage was met. It must be quick. */
+    void (*has_news)(void *context);
     void *context;
 };
 
@@ -68,11 +87,12 @@ struct volume_options {
  * Both take a drive from drive_open(), unclaimed, and own it from then on even if they fail.
  *
  * volume_format() starts an empty volume and leaves it open. Without `force` it fails with
- * -EEXIST, saying what the tape holds, unless it is blank.
+ * -EEXIST, saying what the tape holds, unless it has been seen to be blank.
  *
  * volume_open() recovers from any interruption or lost index, with notices that say what it did,
  * and falls back to read-only where it cannot write. It fails with -EMEDIUMTYPE for a blank or
- * foreign tape and -EPROTONOSUPPORT for a newer format.
+ * foreign tape and -EPROTONOSUPPORT for a newer format. A volume can open with less than it once
+ * held: see `incomplete` in struct volume_info.
  */
 int volume_format(struct drive *drive, const struct volume_format_options *format,
                   const struct volume_options *options, struct volume **out) MUST_CHECK;
@@ -81,18 +101,45 @@ int volume_open(struct drive *drive, const struct volume_options *options, struc
 
 /* Puts everything on the medium, open files too, with an index and MAM: a checkpoint. */
 int volume_sync(struct volume *volume) MUST_CHECK;
+/* The same, but a file that is still being written does not become whole by it. */
+int volume_checkpoint(struct volume *volume) MUST_CHECK;
+
+#define VOLUME_UNFINISHED_COPY "it is a copy that was not finished"
+/* How the reason starts for a copy of an incomplete volume. The original's own follows. */
+#define VOLUME_COPY_OF_INCOMPLETE "it is a copy, and its original had this fault: "
+
+/* Says that the volume may lack files, and why; "" takes that back. The next commit stores it. */
+void volume_set_incomplete(struct volume *volume, const char *reason);
 
 /*
- * Commits, then releases and closes the drive. The tree can still be listed afterwards. A file
- * that is still being written counts as cut off: the next open moves it to lost+found.
+ * The last commit. A file that is still being written counts as cut off: the next open moves it to
+ * lost+found. If this fails, files can still be read, those that are only in memory too.
  */
+int volume_commit_last(struct volume *volume) MUST_CHECK;
+/* The same, and then releases and closes the drive. The tree can still be listed afterwards. */
 int volume_finish(struct volume *volume) MUST_CHECK;
 /* Makes volume_finish() eject the cartridge, provided that nothing was lost. */
 void volume_eject_at_finish(struct volume *volume);
 
-/* After a failure to write: calls `each` with the path of every file that did not reach tape. */
-void volume_lost_files(struct volume *volume, void (*each)(void *context, const char *path),
-                       void *context);
+/* Sets of paths that the user must be told of. The first four are empty until a write fails. */
+enum volume_paths {
+    VOLUME_LOST,           /* not on the tape as they are in the tree, if only in name or mode */
+    VOLUME_UNSAVED,        /* those of them that were whole, and whose content is not on tape */
+    VOLUME_UNSAVED_HALVES, /* the same, but their writers never got to the end */
+    VOLUME_UNREMOVED,      /* gone from the tree, but perhaps not from the tape */
+    VOLUME_UNFINISHED,     /* changed, and still open for writing */
+    VOLUME_CUT_SHORT,      /* see VOLUME_XATTR_CUT_SHORT */
+};
+
+/* Calls `each`, unless it is NULL, with every path of the set. Returns how many there are. */
+uint64_t volume_each_path(struct volume *volume, enum volume_paths which,
+                          void (*each)(void *context, const char *path), void *context);
+
+static inline void volume_lost_files(struct volume *volume,
+                                     void (*each)(void *context, const char *path), void *context)
+{
+    volume_each_path(volume, VOLUME_LOST, each, context);
+}
 
 /* Frees the volume. Without volume_finish() first, it writes nothing more. Takes NULL. */
 void volume_close(struct volume *volume);
@@ -116,6 +163,13 @@ struct volume_info {
     bool recovered;          /* the open had to recover or repair something */
     bool read_only;
     char trouble[ERROR_TEXT_SIZE]; /* why writing failed or is impossible; else empty */
+    bool filled;                   /* it has refused a change for lack of tape */
+
+    /* Why it may lack files that it once held, or was meant to hold; else empty. */
+    char incomplete[VOLUME_REASON_SIZE];
+    bool shrunk;  /* this open found such a loss, or a history with a gap, even if it accepted it */
+    bool damaged; /* something on the tape could not be read, or failed its checksum */
+    bool checked; /* volume_verify() has read all of it, so all damage is known */
 
     uint64_t files, folders; /* files: every name that is not a folder's; the root is not counted */
     uint64_t bytes;          /* the sum of the sizes, each hard-linked file once */
@@ -126,6 +180,9 @@ struct volume_info {
 
 /* Never waits for the tape. */
 void volume_info(struct volume *volume, struct volume_info *info);
+
+/* The files that have been found damaged since the open, in an array that the caller frees. */
+size_t volume_damaged_nodes(struct volume *volume, uint64_t **out);
 
 /* The bytes of tape that hold deleted and replaced data. Visits the whole tree. */
 uint64_t volume_dead_bytes(struct volume *volume);
@@ -165,7 +222,8 @@ int volume_verify(struct volume *volume, const struct volume_progress *progress,
 /*
  * The same pass, which also copies every record to `target`, old generations included, under a
  * new UUID. It takes `target` as volume_format() does, and returns the copy open. A NULL label
- * keeps the source's. Fails with -EFBIG, before it writes, if `target` lacks the room or cannot
+ * keeps the source's. The copy is incomplete if the source is, or if damage has kept files from
+ * it. Fails with -EFBIG, before it writes, if `target` lacks the room or cannot
  * take the source's block size.
  */
 int volume_clone(struct volume *source, struct drive *target,

@@ -1,9 +1,12 @@
 /* The parts of files.h that change a file's data, which goes to its draft. */
 #include "fs/volume/write.h"
 
+#include <string.h>
+
 #include "fs/volume/browse.h"
 #include "fs/volume/buffer.h"
 #include "fs/volume/changes.h"
+#include "fs/volume/flight.h"
 #include "fs/volume/hash.h"
 #include "fs/volume/schedule.h"
 #include "fs/volume/space.h"
@@ -45,6 +48,7 @@ void volume_close_writer(struct volume *volume, uint64_t node)
     struct node *file = draft->node;
     TAILQ_REMOVE(&volume->changes.open, draft, open);
     draft->flushed = true;
+    draft->begun = draft->denied = draft->cut_short = false;
     if (draft->modified) {
         hash_catch_up(file->content);
         changes_enqueue(volume, file);
@@ -99,7 +103,8 @@ static int put_job(struct volume *volume, void *id)
 /* What was closed is whole, and what a new writer makes of it may never be: they must not mix. */
 static bool must_go_out_first(const struct draft *draft)
 {
-    return draft && draft->closed && draft->writers && draft->size && draft->node->links;
+    return draft && draft->closed && draft->writers && draft->node->links &&
+           !content_is_pristine(draft->node->content);
 }
 
 /* Drops the lock. */
@@ -122,6 +127,8 @@ static int await_room(struct volume *volume, uint64_t id, uint64_t offset, size_
         struct draft *draft = *out = open_draft(volume, id);
         if (!draft)
             return fail(-EBADF, "the file is not open for writing");
+        if (draft->denied)
+            return space_refuse(&volume->space);
         if (must_go_out_first(draft)) {
             rc = put_next_member(volume, id);
             if (rc)
@@ -150,6 +157,41 @@ static void fill_small_hole(struct volume *volume, struct draft *draft, uint64_t
         buffer_write(volume, draft, zeros, offset - from, from);
 }
 
+/* The mark is part of the tree, so whoever meets the file later can tell that it is half of one. */
+static void mark_cut_short(struct volume *volume, uint64_t id, uint64_t offset)
+{
+    static const char value[] = "1";
+    struct draft *draft = open_draft(volume, id);
+    if (!draft || !draft->begun || draft->cut_short ||
+        (volume->failed && flight_is_on_medium(draft->node)) ||
+        !node_set_xattr(draft->node, VOLUME_XATTR_CUT_SHORT, value, strlen(value)))
+        return;
+    draft->cut_short = true;
+    draft->refused_at = offset;
+    space_charge_text(volume, sizeof VOLUME_XATTR_CUT_SHORT + 2 * sizeof value);
+    changes_attributes(volume, draft->node);
+}
+
+static void unmark_cut_short(struct volume *volume, struct node *file)
+{
+    if (node_draft(file))
+        node_draft(file)->cut_short = false;
+    if (!node_xattr(file, VOLUME_XATTR_CUT_SHORT))
+        return;
+    node_remove_xattr(file, VOLUME_XATTR_CUT_SHORT);
+    changes_attributes(volume, file);
+}
+
+int volume_expect(struct volume *volume, uint64_t node, uint64_t size)
+{
+    LOCK_SCOPE(&volume->lock);
+    int rc = space_admit(volume, size, SPACE_TO_GROW);
+    struct draft *draft = open_draft(volume, node);
+    if (draft)
+        draft->denied = rc == -ENOSPC;
+    return rc;
+}
+
 int volume_write(struct volume *volume, uint64_t node, const void *data, size_t size,
                  uint64_t offset)
 {
@@ -158,9 +200,13 @@ int volume_write(struct volume *volume, uint64_t node, const void *data, size_t 
     LOCK_SCOPE(&volume->lock);
     struct draft *draft;
     int rc = await_room(volume, node, offset, size, &draft);
+    if (rc == -ENOSPC || rc == -EIO)
+        mark_cut_short(volume, node, offset);
     if (rc || !size)
         return rc;
 
+    if (draft->cut_short && offset <= draft->refused_at && offset + size > draft->refused_at)
+        unmark_cut_short(volume, draft->node);
     changes_content(volume, draft->node);
     set_size(volume, draft, max_u64(draft->size, offset + size));
     fill_small_hole(volume, draft, offset);
@@ -172,12 +218,26 @@ int volume_write(struct volume *volume, uint64_t node, const void *data, size_t 
     return 0;
 }
 
+/* A writer that cuts a file back has dealt with a refusal, and chosen where the file ends. */
+static void forgive_refusals(struct volume *volume, struct node *file, uint64_t size)
+{
+    struct draft *draft = node_draft(file);
+    if (size > content_size(file->content))
+        return;
+    if (size == 0 || (draft && draft->cut_short))
+        unmark_cut_short(volume, file);
+    if (draft)
+        draft->denied = false;
+}
+
 int write_truncate(struct volume *volume, uint64_t id, uint64_t size, struct node **file)
 {
     for (;;) {
         int rc = space_admit(volume, 0, SPACE_TO_TIDY);
         if (!rc)
             rc = browse_file(volume, id, file);
+        if (!rc && size == content_size((*file)->content))
+            forgive_refusals(volume, *file, size);
         if (rc || size == content_size((*file)->content))
             return rc;
         const struct draft *draft = node_draft(*file);
@@ -191,6 +251,7 @@ int write_truncate(struct volume *volume, uint64_t id, uint64_t size, struct nod
             return rc;
     }
 
+    forgive_refusals(volume, *file, size);
     struct draft *draft = changes_content(volume, *file);
     bool shrinks = size < draft->size;
     set_size(volume, draft, size);

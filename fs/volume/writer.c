@@ -105,7 +105,7 @@ static void publish(struct volume *volume, struct put *put)
     if (node_draft(node)) {
         changes_state_step(volume, &statements, node, extent);
     } else {
-        changes_state_node(&statements, node);
+        changes_state_node(volume, &statements, node);
         node->flags &= ~NODE_QUEUED;
     }
     member_add_node(volume, &put->headers, &statements, node, extent);
@@ -117,7 +117,8 @@ static void publish(struct volume *volume, struct put *put)
     put->has_links = S_ISREG(node->mode) && node->link_count > 1 && piece->stored == piece->raw &&
                      member_is_whole(node, extent);
     writer_note_length(volume, size);
-    flight_add(volume, node, size);
+    flight_board(volume, node, NEWS_OF_CONTENT);
+    flight_depart(volume, size);
 }
 
 static int put_links(struct volume *volume, struct put *put)
@@ -163,7 +164,7 @@ int writer_put(struct volume *volume, uint64_t id)
     LOCK_SCOPE(&volume->lock);
     schedule_note_put(volume, put.node, put.extent.length);
     if (put.chunk)
-        buffer_release(volume, put.chunk);
+        buffer_keep(volume, put.chunk, &put.extent.piece);
     put.node->holds--;
     state_release(volume, put.node);
     return rc ? rc : 1;

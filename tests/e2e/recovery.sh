@@ -172,7 +172,9 @@ test_a_gigabyte_cartridge_fills_to_nine_tenths_and_keeps_all_that_it_took() {
     size=$(stat -c %s mnt/filler)
     assert test "$size" -ge 900000000
     assert_matches "$stderr" "^$size bytes"
-    assert_quiet mamfs umount mnt
+    assert_status 0 mamfs umount mnt
+    assert_equal "$stdout$stderr" \
+        "mamfs: tape.img: filler is not whole: the cartridge filled up while it was being written"
 
     rm -rf "$MAMFS_CATALOG"
     assert_quiet mamfs mount tape.img mnt

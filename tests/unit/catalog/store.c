@@ -91,7 +91,7 @@ static void look(void)
 /* The matches on all cartridges, or an error. */
 static int count_matches(const char *glob, const uint8_t *hash)
 {
-    struct catalog_query query = {pattern_new(glob, PATTERN_EXACT_CASE), hash};
+    struct catalog_query query = {pattern_new(glob, PATTERN_EXACT_CASE), hash, NULL};
     int count = 0, result = 0;
     look();
     for (size_t i = 0; result == 0 && i < all.count; i++)
@@ -256,7 +256,7 @@ Test(store, a_lock_stops_only_updates_that_have_something_to_write)
 Test(store, leaves_a_newer_schema_alone)
 {
     cr_assert_eq(put(1, 1, &(struct tree){.files = 1}), 0);
-    run_sql("PRAGMA user_version = 2");
+    run_sql("PRAGMA user_version = 3");
     cr_assert_eq(put(2, 1, &(struct tree){.files = 1}), -EPROTONOSUPPORT);
     cr_assert_eq(catalog_open(scratch_dir(), CATALOG_READ, &catalog), -EPROTONOSUPPORT);
     cr_assert_eq(run_sql("SELECT count(*) FROM cartridges"), 1);
