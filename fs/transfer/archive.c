@@ -24,16 +24,12 @@ static bool is_oversize(const struct archive *archive, const struct item *item)
     return !item->found && volume_cost(item->bytes, item->path_length) > archive->most;
 }
 
-static void leave_out_image(struct plan *plan, const struct stat *image)
+static void leave_out_image(struct archive *archive)
 {
-    for (size_t i = 0; i < plan->count; i++) {
-        struct item *item = plan->items[i];
-        if (item->device == image->st_dev && item->inode == image->st_ino) {
-            error_set("this is the cartridge's own image, so it is left out");
-            plan_fail(plan, item);
-            item->state = ITEM_UNWANTED;
-        }
-    }
+    struct plan *plan = archive->plan;
+    for (size_t i = 0; i < plan->count; i++)
+        if (store_refuse_image(&archive->store, plan->items[i]) < 0)
+            plan_fail(plan, plan->items[i]);
 }
 
 /* Adds up what is not on the volume yet, and says so if it will not fit. */
@@ -81,7 +77,7 @@ static void archive_item(struct archive *archive, struct item *item)
 /* These come last, so that one of them cannot hold up the rest on every cartridge. */
 static void archive_oversize(struct archive *archive, struct item *item)
 {
-    if (archive->store.compress || item->first->holder) {
+    if (archive->store.compress || links_find(&archive->store.links, item)) {
         archive_item(archive, item);
     } else if (!item_inherit_failure(item)) {
         error_set("at %s it is too large for this kind of cartridge; split it, or use a larger one",
@@ -130,18 +126,21 @@ static int explain_stop(const struct store *store)
 
 int archive_plan(struct plan *plan, struct volume *volume, const struct archive_options *options)
 {
+    AUTO_SOURCE struct source *stored = source_of_volume(volume);
     struct archive archive = {.plan = plan,
                               .store = {.source = plan->source,
                                         .volume = volume,
+                                        .stored = stored,
+                                        .self = options->self,
                                         .overwrite = options->overwrite,
                                         .progress = options->progress}};
     struct store *store = &archive.store;
     const char *to = options->to ? options->to : "/";
     if (plan->count == 0)
         return 0;
-    if (options->self)
-        leave_out_image(plan, options->self);
+    leave_out_image(&archive);
     estimate(&archive, to);
+    links_survey(plan, volume);
 
     uint64_t top;
     int result = store_make_path(store, to, &top);
@@ -157,6 +156,7 @@ int archive_plan(struct plan *plan, struct volume *volume, const struct archive_
         order_by_tape(plan, order);
     }
     archive_items(&archive, order ? order : plan->items);
+    links_free(&store->links);
 
     int stop = store->stop;
     for (size_t i = 0; i < plan->count; i++) {
@@ -167,6 +167,11 @@ int archive_plan(struct plan *plan, struct volume *volume, const struct archive_
     }
     store->stop = stop ? stop : store->stop;
     return store->stop ? explain_stop(store) : 0;
+}
+
+bool archive_holds(const struct item *item)
+{
+    return item_arrived(item) || (item->state == ITEM_WAITING && item->found && !item->relinked);
 }
 
 void archive_disown(struct plan *plan)
@@ -201,7 +206,7 @@ int archive_remainder(const struct plan *plan, struct buf *paths, struct archive
     for (size_t i = 0; i < plan->count; i++) {
         const struct item *item = plan->items[i];
         if (!item->whole || has_items[item->serial] || item->state == ITEM_UNWANTED ||
-            item_arrived(item) || (item->state == ITEM_WAITING && item->found))
+            archive_holds(item))
             continue;
         int result = add_base(paths, item_base(item)->name, directory);
         if (result < 0)

@@ -19,6 +19,9 @@ struct archive_options {
 int archive_plan(struct plan *plan, struct volume *volume, const struct archive_options *options)
     MUST_CHECK;
 
+/* Whether the item was stored or skipped, or would have been skipped but for a stop. */
+bool archive_holds(const struct item *item);
+
 /* For when the volume could not commit: counts all that was stored as still to do. */
 void archive_disown(struct plan *plan);
 

@@ -52,13 +52,16 @@ static int add_name(struct plan *plan, struct item *folder, const char *name,
     /* Whatever a cartridge says, no name may lead out of its folder. */
     if (!path_is_name(name))
         return fail(-EINVAL, "a path on a cartridge cannot go through '%s'", name);
-    int result = plan->source->stat(plan->source, folder, name, follow, &st);
+    int result = plan->source->stat(plan->source, folder, name, SOURCE_NO_FOLLOW, &st);
+    bool through_symlink = result == 0 && follow == SOURCE_FOLLOW && S_ISLNK(st.st_mode);
+    if (through_symlink)
+        result = plan->source->stat(plan->source, folder, name, SOURCE_FOLLOW, &st);
     if (result != 0)
         return result;
     if (follow == SOURCE_FOLLOW && !S_ISDIR(st.st_mode))
         return fail(-ENOTDIR, "%s", strerror(ENOTDIR));
     result = plan_add(plan, folder, name, &st, out);
-    if (result == 0 && follow == SOURCE_FOLLOW)
+    if (result == 0 && through_symlink)
         (*out)->follow = true;
     return result;
 }

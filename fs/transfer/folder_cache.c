@@ -51,6 +51,15 @@ int folder_cache_open(struct folder_cache *folders, const struct item *folder)
     return fd;
 }
 
+void folder_cache_forget(struct folder_cache *folders, const struct item *folder)
+{
+    for (size_t slot = 0; slot < FOLDER_SLOTS; slot++)
+        if (folders->slots[slot].serial == folder->serial) {
+            close(folders->slots[slot].fd);
+            folders->slots[slot].serial = 0;
+        }
+}
+
 void folder_cache_close(struct folder_cache *folders)
 {
     for (size_t slot = 0; slot < FOLDER_SLOTS; slot++)

@@ -17,4 +17,6 @@ struct folder_cache {
 
 /* Returns an O_PATH descriptor, which is lent until the next call; or -errno. */
 int folder_cache_open(struct folder_cache *folders, const struct item *folder) MUST_CHECK;
+/* Makes the next open look for the folder by its name, which may lead to another by now. */
+void folder_cache_forget(struct folder_cache *folders, const struct item *folder);
 void folder_cache_close(struct folder_cache *folders);

@@ -16,7 +16,7 @@ static int compare_names(const void *left, const void *right)
     return order ? order : strcmp(a->name, b->name);
 }
 
-static int compare_inodes(const void *left, const void *right)
+int item_order_by_inode(const void *left, const void *right)
 {
     const struct item *a = left, *b = right;
     int order = order_u64(a->device, b->device);
@@ -37,22 +37,28 @@ static void withdraw(void **set, struct item *item, int (*compare)(const void *,
         tdelete(item, set, compare);
 }
 
-static struct item *item_new(struct item *folder, const char *name, const struct stat *st)
+void item_update(struct item *item, const struct stat *st)
 {
-    size_t length = strlen(name);
     uint64_t size = S_ISDIR(st->st_mode) ? 0 : (uint64_t)st->st_size;
-    struct item *item = xcalloc(1, sizeof *item + length + 1);
-    memcpy(item->name, name, length + 1);
-    item->parent = folder;
-    item->place = item->first = item;
-    item->path_length = folder ? folder->path_length + (folder->parent != NULL) + length : 0;
     item->device = st->st_dev;
     item->inode = st->st_ino;
     item->size = size;
     item->bytes = S_ISREG(st->st_mode) ? min_u64(size, (uint64_t)st->st_blocks * S_BLKSIZE) : 0;
     item->atime = st->st_atim;
     item->mtime = st->st_mtim;
+    item->ctime = st->st_ctim;
     item->mode = st->st_mode;
+}
+
+static struct item *item_new(struct item *folder, const char *name, const struct stat *st)
+{
+    size_t length = strlen(name);
+    struct item *item = xcalloc(1, sizeof *item + length + 1);
+    memcpy(item->name, name, length + 1);
+    item->parent = folder;
+    item->place = item->first = item;
+    item->path_length = folder ? folder->path_length + (folder->parent != NULL) + length : 0;
+    item_update(item, st);
     return item;
 }
 
@@ -62,7 +68,7 @@ int plan_add(struct plan *plan, struct item *folder, const char *name, const str
     struct item *item = item_new(folder, name, st);
     struct item *known = intern(&plan->by_name, item, compare_names);
     if (known != item) {
-        bool same = compare_inodes(known, item) == 0;
+        bool same = item_order_by_inode(known, item) == 0;
         if (same || !S_ISDIR(known->mode) || !S_ISDIR(item->mode)) {
             free(item);
             *out = known;
@@ -74,7 +80,7 @@ int plan_add(struct plan *plan, struct item *folder, const char *name, const str
     if (!folder && plan->count > 0)
         item->place = plan->items[0];
     if (!S_ISDIR(st->st_mode) && st->st_nlink > 1)
-        item->first = intern(&plan->by_inode, item, compare_inodes);
+        item->first = intern(&plan->by_inode, item, item_order_by_inode);
 
     plan->items = xgrow(plan->items, plan->count, &plan->capacity, sizeof(struct item *));
     item->serial = ++plan->last_serial;
@@ -100,7 +106,7 @@ void plan_truncate(struct plan *plan, size_t count)
     while (plan->count > count) {
         struct item *item = plan->items[--plan->count];
         withdraw(&plan->by_name, item, compare_names);
-        withdraw(&plan->by_inode, item, compare_inodes);
+        withdraw(&plan->by_inode, item, item_order_by_inode);
         free(item);
     }
 }
@@ -110,10 +116,16 @@ static void leave_alone(void *item)
     (void)item;
 }
 
+void item_set_free(void **set)
+{
+    tdestroy(*set, leave_alone);
+    *set = NULL;
+}
+
 void plan_free(struct plan *plan)
 {
-    tdestroy(plan->by_name, leave_alone);
-    tdestroy(plan->by_inode, leave_alone);
+    item_set_free(&plan->by_name);
+    item_set_free(&plan->by_inode);
     for (size_t i = 0; i < plan->count; i++)
         free(plan->items[i]);
     free(plan->items);
@@ -126,7 +138,8 @@ void plan_fail(struct plan *plan, struct item *item)
     AUTO_BUF struct buf path = {0};
     item_add_source_path(&path, item);
     notice("%s: %s", path.size ? path.data : ".", error_text());
-    item->state = ITEM_FAILED;
+    if (item->state != ITEM_UNWANTED)
+        item->state = ITEM_FAILED;
     plan->failures++;
 }
 
@@ -137,10 +150,26 @@ bool item_inherit_failure(struct item *item)
     return item->state == ITEM_FAILED;
 }
 
+/* Of the folders that share a place, the first has the say. A base has one only as "folder/.". */
+bool item_decides_attributes(const struct item *folder)
+{
+    return folder->place == folder && (folder->parent || folder->whole);
+}
+
 bool item_matches(const struct item *item, const struct stat *st)
 {
     return (item->mode & S_IFMT) == (st->st_mode & S_IFMT) && item->size == (uint64_t)st->st_size &&
            time_equal(item->mtime, st->st_mtim);
+}
+
+bool item_is_unchanged(const struct item *item, const struct stat *st)
+{
+    return item_matches(item, st) && time_equal(item->ctime, st->st_ctim);
+}
+
+bool item_has_inode(const struct item *item, const struct stat *st)
+{
+    return item->device == st->st_dev && item->inode == st->st_ino;
 }
 
 const struct item *item_base(const struct item *item)

@@ -26,23 +26,24 @@ enum item_state {
 
 struct item {
     struct item *parent; /* NULL for a base, whose name is its whole path */
-    struct item *place;  /* the first item with this path in the target; folders can share one */
+    struct item *place;  /* the first item with this path in the target, which may be shared */
     struct item *first;  /* the first name of this file; itself, but for hard links */
-    struct item *holder; /* in `first`: the name that the others are linked to, or NULL */
+    struct item *holder; /* restoring, in `first`: the name that the others are linked to */
     uint64_t serial;     /* from 1, in the order of adding; never used again */
     size_t path_length;  /* below its base */
 
-    /* As the source gave them. */
+    /* As the search saw them; once a file is archived, as they were when it was read. */
     dev_t device;
     ino_t inode;
     uint64_t size;
     uint64_t bytes; /* of data: the size less the holes, by the block count */
-    struct timespec atime, mtime;
+    struct timespec atime, mtime, ctime;
     mode_t mode;
 
-    bool follow; /* a folder that may be reached through a symlink */
-    bool whole;  /* chosen with all that is below it, and not just on the way to something */
-    bool found;  /* archiving: the volume had it at the start */
+    bool follow;   /* a folder whose name is a symlink to it */
+    bool whole;    /* chosen with all that is below it, and not just on the way to something */
+    bool found;    /* archiving: the volume had it at the start */
+    bool relinked; /* archiving: with other hard links than it has now, so perhaps another file */
     enum item_state state;
 
     union {
@@ -83,7 +84,7 @@ int plan_add(struct plan *plan, struct item *folder, const char *name, const str
 /* Takes back all but the first `count` items. */
 void plan_truncate(struct plan *plan, size_t count);
 
-/* Gives error_text() in a notice about `item`, and marks it as failed. */
+/* Gives error_text() in a notice about `item`, and marks it as failed unless it is unwanted. */
 void plan_fail(struct plan *plan, struct item *item);
 
 /* Marks `item` as failed, without a notice, if its folder has failed. Returns whether it has. */
@@ -95,8 +96,22 @@ static inline bool item_arrived(const struct item *item)
     return item->state == ITEM_DONE || item->state == ITEM_PRESENT;
 }
 
+/* Whether the target's folder gets this one's attributes. */
+bool item_decides_attributes(const struct item *folder);
+
+/* Takes what `st` says of the item. Nothing can be added to its plan afterwards. */
+void item_update(struct item *item, const struct stat *st);
+
 /* Whether `st` has the item's type, size and modification time. */
 bool item_matches(const struct item *item, const struct stat *st);
+/* Whether it has its change time too. */
+bool item_is_unchanged(const struct item *item, const struct stat *st);
+/* Whether it has its device and inode number. FAT and some shares give a file new ones at will. */
+bool item_has_inode(const struct item *item, const struct stat *st);
+
+/* For sets of items, as tsearch() makes them. Freeing one leaves the items alone. */
+int item_order_by_inode(const void *left, const void *right);
+void item_set_free(void **set);
 
 const struct item *item_base(const struct item *item);
 /* Appends the path below its base, which is empty for a base. */

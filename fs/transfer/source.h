@@ -37,7 +37,7 @@ struct source {
                 enum source_follow follow, struct stat *st);
     /* Appends each name with its NUL, but for "." and "..". */
     int (*list)(struct source *self, const struct item *folder, struct buf *names);
-    /* Fails if the item has become a file of another type. */
+    /* Opens what has the item's name now. Fails if that is a file of another type. */
     int (*open)(struct source *self, const struct item *item, struct source_file *file);
 
     /* These five work as their namesakes in files.h do. */

@@ -33,7 +33,12 @@ static int stat_name(struct source *self, const struct item *folder, const char 
     if (at < 0)
         return source_explain(at);
     int flags = AT_EMPTY_PATH | (follow == SOURCE_FOLLOW ? 0 : AT_SYMLINK_NOFOLLOW);
-    return fstatat(at, folder ? name : "", st, flags) < 0 ? source_explain(-errno) : 0;
+    if (fstatat(at, folder ? name : "", st, flags) < 0)
+        return source_explain(-errno);
+    /* An automount point shows what is mounted on it only once it has been entered. */
+    bool enter = folder && S_ISDIR(st->st_mode);
+    AUTO_CLOSE int inside = enter ? openat(at, name, HANDLE_FOLDER_FLAGS | O_NOFOLLOW) : -1;
+    return inside >= 0 && fstat(inside, st) < 0 ? source_explain(-errno) : 0;
 }
 
 /* Opens for reading, and leaves the access time alone where that is allowed. */
@@ -71,6 +76,8 @@ static int list_folder(struct source *self, const struct item *folder, struct bu
 static int open_item(struct source *self, const struct item *item, struct source_file *file)
 {
     bool folder = S_ISDIR(item->mode);
+    if (folder)
+        folder_cache_forget(&host_of(self)->folders, item);
     int at = folder_cache_open(&host_of(self)->folders, folder ? item : item->parent);
     if (at < 0)
         return source_explain(at);

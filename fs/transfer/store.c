@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <string.h>
 
+#include "fs/transfer/compare.h"
 #include "tape/base/memory.h"
 
 /* Passes on the result of a change to the volume, and notes a failure that ends the transfer. */
@@ -13,9 +14,19 @@ static int changed(struct store *store, int result)
     return result < 0 ? fail_code(result, "the cartridge cannot take it") : 0;
 }
 
-static bool buf_equal(const struct buf *a, const struct buf *b)
+/* Reports progress, and notes a request to stop. */
+static int step(struct store *store)
 {
-    return a->size == b->size && memcmp(buf_text(a), buf_text(b), a->size) == 0;
+    int result = volume_progress_step(store->progress, store->bytes_done, store->bytes);
+    return result < 0 ? store->stop = result : 0;
+}
+
+/* The same, as the progress of work that stores nothing. */
+static bool step_in_place(void *store, uint64_t done, uint64_t total)
+{
+    (void)done;
+    (void)total;
+    return step(store) == 0;
 }
 
 static bool names_hold(const struct buf *names, const char *wanted)
@@ -34,7 +45,7 @@ static int copy_xattr(struct store *store, const struct source_file *file, uint6
     int result = store->source->getxattr(store->source, file, name, &value);
     if (result < 0)
         return result;
-    if (volume_getxattr(store->volume, node, name, &stored) == 0 && buf_equal(&value, &stored))
+    if (volume_getxattr(store->volume, node, name, &stored) == 0 && same_bytes(&value, &stored))
         return 0;
     return changed(store,
                    volume_setxattr(store->volume, node, name, buf_text(&value), value.size, 0));
@@ -95,9 +106,8 @@ static int copy_data(struct store *store, const struct source_file *file, uint64
     while ((result = source->next_extent(source, file, to.offset, &extent)) == 0) {
         uint64_t limit = extent.offset + extent.length;
         for (to.offset = extent.offset; to.offset < limit;) {
-            result = volume_progress_step(store->progress, store->bytes_done, store->bytes);
-            if (result < 0)
-                return store->stop = result;
+            if ((result = step(store)) < 0)
+                return result;
             result = source->read(source, file, to.offset, min_u64(limit - to.offset, SOURCE_CHUNK),
                                   write_parts, &to);
             if (result < 0)
@@ -183,11 +193,12 @@ static int store_new(struct store *store, struct item *item, const struct source
     return result;
 }
 
-static int store_link(struct store *store, struct item *item, const char *name)
+static int store_link(struct store *store, struct item *item, const struct item *holder,
+                      const char *name)
 {
     struct stat st;
     bool settled;
-    item->node = item->first->holder->node;
+    item->node = holder->node;
     int result =
         changed(store, volume_link(store->volume, item->node, item->parent->node, name, &st));
     return result < 0 ? result : settle(store, item, name, 0, &settled);
@@ -219,55 +230,86 @@ static int check_room(struct store *store, const struct item *item, const struct
     return changed(store, result == 0 && !has_room(store, cost) ? -ENOSPC : result);
 }
 
-static bool is_same(const struct store *store, const struct source_file *file,
+/* For a copy whose size and time prove too little, because its hard links are not the file's. */
+static int compare_closely(struct store *store, const struct item *item,
+                           const struct comparison *pair)
+{
+    const struct stat *old = &pair->copy.st;
+    if (links_node_is_taken(&store->links, old->st_ino, item))
+        return COMPARE_DIFFERENT;
+    /* To correct its attributes would change those of its other names. */
+    int result = old->st_nlink > 1 ? compare_attributes(pair) : 0;
+    if (result == 0 && S_ISREG(item->mode))
+        result =
+            compare_checksum(pair, store->volume, &(struct volume_progress){step_in_place, store});
+    return result;
+}
+
+/* Makes `old` the item's node, unless it fails with COMPARE_DIFFERENT. */
+static int keep_old(struct store *store, struct item *item, const struct source_file *file,
                     const struct stat *old)
 {
-    const struct stat *st = &file->st;
-    if ((st->st_mode & S_IFMT) != (old->st_mode & S_IFMT) || st->st_size != old->st_size ||
-        st->st_rdev != old->st_rdev || !time_equal(st->st_mtim, old->st_mtim))
-        return false;
-    AUTO_BUF struct buf target = {0};
-    AUTO_BUF struct buf stored = {0};
-    return !S_ISLNK(st->st_mode) || (store->source->readlink(store->source, file, &target) == 0 &&
-                                     volume_readlink(store->volume, old->st_ino, &stored) == 0 &&
-                                     buf_equal(&target, &stored));
+    const struct comparison pair = {store->source, store->stored, file, {.st = *old, .fd = -1}};
+    int result = store->overwrite ? COMPARE_DIFFERENT : compare_outline(&pair);
+    if (result == 0 && item->relinked)
+        result = compare_closely(store, item, &pair);
+    if (result < 0)
+        return result;
+    item->node = old->st_ino;
+    return copy_attributes(store, file, old);
+}
+
+/* Stores the file, or a link to `holder` if there is one, in place of any `old`. */
+static int store_anew(struct store *store, struct item *item, const struct source_file *file,
+                      const struct item *holder, const struct stat *old)
+{
+    AUTO_FREE char *temporary = old ? temporary_name(store, item) : NULL;
+    const char *name = temporary ? temporary : item->name;
+    int result = holder ? 0 : check_room(store, item, file);
+    if (result < 0)
+        return result;
+    return holder ? store_link(store, item, holder, name) : store_new(store, item, file, name);
+}
+
+/* Opens what has the item's name now, and makes the item stand for that. */
+static int open_file(struct store *store, struct item *item, const struct stat *old,
+                     struct source_file *file)
+{
+    item->found = false;
+    int result = store->source->open(store->source, item, file);
+    if (result < 0)
+        return result;
+    bool linked = file->st.st_nlink > 1 || (old && old->st_nlink > 1);
+    if (linked && !(item_has_inode(item, &file->st) && item_is_unchanged(item, &file->st)))
+        item->relinked = true;
+    item_update(item, &file->st);
+    return store_refuse_image(store, item);
 }
 
 /* `old` is what has the name, or NULL. */
 static int store_file(struct store *store, struct item *item, const struct stat *old)
 {
     AUTO_SOURCE_FILE struct source_file file = SOURCE_FILE_CLOSED;
-    const struct item *holder = item->first->holder;
     if (old && S_ISDIR(old->st_mode))
         return fail(-EISDIR, "the cartridge has a folder of that name; put it elsewhere with --to");
-    int result = holder ? 0 : store->source->open(store->source, item, &file);
+    int result = open_file(store, item, old, &file);
     if (result < 0)
         return result;
 
-    bool present = old && (holder ? holder->node == old->st_ino
-                                  : !store->overwrite && is_same(store, &file, old));
-    AUTO_FREE char *temporary = old && !present ? temporary_name(store, item) : NULL;
-    const char *name = temporary ? temporary : item->name;
-    if (present) {
-        item->node = old->st_ino;
-        result = holder ? 0 : copy_attributes(store, &file, old);
-    } else if (holder) {
-        result = store_link(store, item, name);
-    } else if ((result = check_room(store, item, &file)) == 0) {
-        result = store_new(store, item, &file, name);
-    }
+    const struct item *holder = links_find(&store->links, item);
+    if (old && holder && holder->node == old->st_ino)
+        item->node = holder->node;
+    else
+        result = old && !holder ? keep_old(store, item, &file, old) : COMPARE_DIFFERENT;
+    bool present = result != COMPARE_DIFFERENT;
+    if (!present)
+        result = store_anew(store, item, &file, holder, old);
     if (result < 0)
         return result;
     item->state = present ? ITEM_PRESENT : ITEM_DONE;
-    if (!holder)
-        item->first->holder = item;
+    if (!holder && (file.st.st_nlink > 1 || (present && old->st_nlink > 1)))
+        links_add(&store->links, item);
     return 0;
-}
-
-/* Of the folders that share a place, the first has the say. A base has one only as "folder/.". */
-static bool decides_attributes(const struct item *folder)
-{
-    return folder->place == folder && (folder->parent || folder->whole);
 }
 
 static int store_folder(struct store *store, struct item *item, const struct stat *old)
@@ -278,6 +320,9 @@ static int store_folder(struct store *store, struct item *item, const struct sta
     int result = store->source->open(store->source, item, &file);
     if (result < 0)
         return result;
+    /* What the search listed would pass for the contents of another folder. */
+    if (!item_has_inode(item, &file.st) && !time_equal(item->ctime, file.st.st_ctim))
+        return fail(-ESTALE, "another folder has taken its place; try again when it is at rest");
 
     const struct volume_new what = {
         .mode = file.st.st_mode, .uid = file.st.st_uid, .gid = file.st.st_gid};
@@ -285,7 +330,7 @@ static int store_folder(struct store *store, struct item *item, const struct sta
     if (!old)
         result = changed(
             store, volume_create(store->volume, item->parent->node, item->name, &what, &node));
-    if (result == 0 && decides_attributes(item))
+    if (result == 0 && item_decides_attributes(item))
         result = copy_attributes(store, &file, &node);
     if (result == 0) {
         item->node = node.st_ino;
@@ -300,6 +345,14 @@ static bool find(const struct store *store, const struct item *item, struct stat
         return item->node && volume_stat(store->volume, item->node, st) == 0;
     return item->parent->node &&
            volume_lookup(store->volume, item->parent->node, item->name, st) == 0;
+}
+
+int store_refuse_image(const struct store *store, struct item *item)
+{
+    if (!store->self || !item_has_inode(item, store->self))
+        return 0;
+    item->state = ITEM_UNWANTED;
+    return fail(-EINVAL, "this is the cartridge's own image, so it is left out");
 }
 
 bool store_has(const struct store *store, struct item *item)
@@ -322,8 +375,8 @@ int store_item(struct store *store, struct item *item)
 int store_folder_times(struct store *store, const struct item *folder)
 {
     struct stat st;
-    if (!decides_attributes(folder) || (volume_stat(store->volume, folder->node, &st) == 0 &&
-                                        time_equal(st.st_mtim, folder->mtime)))
+    if (!item_decides_attributes(folder) || (volume_stat(store->volume, folder->node, &st) == 0 &&
+                                             time_equal(st.st_mtim, folder->mtime)))
         return 0;
     st = (struct stat){.st_atim = folder->atime, .st_mtim = folder->mtime};
     return changed(store, volume_setattr(store->volume, folder->node,

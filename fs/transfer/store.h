@@ -1,11 +1,15 @@
 /* Puts single items of a plan on a volume, for archive.c. */
 #pragma once
 
+#include "fs/transfer/links.h"
 #include "fs/transfer/source.h"
 
 struct store {
     struct source *source;
     struct volume *volume;
+    struct source *stored;   /* the volume, for comparing */
+    const struct stat *self; /* the volume's own image, or NULL */
+    struct links links;
     bool overwrite;
     bool compress; /* so what fits is only known by trying */
     const struct volume_progress *progress;
@@ -13,6 +17,9 @@ struct store {
     /* 0, or why nothing more can be stored: -ENOSPC, -ECANCELED, SOURCE_GONE, a write error. */
     int stop;
 };
+
+/* Fails, and makes the item unwanted, if it is the volume's own image. */
+int store_refuse_image(const struct store *store, struct item *item) MUST_CHECK;
 
 /* Whether the volume has the item as it was chosen, or a folder for a folder. Sets its node. */
 bool store_has(const struct store *store, struct item *item);

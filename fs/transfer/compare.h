@@ -1,0 +1,40 @@
+/*
+ * Compares an open file of a source with its copy on a volume.
+ *
+ * These fail with COMPARE_DIFFERENT and a reason that says what differs, or as reading does.
+ */
+#pragma once
+
+#include "fs/transfer/source.h"
+
+enum { COMPARE_DIFFERENT = -ENOTUNIQ };
+
+struct comparison {
+    struct source *source, *stored;
+    const struct source_file *file;
+    struct source_file copy; /* of `stored`, which is a volume, so there is nothing to close */
+};
+
+/* Type, size, modification time, device number and symlink target: what needs no data. */
+int compare_outline(const struct comparison *pair) MUST_CHECK;
+/* Mode, owner and xattrs. */
+int compare_attributes(const struct comparison *pair) MUST_CHECK;
+
+/*
+ * Reads all of a regular file, and compares it with the checksum that `volume` has for the copy,
+ * which moves no tape. A copy without one differs. `progress` hears of no bytes.
+ */
+int compare_checksum(const struct comparison *pair, struct volume *volume,
+                     const struct volume_progress *progress) MUST_CHECK;
+
+/* A sink for the copy's data, which compares it with the file's from `offset` on. */
+struct compare_cursor {
+    const struct comparison *pair;
+    uint64_t offset;
+};
+int compare_data(void *cursor, const struct iovec *parts, size_t count) MUST_CHECK;
+
+static inline bool same_bytes(const struct buf *a, const struct buf *b)
+{
+    return a->size == b->size && memcmp(buf_text(a), buf_text(b), a->size) == 0;
+}
