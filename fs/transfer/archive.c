@@ -53,6 +53,7 @@ static void estimate(struct archive *archive, const char *to)
     struct volume_info info;
     volume_info(store->volume, &info);
     store->compress = info.compress;
+    store->replaced = (struct replaced){.volume = store->volume, .generation = info.generation};
     archive->most = info.free + (info.free == TAPE_UNKNOWN || info.files == 0 ? 0 : info.used);
     if (cost > info.free)
         notice("the files will not fit%s: they need up to %s, and the cartridge has %s free; "
@@ -157,6 +158,7 @@ int archive_plan(struct plan *plan, struct volume *volume, const struct archive_
     }
     archive_items(&archive, order ? order : plan->items);
     links_free(&store->links);
+    replaced_sum_up(&store->replaced);
 
     int stop = store->stop;
     for (size_t i = 0; i < plan->count; i++) {

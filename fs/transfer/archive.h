@@ -12,9 +12,10 @@ struct archive_options {
 };
 
 /*
- * Gives notice first if the files will not fit. Skips what is there already, and carries on past
- * what cannot be read, which counts in plan.failures. Fails with -ENOSPC when the cartridge is
- * full, with -ECANCELED, or because writing failed; every file is then whole or absent.
+ * Gives notice first if the files will not fit, and then of the files that it replaces. Skips what
+ * is there already, and carries on past what cannot be read, which counts in plan.failures. Fails
+ * with -ENOSPC when the cartridge is full, with -ECANCELED, or because writing failed; every file
+ * is then whole or absent.
  */
 int archive_plan(struct plan *plan, struct volume *volume, const struct archive_options *options)
     MUST_CHECK;

@@ -268,7 +268,14 @@ static int store_anew(struct store *store, struct item *item, const struct sourc
     int result = holder ? 0 : check_room(store, item, file);
     if (result < 0)
         return result;
-    return holder ? store_link(store, item, holder, name) : store_new(store, item, file, name);
+
+    AUTO_BUF struct buf fingerprint = {0};
+    if (old)
+        replaced_fingerprint(&store->replaced, old->st_ino, &fingerprint);
+    result = holder ? store_link(store, item, holder, name) : store_new(store, item, file, name);
+    if (result == 0 && old)
+        replaced_note(&store->replaced, item, old, &fingerprint);
+    return result;
 }
 
 /* Opens what has the item's name now, and makes the item stand for that. */

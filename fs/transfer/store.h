@@ -2,6 +2,7 @@
 #pragma once
 
 #include "fs/transfer/links.h"
+#include "fs/transfer/replaced.h"
 #include "fs/transfer/source.h"
 
 struct store {
@@ -10,6 +11,7 @@ struct store {
     struct source *stored;   /* the volume, for comparing */
     const struct stat *self; /* the volume's own image, or NULL */
     struct links links;
+    struct replaced replaced;
     bool overwrite;
     bool compress; /* so what fits is only known by trying */
     const struct volume_progress *progress;

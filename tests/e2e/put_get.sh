@@ -144,7 +144,10 @@ test_a_second_put_writes_only_what_changed() {
     chmod 600 src/large
     setfattr -x user.old src/large
     ln -sfn b src/symlink
-    assert_quiet mamfs put tape.img src
+    assert_status 0 mamfs put tape.img src
+    assert_equal "$stdout$stderr" "$(printf \
+        'mamfs: src/%s: replaced a different file of that name; the old one stays in generation 2\n' \
+        a linked symlink)"
     assert_holds tape.img src
     assert test "$(stat -c %s tape.img)" -lt 3000000
     mamfs get tape.img src/a --generation 2 --to old
