@@ -6,6 +6,9 @@
 #include "fs/transfer/compare.h"
 #include "tape/base/memory.h"
 
+/* Hashing holes takes time but no tape, so a file with more of them gets no checksum. */
+#define MOST_HASHED_HOLES (256 * GIB)
+
 /* Passes on the result of a change to the volume, and notes a failure that ends the transfer. */
 static int changed(struct store *store, int result)
 {
@@ -95,15 +98,39 @@ static int write_parts(void *context, const struct iovec *parts, size_t count)
     return result;
 }
 
+/* The file's size less its holes. Block counts can understate it. */
+static uint64_t count_data(const struct store *store, const struct source_file *file)
+{
+    struct volume_extent extent = {0};
+    uint64_t bytes = 0;
+    while (store->source->next_extent(store->source, file, extent.offset + extent.length,
+                                      &extent) == 0)
+        bytes += extent.length;
+    return bytes;
+}
+
+/* Takes the node's checksum through any hole that goes on to `end`. */
+static int hash_hole(struct store *store, uint64_t node, uint64_t end)
+{
+    int result = 0;
+    while (result == 0 && volume_hash_hole(store->volume, node, end))
+        result = step(store);
+    return result;
+}
+
 /* Copies all but the holes, and sets *end to where the last data ends. */
 static int copy_data(struct store *store, const struct source_file *file, uint64_t node,
                      uint64_t *end)
 {
     struct source *source = store->source;
     struct destination to = {store, node, 0};
+    uint64_t size = (uint64_t)file->st.st_size;
+    bool hash_holes = size - count_data(store, file) <= MOST_HASHED_HOLES;
     struct volume_extent extent;
     int result;
     while ((result = source->next_extent(source, file, to.offset, &extent)) == 0) {
+        if (hash_holes && (result = hash_hole(store, node, extent.offset)) < 0)
+            return result;
         uint64_t limit = extent.offset + extent.length;
         for (to.offset = extent.offset; to.offset < limit;) {
             if ((result = step(store)) < 0)
@@ -115,7 +142,9 @@ static int copy_data(struct store *store, const struct source_file *file, uint64
         }
     }
     *end = to.offset;
-    return result == -ENXIO ? source_check_unchanged(file) : result;
+    if (result == -ENXIO)
+        result = hash_holes ? hash_hole(store, node, size) : 0;
+    return result < 0 ? result : source_check_unchanged(file);
 }
 
 /* Makes a new node the file's twin. */
@@ -211,18 +240,13 @@ static bool has_room(const struct store *store, uint64_t cost)
     return cost <= info.free;
 }
 
-/* Fails with -ENOSPC unless the file's data fits. Block counts can understate it. */
+/* Fails with -ENOSPC unless the file's data fits. */
 static int check_room(struct store *store, const struct item *item, const struct source_file *file)
 {
     if (store->compress)
         return 0;
-    struct volume_extent extent = {0};
-    uint64_t bytes = 0;
-    while (S_ISREG(item->mode) &&
-           store->source->next_extent(store->source, file, extent.offset + extent.length,
-                                      &extent) == 0)
-        bytes += extent.length;
-    uint64_t cost = volume_cost(bytes, item->path_length);
+    uint64_t cost =
+        volume_cost(S_ISREG(item->mode) ? count_data(store, file) : 0, item->path_length);
     if (has_room(store, cost))
         return 0;
     /* What waits in memory is charged high, and only a flush tells its true cost. */
