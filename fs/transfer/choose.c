@@ -131,8 +131,10 @@ static int add_path(struct plan *plan, const char *path, size_t base_length,
     size_t count = plan->count;
     int result = *path ? plan_add_base(plan, base, out) : fail(-ENOENT, "a path cannot be empty");
     for (char *rest = names, *name; result == 0 && (name = strsep(&rest, "/"));) {
-        if (!*name || strcmp(name, ".") == 0)
+        if (!*name || strcmp(name, ".") == 0) {
+            (*out)->dotted |= *name && !(rest && *rest);
             continue;
+        }
         if (!S_ISDIR((*out)->mode))
             result = fail(-ENOTDIR, "%s", strerror(ENOTDIR));
         else

@@ -62,6 +62,18 @@ static struct item *item_new(struct item *folder, const char *name, const struct
     return item;
 }
 
+int plan_fail_clash(void)
+{
+    return fail(-EEXIST, "another source has the same name; give it its own --to");
+}
+
+/* Whether two items of one file are different names of it on the source. */
+static bool is_other_link(const struct item *a, const struct item *b)
+{
+    return !S_ISDIR(a->mode) && a->parent && b->parent &&
+           item_order_by_inode(a->parent, b->parent) != 0;
+}
+
 int plan_add(struct plan *plan, struct item *folder, const char *name, const struct stat *st,
              struct item **out)
 {
@@ -69,11 +81,12 @@ int plan_add(struct plan *plan, struct item *folder, const char *name, const str
     struct item *known = intern(&plan->by_name, item, compare_names);
     if (known != item) {
         bool same = item_order_by_inode(known, item) == 0;
-        if (same || !S_ISDIR(known->mode) || !S_ISDIR(item->mode)) {
+        bool merges =
+            same ? is_other_link(known, item) : S_ISDIR(known->mode) && S_ISDIR(item->mode);
+        if (!merges) {
             free(item);
             *out = known;
-            return same ? 0
-                        : fail(-EEXIST, "another source has the same name; give it its own --to");
+            return same ? 0 : plan_fail_clash();
         }
         item->place = known->place;
     }

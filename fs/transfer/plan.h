@@ -19,6 +19,8 @@ enum item_state {
     ITEM_STARTED,  /* partly in the target, under a temporary name */
     ITEM_DONE,     /* put in the target by this transfer */
     ITEM_PRESENT,  /* found there already */
+    ITEM_VERIFIED, /* either of those, and read back from the tape */
+    ITEM_REMOVED,  /* verified, and then deleted from the source */
     ITEM_FAILED,   /* left out, with a notice for it or for a folder above it */
     ITEM_DAMAGED,  /* checked, and found unreadable */
     ITEM_UNWANTED, /* left out, and not for a later cartridge either */
@@ -42,14 +44,15 @@ struct item {
 
     bool follow;   /* a folder whose name is a symlink to it */
     bool whole;    /* chosen with all that is below it, and not just on the way to something */
+    bool dotted;   /* a folder that was chosen as "folder/." */
     bool found;    /* archiving: the volume had it at the start */
     bool relinked; /* archiving: with other hard links than it has now, so perhaps another file */
     enum item_state state;
 
+    size_t spans_left;
     union {
-        uint64_t node; /* archiving: its number on the volume, or 0 */
-        struct {       /* restoring */
-            size_t spans_left;
+        uint64_t node;         /* archiving: its number on the volume, or 0 */
+        struct {               /* restoring */
             mode_t old_mode;   /* of an existing folder that had to be made writable; else 0 */
             bool inherits_acl; /* a folder that has a default ACL in the target */
         };
@@ -81,6 +84,9 @@ int plan_add_base(struct plan *plan, const char *path, struct item **out) MUST_C
 int plan_add(struct plan *plan, struct item *folder, const char *name, const struct stat *st,
              struct item **out) MUST_CHECK;
 
+/* Fails as that does. */
+int plan_fail_clash(void);
+
 /* Takes back all but the first `count` items. */
 void plan_truncate(struct plan *plan, size_t count);
 
@@ -93,7 +99,8 @@ bool item_inherit_failure(struct item *item);
 /* Whether it is in the target. */
 static inline bool item_arrived(const struct item *item)
 {
-    return item->state == ITEM_DONE || item->state == ITEM_PRESENT;
+    return item->state == ITEM_DONE || item->state == ITEM_PRESENT ||
+           item->state == ITEM_VERIFIED || item->state == ITEM_REMOVED;
 }
 
 /* Whether the target's folder gets this one's attributes. */

@@ -28,6 +28,11 @@ int source_fail_changed(void)
     return fail(-ESTALE, "it changed while it was being read; try again when it is at rest");
 }
 
+int source_fail_changed_since(void)
+{
+    return fail(-ESTALE, "it has changed since it was archived; try again when it is at rest");
+}
+
 int source_check_unchanged(const struct source_file *file)
 {
     struct stat now;

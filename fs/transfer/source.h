@@ -68,7 +68,9 @@ void source_free(struct source **source);
 int source_fail_damaged(const char *cause);
 /* Fails with -ESTALE, saying that the file changed. */
 int source_fail_changed(void);
-/* Fails so if the file has changed since it was opened. */
+/* The same, for one that changed later. */
+int source_fail_changed_since(void);
+/* Fails with -ESTALE if the file has changed since it was opened. */
 int source_check_unchanged(const struct source_file *file) MUST_CHECK;
 
 /* Sets the reason to the system's words for `result` if that is a failure, and returns it. */

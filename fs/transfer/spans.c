@@ -18,6 +18,12 @@ static void append(struct spans *spans, struct item *item, const struct volume_e
     spans->bytes += extent->length;
 }
 
+void spans_add_extent(struct spans *spans, struct item *item, const struct volume_extent *extent)
+{
+    append(spans, item, extent);
+    item->spans_left++;
+}
+
 bool spans_add_start(struct spans *spans, struct source *source, struct item *item)
 {
     AUTO_SOURCE_FILE struct source_file file = SOURCE_FILE_CLOSED;
@@ -38,10 +44,8 @@ int spans_add(struct spans *spans, struct source *source, struct item *item)
         return result;
     item->spans_left = 0;
     while ((result = source->next_extent(source, &file, extent.offset + extent.length, &extent)) ==
-           0) {
-        append(spans, item, &extent);
-        item->spans_left++;
-    }
+           0)
+        spans_add_extent(spans, item, &extent);
     return result == -ENXIO ? 0 : result;
 }
 

@@ -22,6 +22,8 @@ void spans_free(struct spans *spans);
 
 /* Adds all the data of a regular file, and sets its spans_left. */
 int spans_add(struct spans *spans, struct source *source, struct item *item) MUST_CHECK;
+/* Adds one stretch of a file, and counts it in its spans_left. */
+void spans_add_extent(struct spans *spans, struct item *item, const struct volume_extent *extent);
 /* Adds only where the item's data starts. False if it has none, or that cannot be found. */
 bool spans_add_start(struct spans *spans, struct source *source, struct item *item);
 void spans_sort(struct spans *spans);

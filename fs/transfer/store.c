@@ -287,6 +287,8 @@ static int keep_old(struct store *store, struct item *item, const struct source_
 static int store_anew(struct store *store, struct item *item, const struct source_file *file,
                       const struct item *holder, const struct stat *old)
 {
+    if (item->place != item && item_arrived(item->place))
+        return plan_fail_clash();
     AUTO_FREE char *temporary = old ? temporary_name(store, item) : NULL;
     const char *name = temporary ? temporary : item->name;
     int result = holder ? 0 : check_room(store, item, file);
