@@ -207,7 +207,7 @@ COMMAND(put) = {
                "When the cartridge fills, the rest is listed for --from-list on the next one.",
     .example = "mamfs put /dev/nst0 ~/photos --to 2026 --remainder rest.txt\n"
                "mamfs put /dev/nst0 --from-list rest.txt\n"
-               "mamfs put /dev/nst0 ~/footage --remove-source",
+               "mamfs put /dev/nst0 ~/photos --to 2026 --remove-source",
     .options =
         (const struct cli_option[]){
             {"to", 0, "PATH", "the folder on the cartridge, made if need be; by default its root"},

@@ -113,7 +113,7 @@ static int check_item(struct read_back *job, struct item *item)
         item->first = twin;
         return 0;
     }
-    if (pair.copy.st.st_nlink > 1)
+    if (file.st.st_nlink > 1)
         links_add(&job->links, item);
     return S_ISREG(item->mode) ? add_spans(job, item, &pair) : 0;
 }
