@@ -67,8 +67,7 @@ static void archive_item(struct archive *archive, struct item *item)
     struct store *store = &archive->store;
     if (item->state != ITEM_WAITING || item_inherit_failure(item))
         return;
-    store->stop = volume_progress_step(store->progress, store->bytes_done, store->bytes);
-    int result = store->stop ? 0 : store_item(store, item);
+    int result = store_step(store) < 0 ? 0 : store_item(store, item);
     if (result == SOURCE_GONE)
         store->stop = result;
     if (result < 0 && store->stop == 0)

@@ -4,163 +4,28 @@
 #include <string.h>
 
 #include "fs/transfer/compare.h"
+#include "fs/transfer/fill.h"
 #include "tape/base/memory.h"
 
-/* Hashing holes takes time but no tape, so a file with more of them gets no checksum. */
-#define MOST_HASHED_HOLES (256 * GIB)
-
-/* Passes on the result of a change to the volume, and notes a failure that ends the transfer. */
-static int changed(struct store *store, int result)
+int store_changed(struct store *store, int result)
 {
     if (result == -ENOSPC || result == -EIO || result == -EROFS)
         store->stop = result;
     return result < 0 ? fail_code(result, "the cartridge cannot take it") : 0;
 }
 
-/* Reports progress, and notes a request to stop. */
-static int step(struct store *store)
+int store_step(struct store *store)
 {
     int result = volume_progress_step(store->progress, store->bytes_done, store->bytes);
     return result < 0 ? store->stop = result : 0;
 }
 
-/* The same, as the progress of work that stores nothing. */
+/* store_step(), as the progress of work that stores nothing. */
 static bool step_in_place(void *store, uint64_t done, uint64_t total)
 {
     (void)done;
     (void)total;
-    return step(store) == 0;
-}
-
-static bool names_hold(const struct buf *names, const char *wanted)
-{
-    for (const char *name = NULL; buf_next_string(names, &name);)
-        if (strcmp(name, wanted) == 0)
-            return true;
-    return false;
-}
-
-static int copy_xattr(struct store *store, const struct source_file *file, uint64_t node,
-                      const char *name)
-{
-    AUTO_BUF struct buf value = {0};
-    AUTO_BUF struct buf stored = {0};
-    int result = store->source->getxattr(store->source, file, name, &value);
-    if (result < 0)
-        return result;
-    if (volume_getxattr(store->volume, node, name, &stored) == 0 && same_bytes(&value, &stored))
-        return 0;
-    return changed(store,
-                   volume_setxattr(store->volume, node, name, buf_text(&value), value.size, 0));
-}
-
-/* Gives a node the file's owner, mode and xattrs. It changes nothing if they are right. */
-static int copy_attributes(struct store *store, const struct source_file *file,
-                           const struct stat *node)
-{
-    AUTO_BUF struct buf names = {0};
-    AUTO_BUF struct buf stored = {0};
-    struct stat st = file->st;
-    int result = store->source->listxattr(store->source, file, &names);
-    if (result == 0)
-        result = changed(store, volume_listxattr(store->volume, node->st_ino, &stored));
-    for (const char *name = NULL; buf_next_string(&stored, &name);)
-        if (result == 0 && !names_hold(&names, name))
-            result = changed(store, volume_removexattr(store->volume, node->st_ino, name));
-    for (const char *name = NULL; buf_next_string(&names, &name);)
-        if (result == 0)
-            result = copy_xattr(store, file, node->st_ino, name);
-
-    unsigned fields = (st.st_mode != node->st_mode ? VOLUME_SET_MODE : 0) |
-                      (st.st_uid != node->st_uid ? VOLUME_SET_UID : 0) |
-                      (st.st_gid != node->st_gid ? VOLUME_SET_GID : 0);
-    if (result == 0 && fields)
-        result = changed(store, volume_setattr(store->volume, node->st_ino, fields, &st));
-    return result;
-}
-
-struct destination {
-    struct store *store;
-    uint64_t node, offset;
-};
-
-static int write_parts(void *context, const struct iovec *parts, size_t count)
-{
-    struct destination *to = context;
-    struct store *store = to->store;
-    int result = 0;
-    for (size_t i = 0; i < count && result == 0; i++) {
-        result = changed(store, volume_write(store->volume, to->node, parts[i].iov_base,
-                                             parts[i].iov_len, to->offset));
-        to->offset += parts[i].iov_len;
-        store->bytes_done += parts[i].iov_len;
-    }
-    return result;
-}
-
-/* The file's size less its holes. Block counts can understate it. */
-static uint64_t count_data(const struct store *store, const struct source_file *file)
-{
-    struct volume_extent extent = {0};
-    uint64_t bytes = 0;
-    while (store->source->next_extent(store->source, file, extent.offset + extent.length,
-                                      &extent) == 0)
-        bytes += extent.length;
-    return bytes;
-}
-
-/* Takes the node's checksum through any hole that goes on to `end`. */
-static int hash_hole(struct store *store, uint64_t node, uint64_t end)
-{
-    int result = 0;
-    while (result == 0 && volume_hash_hole(store->volume, node, end))
-        result = step(store);
-    return result;
-}
-
-/* Copies all but the holes, and sets *end to where the last data ends. */
-static int copy_data(struct store *store, const struct source_file *file, uint64_t node,
-                     uint64_t *end)
-{
-    struct source *source = store->source;
-    struct destination to = {store, node, 0};
-    uint64_t size = (uint64_t)file->st.st_size;
-    bool hash_holes = size - count_data(store, file) <= MOST_HASHED_HOLES;
-    struct volume_extent extent;
-    int result;
-    while ((result = source->next_extent(source, file, to.offset, &extent)) == 0) {
-        if (hash_holes && (result = hash_hole(store, node, extent.offset)) < 0)
-            return result;
-        uint64_t limit = extent.offset + extent.length;
-        for (to.offset = extent.offset; to.offset < limit;) {
-            if ((result = step(store)) < 0)
-                return result;
-            result = source->read(source, file, to.offset, min_u64(limit - to.offset, SOURCE_CHUNK),
-                                  write_parts, &to);
-            if (result < 0)
-                return result;
-        }
-    }
-    *end = to.offset;
-    if (result == -ENXIO)
-        result = hash_holes ? hash_hole(store, node, size) : 0;
-    return result < 0 ? result : source_check_unchanged(file);
-}
-
-/* Makes a new node the file's twin. */
-static int fill(struct store *store, const struct source_file *file, const struct stat *node)
-{
-    struct stat st = file->st;
-    uint64_t end = (uint64_t)st.st_size;
-    int result = copy_attributes(store, file, node);
-    if (result == 0 && S_ISREG(st.st_mode))
-        result = copy_data(store, file, node->st_ino, &end);
-    if (result < 0)
-        return result;
-    unsigned fields = VOLUME_SET_ATIME | VOLUME_SET_MTIME;
-    if (end != (uint64_t)st.st_size)
-        fields |= VOLUME_SET_SIZE;
-    return changed(store, volume_setattr(store->volume, node->st_ino, fields, &st));
+    return store_step(store) == 0;
 }
 
 /* A free name beside the item's, which still says what it is if a crash leaves it behind. */
@@ -184,7 +49,8 @@ static int settle(struct store *store, const struct item *item, const char *name
 {
     uint64_t folder = item->parent->node;
     if (result == 0 && name != item->name)
-        result = changed(store, volume_rename(store->volume, folder, name, folder, item->name, 0));
+        result =
+            store_changed(store, volume_rename(store->volume, folder, name, folder, item->name, 0));
     AUTO_FREE char *reason = result < 0 ? xstrdup(error_text()) : NULL;
     *settled = result == 0 || volume_unlink(store->volume, folder, name) == 0;
     return result < 0 ? fail(result, "%s", reason) : 0;
@@ -204,12 +70,13 @@ static int store_new(struct store *store, struct item *item, const struct source
                                     .target = target.data,
                                     .open = S_ISREG(item->mode)};
     struct stat node;
-    result = changed(store, volume_create(store->volume, item->parent->node, name, &what, &node));
+    result =
+        store_changed(store, volume_create(store->volume, item->parent->node, name, &what, &node));
     if (result < 0)
         return result;
     item->node = node.st_ino;
 
-    result = fill(store, file, &node);
+    result = fill_node(store, file, &node);
     /* Closing makes it whole, as it must be before a checkpoint can see the older copy gone. */
     bool whole = result == 0;
     if (what.open && whole)
@@ -229,7 +96,7 @@ static int store_link(struct store *store, struct item *item, const struct item 
     bool settled;
     item->node = holder->node;
     int result =
-        changed(store, volume_link(store->volume, item->node, item->parent->node, name, &st));
+        store_changed(store, volume_link(store->volume, item->node, item->parent->node, name, &st));
     return result < 0 ? result : settle(store, item, name, 0, &settled);
 }
 
@@ -246,12 +113,12 @@ static int check_room(struct store *store, const struct item *item, const struct
     if (store->compress)
         return 0;
     uint64_t cost =
-        volume_cost(S_ISREG(item->mode) ? count_data(store, file) : 0, item->path_length);
+        volume_cost(S_ISREG(item->mode) ? fill_count_data(store, file) : 0, item->path_length);
     if (has_room(store, cost))
         return 0;
     /* What waits in memory is charged high, and only a flush tells its true cost. */
     int result = volume_fsync(store->volume, VOLUME_ROOT);
-    return changed(store, result == 0 && !has_room(store, cost) ? -ENOSPC : result);
+    return store_changed(store, result == 0 && !has_room(store, cost) ? -ENOSPC : result);
 }
 
 /* For a copy whose size and time prove too little, because its hard links are not the file's. */
@@ -280,7 +147,7 @@ static int keep_old(struct store *store, struct item *item, const struct source_
     if (result < 0)
         return result;
     item->node = old->st_ino;
-    return copy_attributes(store, file, old);
+    return fill_attributes(store, file, old);
 }
 
 /* Stores the file, or a link to `holder` if there is one, in place of any `old`. */
@@ -361,10 +228,10 @@ static int store_folder(struct store *store, struct item *item, const struct sta
         .mode = file.st.st_mode, .uid = file.st.st_uid, .gid = file.st.st_gid};
     struct stat node = old ? *old : (struct stat){0};
     if (!old)
-        result = changed(
+        result = store_changed(
             store, volume_create(store->volume, item->parent->node, item->name, &what, &node));
     if (result == 0 && item_decides_attributes(item))
-        result = copy_attributes(store, &file, &node);
+        result = fill_attributes(store, &file, &node);
     if (result == 0) {
         item->node = node.st_ino;
         item->state = old ? ITEM_PRESENT : ITEM_DONE;
@@ -412,8 +279,8 @@ int store_folder_times(struct store *store, const struct item *folder)
                                              time_equal(st.st_mtim, folder->mtime)))
         return 0;
     st = (struct stat){.st_atim = folder->atime, .st_mtim = folder->mtime};
-    return changed(store, volume_setattr(store->volume, folder->node,
-                                         VOLUME_SET_ATIME | VOLUME_SET_MTIME, &st));
+    return store_changed(store, volume_setattr(store->volume, folder->node,
+                                               VOLUME_SET_ATIME | VOLUME_SET_MTIME, &st));
 }
 
 int store_make_path(struct store *store, const char *path, uint64_t *node)
@@ -428,7 +295,7 @@ int store_make_path(struct store *store, const char *path, uint64_t *node)
             result = volume_create(store->volume, *node, name, &what, &st);
         if (result == 0 && !S_ISDIR(st.st_mode))
             result = -ENOTDIR;
-        if (changed(store, result) < 0)
+        if (store_changed(store, result) < 0)
             return fail_code(result, "cannot make the folder %s on the cartridge", path);
         *node = st.st_ino;
     }

@@ -20,6 +20,12 @@ struct store {
     int stop;
 };
 
+/* Passes on the result of a change to the volume, and notes a failure that ends the transfer. */
+int store_changed(struct store *store, int result) MUST_CHECK;
+
+/* Reports progress, and notes a request to stop. */
+int store_step(struct store *store) MUST_CHECK;
+
 /* Fails, and makes the item unwanted, if it is the volume's own image. */
 int store_refuse_image(const struct store *store, struct item *item) MUST_CHECK;
 
