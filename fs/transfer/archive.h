@@ -12,12 +12,16 @@ struct archive_options {
 };
 
 /*
- * Gives notice first if the files will not fit. Skips what is there already, and carries on past
- * what cannot be read, which counts in plan.failures. Fails with -ENOSPC when the cartridge is
- * full, with -ECANCELED, or because writing failed; every file is then whole or absent.
+ * Gives notice first if the files will not fit, and then of the files that it replaces. Skips what
+ * is there already, and carries on past what cannot be read, which counts in plan.failures. Fails
+ * with -ENOSPC when the cartridge is full, with -ECANCELED, or because writing failed; every file
+ * is then whole or absent.
  */
 int archive_plan(struct plan *plan, struct volume *volume, const struct archive_options *options)
     MUST_CHECK;
+
+/* Whether the item was stored or skipped, or would have been skipped but for a stop. */
+bool archive_holds(const struct item *item);
 
 /* For when the volume could not commit: counts all that was stored as still to do. */
 void archive_disown(struct plan *plan);

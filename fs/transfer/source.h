@@ -37,7 +37,7 @@ struct source {
                 enum source_follow follow, struct stat *st);
     /* Appends each name with its NUL, but for "." and "..". */
     int (*list)(struct source *self, const struct item *folder, struct buf *names);
-    /* Fails if the item has become a file of another type. */
+    /* Opens what has the item's name now. Fails if that is a file of another type. */
     int (*open)(struct source *self, const struct item *item, struct source_file *file);
 
     /* These five work as their namesakes in files.h do. */
@@ -70,7 +70,9 @@ void source_free(struct source **source);
 int source_fail_damaged(const char *cause);
 /* Fails with -ESTALE, saying that the file changed. */
 int source_fail_changed(void);
-/* Fails so if the file has changed since it was opened. */
+/* The same, for one that changed later. */
+int source_fail_changed_since(void);
+/* Fails with -ESTALE if the file has changed since it was opened. */
 int source_check_unchanged(const struct source_file *file) MUST_CHECK;
 
 /* Sets the reason to the system's words for `result` if that is a failure, and returns it. */

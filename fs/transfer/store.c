@@ -3,125 +3,29 @@
 #include <errno.h>
 #include <string.h>
 
+#include "fs/transfer/compare.h"
+#include "fs/transfer/fill.h"
 #include "tape/base/memory.h"
 
-/* Passes on the result of a change to the volume, and notes a failure that ends the transfer. */
-static int changed(struct store *store, int result)
+int store_changed(struct store *store, int result)
 {
     if (result == -ENOSPC || result == -EIO || result == -EROFS)
         store->stop = result;
     return result < 0 ? fail_code(result, "the cartridge cannot take it") : 0;
 }
 
-static bool buf_equal(const struct buf *a, const struct buf *b)
+int store_step(struct store *store)
 {
-    return a->size == b->size && memcmp(buf_text(a), buf_text(b), a->size) == 0;
+    int result = volume_progress_step(store->progress, store->bytes_done, store->bytes);
+    return result < 0 ? store->stop = result : 0;
 }
 
-static bool names_hold(const struct buf *names, const char *wanted)
+/* store_step(), as the progress of work that stores nothing. */
+static bool step_in_place(void *store, uint64_t done, uint64_t total)
 {
-    for (const char *name = NULL; buf_next_string(names, &name);)
-        if (strcmp(name, wanted) == 0)
-            return true;
-    return false;
-}
-
-static int copy_xattr(struct store *store, const struct source_file *file, uint64_t node,
-                      const char *name)
-{
-    AUTO_BUF struct buf value = {0};
-    AUTO_BUF struct buf stored = {0};
-    int result = store->source->getxattr(store->source, file, name, &value);
-    if (result < 0)
-        return result;
-    if (volume_getxattr(store->volume, node, name, &stored) == 0 && buf_equal(&value, &stored))
-        return 0;
-    return changed(store,
-                   volume_setxattr(store->volume, node, name, buf_text(&value), value.size, 0));
-}
-
-/* Gives a node the file's owner, mode and xattrs. It changes nothing if they are right. */
-static int copy_attributes(struct store *store, const struct source_file *file,
-                           const struct stat *node)
-{
-    AUTO_BUF struct buf names = {0};
-    AUTO_BUF struct buf stored = {0};
-    struct stat st = file->st;
-    int result = store->source->listxattr(store->source, file, &names);
-    if (result == 0)
-        result = changed(store, volume_listxattr(store->volume, node->st_ino, &stored));
-    for (const char *name = NULL; buf_next_string(&stored, &name);)
-        if (result == 0 && !names_hold(&names, name))
-            result = changed(store, volume_removexattr(store->volume, node->st_ino, name));
-    for (const char *name = NULL; buf_next_string(&names, &name);)
-        if (result == 0)
-            result = copy_xattr(store, file, node->st_ino, name);
-
-    unsigned fields = (st.st_mode != node->st_mode ? VOLUME_SET_MODE : 0) |
-                      (st.st_uid != node->st_uid ? VOLUME_SET_UID : 0) |
-                      (st.st_gid != node->st_gid ? VOLUME_SET_GID : 0);
-    if (result == 0 && fields)
-        result = changed(store, volume_setattr(store->volume, node->st_ino, fields, &st));
-    return result;
-}
-
-struct destination {
-    struct store *store;
-    uint64_t node, offset;
-};
-
-static int write_parts(void *context, const struct iovec *parts, size_t count)
-{
-    struct destination *to = context;
-    struct store *store = to->store;
-    int result = 0;
-    for (size_t i = 0; i < count && result == 0; i++) {
-        result = changed(store, volume_write(store->volume, to->node, parts[i].iov_base,
-                                             parts[i].iov_len, to->offset));
-        to->offset += parts[i].iov_len;
-        store->bytes_done += parts[i].iov_len;
-    }
-    return result;
-}
-
-/* Copies all but the holes, and sets *end to where the last data ends. */
-static int copy_data(struct store *store, const struct source_file *file, uint64_t node,
-                     uint64_t *end)
-{
-    struct source *source = store->source;
-    struct destination to = {store, node, 0};
-    struct volume_extent extent;
-    int result;
-    while ((result = source->next_extent(source, file, to.offset, &extent)) == 0) {
-        uint64_t limit = extent.offset + extent.length;
-        for (to.offset = extent.offset; to.offset < limit;) {
-            result = volume_progress_step(store->progress, store->bytes_done, store->bytes);
-            if (result < 0)
-                return store->stop = result;
-            result = source->read(source, file, to.offset, min_u64(limit - to.offset, SOURCE_CHUNK),
-                                  write_parts, &to);
-            if (result < 0)
-                return result;
-        }
-    }
-    *end = to.offset;
-    return result == -ENXIO ? source_check_unchanged(file) : result;
-}
-
-/* Makes a new node the file's twin. */
-static int fill(struct store *store, const struct source_file *file, const struct stat *node)
-{
-    struct stat st = file->st;
-    uint64_t end = (uint64_t)st.st_size;
-    int result = copy_attributes(store, file, node);
-    if (result == 0 && S_ISREG(st.st_mode))
-        result = copy_data(store, file, node->st_ino, &end);
-    if (result < 0)
-        return result;
-    unsigned fields = VOLUME_SET_ATIME | VOLUME_SET_MTIME;
-    if (end != (uint64_t)st.st_size)
-        fields |= VOLUME_SET_SIZE;
-    return changed(store, volume_setattr(store->volume, node->st_ino, fields, &st));
+    (void)done;
+    (void)total;
+    return store_step(store) == 0;
 }
 
 /* A free name beside the item's, which still says what it is if a crash leaves it behind. */
@@ -145,7 +49,8 @@ static int settle(struct store *store, const struct item *item, const char *name
 {
     uint64_t folder = item->parent->node;
     if (result == 0 && name != item->name)
-        result = changed(store, volume_rename(store->volume, folder, name, folder, item->name, 0));
+        result =
+            store_changed(store, volume_rename(store->volume, folder, name, folder, item->name, 0));
     AUTO_FREE char *reason = result < 0 ? xstrdup(error_text()) : NULL;
     *settled = result == 0 || volume_unlink(store->volume, folder, name) == 0;
     return result < 0 ? fail(result, "%s", reason) : 0;
@@ -165,12 +70,13 @@ static int store_new(struct store *store, struct item *item, const struct source
                                     .target = target.data,
                                     .open = S_ISREG(item->mode)};
     struct stat node;
-    result = changed(store, volume_create(store->volume, item->parent->node, name, &what, &node));
+    result =
+        store_changed(store, volume_create(store->volume, item->parent->node, name, &what, &node));
     if (result < 0)
         return result;
     item->node = node.st_ino;
 
-    result = fill(store, file, &node);
+    result = fill_node(store, file, &node);
     /* Closing makes it whole, as it must be before a checkpoint can see the older copy gone. */
     bool whole = result == 0;
     if (what.open && whole)
@@ -183,13 +89,14 @@ static int store_new(struct store *store, struct item *item, const struct source
     return result;
 }
 
-static int store_link(struct store *store, struct item *item, const char *name)
+static int store_link(struct store *store, struct item *item, const struct item *holder,
+                      const char *name)
 {
     struct stat st;
     bool settled;
-    item->node = item->first->holder->node;
+    item->node = holder->node;
     int result =
-        changed(store, volume_link(store->volume, item->node, item->parent->node, name, &st));
+        store_changed(store, volume_link(store->volume, item->node, item->parent->node, name, &st));
     return result < 0 ? result : settle(store, item, name, 0, &settled);
 }
 
@@ -200,74 +107,109 @@ static bool has_room(const struct store *store, uint64_t cost)
     return cost <= info.free;
 }
 
-/* Fails with -ENOSPC unless the file's data fits. Block counts can understate it. */
+/* Fails with -ENOSPC unless the file's data fits. */
 static int check_room(struct store *store, const struct item *item, const struct source_file *file)
 {
     if (store->compress)
         return 0;
-    struct volume_extent extent = {0};
-    uint64_t bytes = 0;
-    while (S_ISREG(item->mode) &&
-           store->source->next_extent(store->source, file, extent.offset + extent.length,
-                                      &extent) == 0)
-        bytes += extent.length;
-    uint64_t cost = volume_cost(bytes, item->path_length);
+    uint64_t cost =
+        volume_cost(S_ISREG(item->mode) ? fill_count_data(store, file) : 0, item->path_length);
     if (has_room(store, cost))
         return 0;
     /* What waits in memory is charged high, and only a flush tells its true cost. */
     int result = volume_fsync(store->volume, VOLUME_ROOT);
-    return changed(store, result == 0 && !has_room(store, cost) ? -ENOSPC : result);
+    return store_changed(store, result == 0 && !has_room(store, cost) ? -ENOSPC : result);
 }
 
-static bool is_same(const struct store *store, const struct source_file *file,
+/* For a copy whose size and time prove too little, because its hard links are not the file's. */
+static int compare_closely(struct store *store, const struct item *item,
+                           const struct comparison *pair)
+{
+    const struct stat *old = &pair->copy.st;
+    if (links_node_is_taken(&store->links, old->st_ino, item))
+        return COMPARE_DIFFERENT;
+    /* To correct its attributes would change those of its other names. */
+    int result = old->st_nlink > 1 ? compare_attributes(pair) : 0;
+    if (result == 0 && S_ISREG(item->mode))
+        result =
+            compare_checksum(pair, store->volume, &(struct volume_progress){step_in_place, store});
+    return result;
+}
+
+/* Makes `old` the item's node, unless it fails with COMPARE_DIFFERENT. */
+static int keep_old(struct store *store, struct item *item, const struct source_file *file,
                     const struct stat *old)
 {
-    const struct stat *st = &file->st;
-    if ((st->st_mode & S_IFMT) != (old->st_mode & S_IFMT) || st->st_size != old->st_size ||
-        st->st_rdev != old->st_rdev || !time_equal(st->st_mtim, old->st_mtim))
-        return false;
-    AUTO_BUF struct buf target = {0};
-    AUTO_BUF struct buf stored = {0};
-    return !S_ISLNK(st->st_mode) || (store->source->readlink(store->source, file, &target) == 0 &&
-                                     volume_readlink(store->volume, old->st_ino, &stored) == 0 &&
-                                     buf_equal(&target, &stored));
+    const struct comparison pair = {store->source, store->stored, file, {.st = *old, .fd = -1}};
+    int result = store->overwrite ? COMPARE_DIFFERENT : compare_outline(&pair);
+    if (result == 0 && item->relinked)
+        result = compare_closely(store, item, &pair);
+    if (result < 0)
+        return result;
+    item->node = old->st_ino;
+    return fill_attributes(store, file, old);
+}
+
+/* Stores the file, or a link to `holder` if there is one, in place of any `old`. */
+static int store_anew(struct store *store, struct item *item, const struct source_file *file,
+                      const struct item *holder, const struct stat *old)
+{
+    if (item->place != item && item_arrived(item->place))
+        return plan_fail_clash();
+    AUTO_FREE char *temporary = old ? temporary_name(store, item) : NULL;
+    const char *name = temporary ? temporary : item->name;
+    int result = holder ? 0 : check_room(store, item, file);
+    if (result < 0)
+        return result;
+
+    AUTO_BUF struct buf fingerprint = {0};
+    if (old)
+        replaced_fingerprint(&store->replaced, old->st_ino, &fingerprint);
+    result = holder ? store_link(store, item, holder, name) : store_new(store, item, file, name);
+    if (result == 0 && old)
+        replaced_note(&store->replaced, item, old, &fingerprint);
+    return result;
+}
+
+/* Opens what has the item's name now, and makes the item stand for that. */
+static int open_file(struct store *store, struct item *item, const struct stat *old,
+                     struct source_file *file)
+{
+    item->found = false;
+    int result = store->source->open(store->source, item, file);
+    if (result < 0)
+        return result;
+    bool linked = file->st.st_nlink > 1 || (old && old->st_nlink > 1);
+    if (linked && !(item_has_inode(item, &file->st) && item_is_unchanged(item, &file->st)))
+        item->relinked = true;
+    item_update(item, &file->st);
+    return store_refuse_image(store, item);
 }
 
 /* `old` is what has the name, or NULL. */
 static int store_file(struct store *store, struct item *item, const struct stat *old)
 {
     AUTO_SOURCE_FILE struct source_file file = SOURCE_FILE_CLOSED;
-    const struct item *holder = item->first->holder;
     if (old && S_ISDIR(old->st_mode))
         return fail(-EISDIR, "the cartridge has a folder of that name; put it elsewhere with --to");
-    int result = holder ? 0 : store->source->open(store->source, item, &file);
+    int result = open_file(store, item, old, &file);
     if (result < 0)
         return result;
 
-    bool present = old && (holder ? holder->node == old->st_ino
-                                  : !store->overwrite && is_same(store, &file, old));
-    AUTO_FREE char *temporary = old && !present ? temporary_name(store, item) : NULL;
-    const char *name = temporary ? temporary : item->name;
-    if (present) {
-        item->node = old->st_ino;
-        result = holder ? 0 : copy_attributes(store, &file, old);
-    } else if (holder) {
-        result = store_link(store, item, name);
-    } else if ((result = check_room(store, item, &file)) == 0) {
-        result = store_new(store, item, &file, name);
-    }
+    const struct item *holder = links_find(&store->links, item);
+    if (old && holder && holder->node == old->st_ino)
+        item->node = holder->node;
+    else
+        result = old && !holder ? keep_old(store, item, &file, old) : COMPARE_DIFFERENT;
+    bool present = result != COMPARE_DIFFERENT;
+    if (!present)
+        result = store_anew(store, item, &file, holder, old);
     if (result < 0)
         return result;
     item->state = present ? ITEM_PRESENT : ITEM_DONE;
-    if (!holder)
-        item->first->holder = item;
+    if (!holder && (file.st.st_nlink > 1 || (present && old->st_nlink > 1)))
+        links_add(&store->links, item);
     return 0;
-}
-
-/* Of the folders that share a place, the first has the say. A base has one only as "folder/.". */
-static bool decides_attributes(const struct item *folder)
-{
-    return folder->place == folder && (folder->parent || folder->whole);
 }
 
 static int store_folder(struct store *store, struct item *item, const struct stat *old)
@@ -278,15 +220,18 @@ static int store_folder(struct store *store, struct item *item, const struct sta
     int result = store->source->open(store->source, item, &file);
     if (result < 0)
         return result;
+    /* What the search listed would pass for the contents of another folder. */
+    if (!item_has_inode(item, &file.st) && !time_equal(item->ctime, file.st.st_ctim))
+        return fail(-ESTALE, "another folder has taken its place; try again when it is at rest");
 
     const struct volume_new what = {
         .mode = file.st.st_mode, .uid = file.st.st_uid, .gid = file.st.st_gid};
     struct stat node = old ? *old : (struct stat){0};
     if (!old)
-        result = changed(
+        result = store_changed(
             store, volume_create(store->volume, item->parent->node, item->name, &what, &node));
-    if (result == 0 && decides_attributes(item))
-        result = copy_attributes(store, &file, &node);
+    if (result == 0 && item_decides_attributes(item))
+        result = fill_attributes(store, &file, &node);
     if (result == 0) {
         item->node = node.st_ino;
         item->state = old ? ITEM_PRESENT : ITEM_DONE;
@@ -300,6 +245,14 @@ static bool find(const struct store *store, const struct item *item, struct stat
         return item->node && volume_stat(store->volume, item->node, st) == 0;
     return item->parent->node &&
            volume_lookup(store->volume, item->parent->node, item->name, st) == 0;
+}
+
+int store_refuse_image(const struct store *store, struct item *item)
+{
+    if (!store->self || !item_has_inode(item, store->self))
+        return 0;
+    item->state = ITEM_UNWANTED;
+    return fail(-EINVAL, "this is the cartridge's own image, so it is left out");
 }
 
 bool store_has(const struct store *store, struct item *item)
@@ -322,12 +275,12 @@ int store_item(struct store *store, struct item *item)
 int store_folder_times(struct store *store, const struct item *folder)
 {
     struct stat st;
-    if (!decides_attributes(folder) || (volume_stat(store->volume, folder->node, &st) == 0 &&
-                                        time_equal(st.st_mtim, folder->mtime)))
+    if (!item_decides_attributes(folder) || (volume_stat(store->volume, folder->node, &st) == 0 &&
+                                             time_equal(st.st_mtim, folder->mtime)))
         return 0;
     st = (struct stat){.st_atim = folder->atime, .st_mtim = folder->mtime};
-    return changed(store, volume_setattr(store->volume, folder->node,
-                                         VOLUME_SET_ATIME | VOLUME_SET_MTIME, &st));
+    return store_changed(store, volume_setattr(store->volume, folder->node,
+                                               VOLUME_SET_ATIME | VOLUME_SET_MTIME, &st));
 }
 
 int store_make_path(struct store *store, const char *path, uint64_t *node)
@@ -342,7 +295,7 @@ int store_make_path(struct store *store, const char *path, uint64_t *node)
             result = volume_create(store->volume, *node, name, &what, &st);
         if (result == 0 && !S_ISDIR(st.st_mode))
             result = -ENOTDIR;
-        if (changed(store, result) < 0)
+        if (store_changed(store, result) < 0)
             return fail_code(result, "cannot make the folder %s on the cartridge", path);
         *node = st.st_ino;
     }
