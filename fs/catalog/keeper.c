@@ -135,17 +135,18 @@ static int store_tree(struct store *store, struct catalog_cartridge *cartridge, 
 static void read_damage(struct keeper *keeper, struct store_damage *damage)
 {
     LOCK_SCOPE(&keeper->using_volume);
-    AUTO_FREE uint64_t *nodes = NULL;
-    size_t count = keeper->cancel ? 0 : volume_damaged_nodes(keeper->volume, &nodes);
+    AUTO_IDS struct ids nodes =
+        keeper->cancel ? (struct ids){0} : volume_damaged_nodes(keeper->volume);
+    size_t count = nodes.count;
     damage->files = xcalloc(count + 1, sizeof *damage->files + VOLUME_HASH_SIZE);
     uint8_t *hash = (uint8_t *)(damage->files + count);
     for (size_t i = 0; i < count; i++, hash += VOLUME_HASH_SIZE) {
         struct stat st;
-        if (volume_stat(keeper->volume, nodes[i], &st) < 0)
+        if (volume_stat(keeper->volume, nodes.items[i], &st) < 0)
             continue;
         struct catalog_entry *file = &damage->files[damage->count++];
         *file = catalog_entry_from_stat(&st);
-        file->hash = volume_file_hash(keeper->volume, nodes[i], hash) == 0 ? hash : NULL;
+        file->hash = volume_file_hash(keeper->volume, nodes.items[i], hash) == 0 ? hash : NULL;
     }
     /* A list that was cut off must not replace a whole one. */
     damage->is_all &= !keeper->cancel;
@@ -309,6 +310,30 @@ void keeper_start(struct keeper *keeper, struct volume *volume)
     pthread_sigmask(SIG_SETMASK, &all, &before);
     keeper->running = pthread_create(&keeper->thread, NULL, keeper_run, keeper) == 0;
     pthread_sigmask(SIG_SETMASK, &before, NULL);
+}
+
+static void add_if_damaged(void *nodes, const char *folder, const struct catalog_entry *entry)
+{
+    (void)folder;
+    if (entry->condition == CATALOG_DAMAGED)
+        ids_add(nodes, entry->node);
+}
+
+struct ids keeper_damaged_nodes(struct keeper *keeper)
+{
+    struct volume_info info;
+    volume_info(keeper->volume, &info);
+    struct ids nodes = volume_damaged_nodes(keeper->volume);
+    struct catalog_cartridge entry;
+    struct catalog *catalog = NULL;
+    if (store_recall(keeper->folder, info.uuid, &entry) == 0 && entry.damaged &&
+        catalog_open(keeper->folder, CATALOG_SNAPSHOT, &catalog) == 0)
+        /* An entry that is being rewritten fails its check, and has given its files all the same.
+         */
+        (void)!catalog_search(catalog, &entry, &(struct catalog_query){0}, add_if_damaged, &nodes);
+    catalog_close(catalog);
+    ids_sort(&nodes);
+    return nodes;
 }
 
 void keeper_verified(struct keeper *keeper)

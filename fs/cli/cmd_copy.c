@@ -161,8 +161,10 @@ static int write_copy(struct copy *copy)
     if (cli_flag(copy->args, "compact") && copy_live_files(copy) < 0)
         status = fail_halfway(copy);
     progress_stage("Waiting for the drive");
-    if (!closes_well(copy, &copy->target))
-        status = EXIT_FAILURE;
+    if (!closes_well(copy, &copy->target) && status == EXIT_SUCCESS) {
+        error_set("its end was not written");
+        status = fail_halfway(copy);
+    }
     progress_end();
     return status;
 }

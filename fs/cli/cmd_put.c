@@ -75,14 +75,16 @@ static void report(struct put *put, int result, const char *rest)
         put->status = cli_fail(put->device);
 }
 
-static int archive(const struct put *put, struct volume *volume, bool overwrite)
+static int archive(const struct put *put, struct session *session, bool overwrite)
 {
+    AUTO_IDS struct ids damaged = session_damaged_nodes(session);
     struct stat image;
     const struct archive_options options = {.to = put->to,
                                             .overwrite = overwrite,
+                                            .damaged = &damaged,
                                             .self = stat(put->device, &image) == 0 ? &image : NULL,
                                             .progress = progress_begin("Archiving")};
-    return archive_plan(put->plan, volume, &options);
+    return archive_plan(put->plan, session->volume, &options);
 }
 
 static int compare_with_sources(const struct put *put, struct volume *volume)
@@ -162,7 +164,7 @@ static int put_files(const struct cli_args *args, const struct path_list *list, 
     int result = choose_all(&plan, args, list);
     bool chosen = result == 0;
     if (chosen)
-        result = archive(&put, session.volume, cli_flag(args, "overwrite"));
+        result = archive(&put, &session, cli_flag(args, "overwrite"));
     report(&put, result, "stores");
     progress_stage("Waiting for the drive");
     bool lost = session_close(&session) < 0, full = result == -ENOSPC;

@@ -85,6 +85,11 @@ int session_open(struct session *session, const char *device, const struct sessi
     return result;
 }
 
+struct ids session_damaged_nodes(const struct session *session)
+{
+    return keeper_damaged_nodes(session->private->keeper);
+}
+
 void session_verified(struct session *session)
 {
     keeper_verified(session->private->keeper);

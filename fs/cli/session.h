@@ -35,6 +35,9 @@ struct session_options {
 int session_open(struct session *session, const char *device, const struct session_options *options)
     MUST_CHECK;
 
+/* The files that the catalog knows to be damaged, sorted. */
+struct ids session_damaged_nodes(const struct session *session);
+
 /* Records in the catalog that the cartridge has just been verified and found whole. */
 void session_verified(struct session *session);
 

@@ -8,6 +8,9 @@
 #include "tape/base/memory.h"
 #include "tape/base/text.h"
 
+/* About what volume_cost() counts for the index entry of a file. */
+#define INDEX_SHARE UINT64_C(300)
+
 struct archive {
     struct plan *plan;
     struct store store;
@@ -55,11 +58,13 @@ static void estimate(struct archive *archive, const char *to)
     store->compress = info.compress;
     store->replaced = (struct replaced){.volume = store->volume, .generation = info.generation};
     archive->most = info.free + (info.free == TAPE_UNKNOWN || info.files == 0 ? 0 : info.used);
+    /* The index takes less than its share of the cost, by as much as it compresses. */
+    bool surely = cost - min_u64(cost, archive->plan->count * INDEX_SHARE) > info.free;
     if (cost > info.free)
-        notice("the files will not fit%s: they need up to %s, and the cartridge has %s free; "
+        notice("the files %s not fit%s: they need up to %s, and the cartridge has %s free; "
                "storing as many as it takes",
-               info.compress ? " unless they compress" : "", text_size(cost).text,
-               text_size(info.free).text);
+               surely ? "will" : "may", info.compress ? " unless they compress" : "",
+               text_size(cost).text, text_size(info.free).text);
 }
 
 static void archive_item(struct archive *archive, struct item *item)
@@ -133,6 +138,7 @@ int archive_plan(struct plan *plan, struct volume *volume, const struct archive_
                                         .stored = stored,
                                         .self = options->self,
                                         .overwrite = options->overwrite,
+                                        .damaged = options->damaged,
                                         .progress = options->progress}};
     struct store *store = &archive.store;
     const char *to = options->to ? options->to : "/";

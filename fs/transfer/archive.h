@@ -4,10 +4,11 @@
 #include "fs/transfer/source.h"
 
 struct archive_options {
-    const char *to;          /* the folder on the volume, made if need be; NULL for the root */
-    bool overwrite;          /* store even the files that seem to be there already */
-    bool tape_order;         /* take files in the order of the source's tape, not the plan's */
-    const struct stat *self; /* the volume's own image, to be left out; or NULL */
+    const char *to;            /* the folder on the volume, made if need be; NULL for the root */
+    bool overwrite;            /* store even the files that seem to be there already */
+    bool tape_order;           /* take files in the order of the source's tape, not the plan's */
+    const struct stat *self;   /* the volume's own image, to be left out; or NULL */
+    const struct ids *damaged; /* the nodes, sorted, that must not pass for stored; or NULL */
     const struct volume_progress *progress;
 };
 

@@ -87,12 +87,11 @@ static int hash_file(const struct comparison *pair, const struct volume_progress
     return result < 0 ? result : source_check_unchanged(pair->file);
 }
 
-int compare_checksum(const struct comparison *pair, struct volume *volume,
-                     const struct volume_progress *progress)
+int compare_checksum(const struct comparison *pair, const struct volume_progress *progress)
 {
     uint8_t stored[VOLUME_HASH_SIZE];
     XXH128_canonical_t hash;
-    if (volume_file_hash(volume, pair->copy.st.st_ino, stored) < 0)
+    if (pair->stored->hash(pair->stored, &pair->copy, stored) < 0)
         return fail(COMPARE_DIFFERENT, "the copy on the cartridge has no checksum");
     int result = hash_file(pair, progress, &hash);
     if (result < 0)

@@ -1,5 +1,5 @@
 /*
- * Compares an open file of a source with its copy on a volume.
+ * Compares an open file of a source with its copy on a cartridge.
  *
  * These fail with COMPARE_DIFFERENT and a reason that says what differs, or as reading does.
  */
@@ -12,7 +12,7 @@ enum { COMPARE_DIFFERENT = -ENOTUNIQ };
 struct comparison {
     struct source *source, *stored;
     const struct source_file *file;
-    struct source_file copy; /* of `stored`, which is a volume, so there is nothing to close */
+    struct source_file copy; /* of `stored`; whoever opened it closes it */
 };
 
 /* Type, size, modification time, device number and symlink target: what needs no data. */
@@ -21,11 +21,11 @@ int compare_outline(const struct comparison *pair) MUST_CHECK;
 int compare_attributes(const struct comparison *pair) MUST_CHECK;
 
 /*
- * Reads all of a regular file, and compares it with the checksum that `volume` has for the copy,
+ * Reads all of a regular file, and compares it with the checksum that is stored for the copy,
  * which moves no tape. A copy without one differs. `progress` hears of no bytes.
  */
-int compare_checksum(const struct comparison *pair, struct volume *volume,
-                     const struct volume_progress *progress) MUST_CHECK;
+int compare_checksum(const struct comparison *pair, const struct volume_progress *progress)
+    MUST_CHECK;
 
 /* A sink for the copy's data, which compares it with the file's from `offset` on. */
 struct compare_cursor {

@@ -54,6 +54,7 @@ struct item {
         uint64_t node;         /* archiving: its number on the volume, or 0 */
         struct {               /* restoring */
             mode_t old_mode;   /* of an existing folder that had to be made writable; else 0 */
+            bool proven;       /* it was there already, and has the cartridge's checksum */
             bool inherits_acl; /* a folder that has a default ACL in the target */
         };
     };

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "fs/transfer/attributes.h"
+#include "fs/transfer/compare.h"
 #include "fs/transfer/spans.h"
 #include "fs/transfer/target.h"
 #include "tape/base/io.h"
@@ -18,6 +19,7 @@ enum { ATTRIBUTE_NOTICES = 10 };
 struct restore {
     struct plan *plan;
     struct source *source;
+    const char *to;
     struct target target;
     struct spans spans;
     size_t prepared; /* how many items */
@@ -165,13 +167,32 @@ static int check_existing(struct restore *restore, struct item *item)
     return 0;
 }
 
+/* Size and time are enough to leave a file alone, but not to give its bytes another name. */
+static bool may_link_to(struct restore *restore, const struct item *present)
+{
+    AUTO_SOURCE struct source *host = NULL;
+    AUTO_SOURCE_FILE struct source_file file = SOURCE_FILE_CLOSED;
+    AUTO_SOURCE_FILE struct source_file copy = SOURCE_FILE_CLOSED;
+    if (!S_ISREG(present->mode))
+        return true;
+    if (source_of_mount(restore->to, &host) < 0 || host->open(host, present, &file) < 0 ||
+        restore->source->open(restore->source, present, &copy) < 0)
+        return false;
+    const struct comparison pair = {host, restore->source, &file, copy};
+    return compare_checksum(&pair, restore->spans.progress) == 0;
+}
+
 /* Restores what needs no tape, and adds the rest to the spans. */
 static int prepare(struct restore *restore, struct item *item)
 {
     if (S_ISDIR(item->mode))
         return target_make_folder(&restore->target, item);
     int result = check_existing(restore, item);
-    if (result < 0 || item->first->holder)
+    struct item *holder = item->first->holder;
+    if (result == 0 && holder && holder->state == ITEM_PRESENT && item->state == ITEM_WAITING &&
+        !holder->proven && !(holder->proven = may_link_to(restore, holder)))
+        holder = NULL;
+    if (result < 0 || holder)
         return result;
     item->first->holder = item;
     if (item->state == ITEM_PRESENT)
@@ -280,6 +301,7 @@ int restore_plan(struct plan *plan, const struct restore_options *options)
 {
     struct restore restore = {.plan = plan,
                               .source = plan->source,
+                              .to = options->to,
                               .spans = {.progress = options->progress},
                               .from = SOURCE_FILE_CLOSED,
                               .fd = -1};

@@ -40,14 +40,17 @@ struct source {
     /* Opens what has the item's name now. Fails if that is a file of another type. */
     int (*open)(struct source *self, const struct item *item, struct source_file *file);
 
-    /* These five work as their namesakes in files.h do. */
+    /* These four work as their namesakes in files.h do. */
     int (*readlink)(struct source *self, const struct source_file *file, struct buf *target);
     int (*listxattr)(struct source *self, const struct source_file *file, struct buf *names);
     int (*getxattr)(struct source *self, const struct source_file *file, const char *name,
                     struct buf *value);
     int (*next_extent)(struct source *self, const struct source_file *file, uint64_t offset,
                        struct volume_extent *extent);
-    /* Except that it is a failure to find fewer than `size` bytes. */
+    /* As volume_file_hash(). A file of the host has none. */
+    int (*hash)(struct source *self, const struct source_file *file,
+                uint8_t hash[VOLUME_HASH_SIZE]);
+    /* As volume_read(), except that it is a failure to find fewer than `size` bytes. */
     int (*read)(struct source *self, const struct source_file *file, uint64_t offset, size_t size,
                 volume_sink_fn *sink, void *context);
 

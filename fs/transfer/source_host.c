@@ -11,6 +11,7 @@
 #include "tape/base/io.h"
 #include "tape/base/memory.h"
 #include "tape/base/path.h"
+#include "tape/base/text.h"
 
 struct host_source {
     struct source source;
@@ -158,6 +159,16 @@ static int next_extent(struct source *self, const struct source_file *file, uint
     return 0;
 }
 
+static int get_hash(struct source *self, const struct source_file *file,
+                    uint8_t hash[VOLUME_HASH_SIZE])
+{
+    char digits[2 * VOLUME_HASH_SIZE];
+    bool known = host_of(self)->mounted &&
+                 fgetxattr(file->fd, VOLUME_XATTR_HASH, digits, sizeof digits) == sizeof digits &&
+                 text_parse_hex(digits, hash, VOLUME_HASH_SIZE);
+    return known ? 0 : source_explain(-ENODATA);
+}
+
 static int read_data(struct source *self, const struct source_file *file, uint64_t offset,
                      size_t size, volume_sink_fn *sink, void *context)
 {
@@ -192,6 +203,7 @@ struct source *source_of_host(void)
                                    .listxattr = list_xattrs,
                                    .getxattr = get_xattr,
                                    .next_extent = next_extent,
+                                   .hash = get_hash,
                                    .read = read_data,
                                    .free = free_source};
     host->folders.root = AT_FDCWD;

@@ -74,6 +74,12 @@ static int next_held_extent(struct source *self, const struct source_file *file,
     return result;
 }
 
+static int get_hash(struct source *self, const struct source_file *file,
+                    uint8_t hash[VOLUME_HASH_SIZE])
+{
+    return volume_file_hash(volume_of(self), file->st.st_ino, hash);
+}
+
 struct relay {
     volume_sink_fn *sink;
     void *context;
@@ -132,6 +138,7 @@ struct source *source_of_volume(struct volume *volume)
                                    .listxattr = list_xattrs,
                                    .getxattr = get_xattr,
                                    .next_extent = next_extent,
+                                   .hash = get_hash,
                                    .read = read_data,
                                    .free = free_source};
     self->volume = volume;

@@ -131,9 +131,13 @@ static int compare_closely(struct store *store, const struct item *item,
     /* To correct its attributes would change those of its other names. */
     int result = old->st_nlink > 1 ? compare_attributes(pair) : 0;
     if (result == 0 && S_ISREG(item->mode))
-        result =
-            compare_checksum(pair, store->volume, &(struct volume_progress){step_in_place, store});
+        result = compare_checksum(pair, &(struct volume_progress){step_in_place, store});
     return result;
+}
+
+static bool must_store_again(const struct store *store, const struct stat *old)
+{
+    return store->overwrite || (store->damaged && ids_sorted_has(store->damaged, old->st_ino));
 }
 
 /* Makes `old` the item's node, unless it fails with COMPARE_DIFFERENT. */
@@ -141,7 +145,7 @@ static int keep_old(struct store *store, struct item *item, const struct source_
                     const struct stat *old)
 {
     const struct comparison pair = {store->source, store->stored, file, {.st = *old, .fd = -1}};
-    int result = store->overwrite ? COMPARE_DIFFERENT : compare_outline(&pair);
+    int result = must_store_again(store, old) ? COMPARE_DIFFERENT : compare_outline(&pair);
     if (result == 0 && item->relinked)
         result = compare_closely(store, item, &pair);
     if (result < 0)
@@ -258,9 +262,9 @@ int store_refuse_image(const struct store *store, struct item *item)
 bool store_has(const struct store *store, struct item *item)
 {
     struct stat st;
-    bool has =
-        find(store, item, &st) &&
-        (S_ISDIR(item->mode) ? S_ISDIR(st.st_mode) : !store->overwrite && item_matches(item, &st));
+    bool has = find(store, item, &st) &&
+               (S_ISDIR(item->mode) ? S_ISDIR(st.st_mode)
+                                    : !must_store_again(store, &st) && item_matches(item, &st));
     item->node = has ? st.st_ino : 0;
     return has;
 }

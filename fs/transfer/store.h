@@ -12,6 +12,7 @@ struct store {
     const struct stat *self; /* the volume's own image, or NULL */
     struct links links;
     struct replaced replaced;
+    const struct ids *damaged; /* as in struct archive_options */
     bool overwrite;
     bool compress; /* so what fits is only known by trying */
     const struct volume_progress *progress;

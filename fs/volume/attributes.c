@@ -8,9 +8,10 @@
 #include "fs/volume/write.h"
 #include "tape/base/io.h"
 
-static int begin_change(struct volume *volume, uint64_t id, uint64_t bytes, struct node **node)
+static int begin_change(struct volume *volume, uint64_t id, uint64_t bytes, enum space_need need,
+                        struct node **node)
 {
-    int rc = space_admit(volume, bytes, bytes ? SPACE_TO_GROW : SPACE_TO_TIDY);
+    int rc = space_admit(volume, bytes, need);
     return rc ? rc : state_node(volume, id, node);
 }
 
@@ -42,7 +43,7 @@ int volume_setattr(struct volume *volume, uint64_t node, unsigned fields, struct
     LOCK_SCOPE(&volume->lock);
     struct node *found;
     int rc = fields & VOLUME_SET_SIZE ? write_truncate(volume, node, (uint64_t)st->st_size, &found)
-                                      : begin_change(volume, node, 0, &found);
+                                      : begin_change(volume, node, 0, SPACE_TO_TIDY, &found);
     if (rc)
         return rc;
     if (fields & VOLUME_SET_MODE)
@@ -74,9 +75,9 @@ int volume_setxattr(struct volume *volume, uint64_t node, const char *name, cons
         return fail(-E2BIG, "an attribute's value is over 64 KiB");
 
     LOCK_SCOPE(&volume->lock);
-    size_t text = LINE_ESCAPED_SIZE * (strlen(name) + size + 1);
+    size_t text = LINE_ESCAPED_SIZE * (strlen(name) + size + 1); /* in a note, and in an index */
     struct node *found;
-    int rc = begin_change(volume, node, 2 * text, &found); /* in a note, and in an index */
+    int rc = begin_change(volume, node, 2 * text, SPACE_TO_GROW, &found);
     if (rc)
         return rc;
     bool exists = node_xattr(found, name);
@@ -95,11 +96,14 @@ int volume_removexattr(struct volume *volume, uint64_t node, const char *name)
 {
     LOCK_SCOPE(&volume->lock);
     struct node *found;
-    int rc = begin_change(volume, node, 0, &found);
+    int rc = state_node(volume, node, &found);
+    /* Each write on a mount tries this first, and must be the one to meet any refusal. */
+    if (!rc && !volume->read_only && !node_xattr(found, name))
+        return no_such_xattr();
+    if (!rc)
+        rc = begin_change(volume, node, 0, SPACE_TO_REMOVE, &found);
     if (rc)
         return rc;
-    if (!node_xattr(found, name))
-        return no_such_xattr();
     node_remove_xattr(found, name);
     end_change(volume, found);
     return 0;

@@ -40,11 +40,10 @@ static int check_room(struct volume *source, struct volume *target)
 /* The copy has the same bytes under the same numbers, whether or not it is read back. */
 static void inherit_damage(struct volume *copy, struct volume *source)
 {
-    AUTO_FREE uint64_t *nodes = NULL;
-    size_t count = volume_damaged_nodes(source, &nodes);
+    AUTO_IDS struct ids nodes = volume_damaged_nodes(source);
     LOCK_SCOPE(&copy->lock);
-    for (size_t i = 0; i < count; i++)
-        state_note_damage(copy, nodes[i]);
+    for (size_t i = 0; i < nodes.count; i++)
+        state_note_damage(copy, nodes.items[i]);
 }
 
 int volume_clone(struct volume *source, struct drive *target,

@@ -53,14 +53,13 @@ void volume_info(struct volume *volume, struct volume_info *info)
     describe_space(&volume->space, info);
 }
 
-size_t volume_damaged_nodes(struct volume *volume, uint64_t **out)
+struct ids volume_damaged_nodes(struct volume *volume)
 {
     LOCK_SCOPE(&volume->lock);
-    const struct ids *files = &volume->findings.files;
-    *out = xcalloc(files->count + 1, sizeof **out);
-    if (files->count)
-        memcpy(*out, files->items, files->count * sizeof **out);
-    return files->count;
+    struct ids nodes = {0};
+    for (size_t i = 0; i < volume->findings.files.count; i++)
+        ids_add(&nodes, volume->findings.files.items[i]);
+    return nodes;
 }
 
 /* Of a compressed piece that is partly live, the same part of its stored bytes counts. */

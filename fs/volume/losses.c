@@ -3,15 +3,15 @@
 
 typedef void path_fn(void *context, const char *path);
 
-static bool is_unfinished(const struct node *node)
+static bool is_being_written(const struct node *node)
 {
     const struct draft *draft = node_draft(node);
-    return draft && draft->modified && draft->writers && !draft->flushed;
+    return draft && draft->begun && draft->writers && !draft->flushed;
 }
 
 static bool is_half(const struct node *node)
 {
-    return is_unfinished(node) || node_xattr(node, VOLUME_XATTR_CUT_SHORT);
+    return is_being_written(node) || node_xattr(node, VOLUME_XATTR_CUT_SHORT);
 }
 
 static bool is_in_set(const struct node *node, enum volume_paths which)
@@ -23,7 +23,7 @@ static bool is_in_set(const struct node *node, enum volume_paths which)
     case VOLUME_UNSAVED_HALVES:
         return !flight_is_on_medium(node) && is_half(node) == (which == VOLUME_UNSAVED_HALVES);
     case VOLUME_UNFINISHED:
-        return is_unfinished(node);
+        return is_being_written(node) && node_draft(node)->modified;
     case VOLUME_CUT_SHORT:
         return node_xattr(node, VOLUME_XATTR_CUT_SHORT);
     default:

@@ -7,6 +7,7 @@
  */
 #pragma once
 
+#include "fs/volume/ids.h"
 #include "mam/mam.h"
 #include "tape/drive.h"
 
@@ -181,8 +182,8 @@ struct volume_info {
 /* Never waits for the tape. */
 void volume_info(struct volume *volume, struct volume_info *info);
 
-/* The files that have been found damaged since the open, in an array that the caller frees. */
-size_t volume_damaged_nodes(struct volume *volume, uint64_t **out);
+/* The files that have been found damaged since the open, sorted. The caller frees them. */
+struct ids volume_damaged_nodes(struct volume *volume);
 
 /* The bytes of tape that hold deleted and replaced data. Visits the whole tree. */
 uint64_t volume_dead_bytes(struct volume *volume);

@@ -233,7 +233,7 @@ static void forgive_refusals(struct volume *volume, struct node *file, uint64_t 
 int write_truncate(struct volume *volume, uint64_t id, uint64_t size, struct node **file)
 {
     for (;;) {
-        int rc = space_admit(volume, 0, SPACE_TO_TIDY);
+        int rc = space_admit(volume, 0, size ? SPACE_TO_TIDY : SPACE_TO_REMOVE);
         if (!rc)
             rc = browse_file(volume, id, file);
         if (!rc && size == content_size((*file)->content))

@@ -421,6 +421,20 @@ test_a_drive_that_dies_stops_get_and_no_file_is_called_damaged() {
     assert_same_tree src out/src
 }
 
+test_get_links_to_a_file_that_was_there_only_if_it_has_the_right_bytes() {
+    echo right >src/first
+    ln src/first src/second
+    mamfs put tape.img src
+    mamfs get tape.img src/first --to out
+    cp -a out wrong
+    echo wrong >wrong/src/first
+    touch -r src/first wrong/src/first
+    mamfs get tape.img --to out
+    assert test out/src/first -ef out/src/second
+    mamfs get tape.img --to wrong
+    assert_equal "$(cat wrong/src/second)" right
+}
+
 test_a_full_disk_stops_get_and_leaves_no_part() {
     need_root
     random_file src/large 3M

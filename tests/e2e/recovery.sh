@@ -2,6 +2,8 @@
 # Faults as a user meets them, on real mounts. tests/unit/faults has more of each kind.
 # shellcheck source=tests/e2e/lib.sh
 . "$(dirname "$0")/lib.sh"
+# shellcheck source=tests/e2e/lib/mishaps.sh
+. "$ROOT/tests/e2e/lib/mishaps.sh"
 TEST_TIMEOUT=180
 
 setup() {
@@ -18,12 +20,6 @@ tape_with_old_files() {
     mount_tape tape.img mnt
     cp -a source mnt/old
     unmount_tape mnt
-}
-
-kill_mount() {
-    kill -KILL "$daemon"
-    wait "$daemon" 2>/dev/null || true
-    detach_mount mnt
 }
 
 # On a host that has never seen it, the cartridge has `old` and takes more. Leaves it mounted.

@@ -36,6 +36,13 @@ static int map_store(char **args)
     return 0;
 }
 
+/* Stores, and then sets the times to 1,000 seconds into 1970, with the mapping still in place. */
+static int map_store_dated(char **args)
+{
+    const struct timespec times[] = {{.tv_sec = 1000}, {.tv_sec = 1000}};
+    return map_store(args) == 0 ? utimensat(AT_FDCWD, args[0], times, 0) : -1;
+}
+
 /* Prints each name, and replaces it by a new one while the folder is still being read. */
 static int list_and_churn(char **args)
 {
@@ -73,6 +80,7 @@ int main(int argc, char **argv)
     } verbs[] = {
         {"extents", "FILE", 1, extents},
         {"map-store", "FILE TEXT", 2, map_store},
+        {"map-store-dated", "FILE TEXT", 2, map_store_dated},
         {"list-and-churn", "DIR", 1, list_and_churn},
         {"socket", "PATH", 1, make_socket},
         {"exchange", "PATH PATH", 2, exchange},
