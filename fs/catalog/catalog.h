@@ -1,5 +1,6 @@
 /*
- * The catalog: what this host remembers of the cartridges that it has seen. It is only a cache.
+ * The catalog: what this host remembers of the cartridges that it has seen.
+ * No failure here may fail a tape operation.
  *
  * Any number of processes may use it at once; one thread at a time may use a struct catalog.
  * Besides the errors named at each function:

@@ -36,7 +36,7 @@ int last_words_salvage(const struct session *session, struct salvage_site *site)
         return 0;
     if (info.encrypted && !site->place)
         return fail(-EPERM, "the volume is encrypted, and was mounted without -o salvage=DIR");
-    struct salvage saved;
+    struct salvage saved = {0};
     int result = site->folder ? 0 : make_folder(site);
     if (result == 0)
         result = salvage_files(session->volume, site->folder, &saved);

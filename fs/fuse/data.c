@@ -196,10 +196,11 @@ static int space_allocate(struct volume *volume, uint64_t node, int mode, off_t 
 {
     if (mode & ~FALLOC_FL_KEEP_SIZE)
         return -EOPNOTSUPP;
-    struct stat st;
     int result = volume_expect(volume, node, (uint64_t)length);
-    if (result == 0)
-        result = volume_stat(volume, node, &st);
+    if (result < 0)
+        return result;
+    struct stat st;
+    result = volume_stat(volume, node, &st);
     if (result < 0 || mode & FALLOC_FL_KEEP_SIZE || end <= st.st_size)
         return result;
     st.st_size = end;

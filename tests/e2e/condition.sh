@@ -1,5 +1,6 @@
 #!/bin/bash
 # The catalog vouches only for what it knows: damage, losses, overwritten volumes and checksums.
+# shellcheck disable=SC2119 # the usual model will do
 # shellcheck source=tests/e2e/lib.sh
 . "$(dirname "$0")/lib.sh"
 # shellcheck source=tests/e2e/lib/transfer.sh

@@ -103,4 +103,24 @@ test_the_catalog_answers_and_takes_more() {
     assert_contains "$(mamfs ls)" "Frozen lz4"
 }
 
+test_an_incomplete_cartridge_stays_so_until_it_is_repaired() {
+    FROZEN=$ROOT/tests/frozen/2 thaw incomplete
+    assert_fails "files may be missing" mamfs ls tape.img
+    assert_fails "generation 5 was written" mamfs get tape.img --to out
+    assert_contains "$stderr" "half is not whole"
+    assert_equal "$(cat out/kept)" kept
+    mamfs repair tape.img
+    assert_quiet mamfs get tape.img kept --to out
+}
+
+test_the_second_catalog_keeps_its_marks() {
+    mkdir -m 700 "$MAMFS_CATALOG"
+    tar -xzf "$ROOT/tests/frozen/2/catalog.tar.gz" -C "$MAMFS_CATALOG"
+    new_tape tape.img
+    assert_status 1 mamfs find '*'
+    assert_equal "$(LC_ALL=C sort <<<"$stdout")" "$(printf '%s\t%s\n' "Erased [overwritten]" gone \
+        Incomplete kept "Incomplete [cut short]" half Short kept "Short [cut short]" half \
+        "Short [lost]" later Worn sound "Worn [damaged]" scratched)"
+}
+
 run_tests "$@"

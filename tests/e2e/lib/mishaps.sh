@@ -3,7 +3,7 @@
 
 # Ends the daemon of mount_foreground as a crash does.
 kill_mount() {
-    kill -KILL "$daemon"
+    kill -KILL "${daemon:?}"
     wait "$daemon" 2>/dev/null || true
     detach_mount mnt
 }
