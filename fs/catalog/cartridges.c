@@ -38,6 +38,7 @@ static const struct column {
     {NUMBER(verified)},
     {NUMBER(digest)},
     {TEXT(path), .since = 2},
+    {NUMBER(reach), .since = 2},
     {TEXT(incomplete), .since = 2},
     {NUMBER(damaged), .since = 2},
     {NUMBER(overwritten), .since = 2},

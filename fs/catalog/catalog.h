@@ -48,7 +48,7 @@ struct catalog_cartridge {
     char serial[CATALOG_TEXT_SIZE]; /* from MAM; or empty */
     char image[CATALOG_TEXT_SIZE];  /* names the file that holds it, even if moved; or empty */
     char path[PATH_MAX];            /* where that file was; or empty */
-    uint64_t generation, index_checksum;
+    uint64_t generation, index_checksum, reach;
     uint64_t settled; /* 1 if the files are exactly that generation's; 0 if it was being written */
     uint64_t encrypted;
     uint64_t files, folders, bytes, capacity, used, free; /* as in struct volume_info */

@@ -40,10 +40,12 @@ bool damage_lists(struct catalog *catalog, int64_t cartridge, const struct catal
 {
     if (!catalog->find_damage &&
         db_prepare(catalog,
-                   "SELECT 1 FROM damaged_files WHERE cartridge = ? AND node = ? AND content = ?",
+                   "SELECT 1 FROM damaged_files WHERE cartridge = ? AND node = ? "
+                   "AND (content = ? OR ?)",
                    &catalog->find_damage) < 0)
         return true;
     bind_file(catalog->find_damage, cartridge, file);
+    sqlite3_bind_int(catalog->find_damage, 4, file->hash == NULL);
     int result = db_step(catalog, catalog->find_damage);
     sqlite3_reset(catalog->find_damage);
     return result != 0;

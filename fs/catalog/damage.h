@@ -1,6 +1,7 @@
 /*
- * The files that a command could not read. They are known by number and content, so the mark
- * follows a rename, and does not pass to what replaces them. Private to fs/catalog.
+ * The files that a command could not read. They are known by number, so the mark follows a rename
+ * and outlasts a change in place. It ends with a new checksum, which only a file that was written
+ * anew from start to end can have. Private to fs/catalog.
  */
 #pragma once
 

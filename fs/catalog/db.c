@@ -34,6 +34,7 @@ static const char *const MIGRATIONS[] = {
     "CREATE INDEX batches_in_order ON batches (cartridge, last_folder, first_folder);",
 
     "ALTER TABLE cartridges ADD path TEXT;"
+    "ALTER TABLE cartridges ADD reach INTEGER;"
     "ALTER TABLE cartridges ADD incomplete TEXT;"
     "ALTER TABLE cartridges ADD damaged INTEGER;"
     "ALTER TABLE cartridges ADD overwritten INTEGER;"

@@ -260,6 +260,7 @@ static struct volume_witness recall(void *context, const char *uuid)
     return (struct volume_witness){.generation = entry.generation,
                                    .index_checksum = entry.index_checksum,
                                    .files = entry.settled ? entry.files : TAPE_UNKNOWN,
+                                   .reach = entry.reach,
                                    .written = entry.written,
                                    .of_another_image = is_of_another_image(keeper, &entry)};
 }

@@ -41,6 +41,7 @@ struct catalog_cartridge catalog_cartridge_from_info(const struct volume_info *i
     struct catalog_cartridge cartridge = {
         .generation = info->generation,
         .index_checksum = info->index_checksum,
+        .reach = info->reach,
         .settled = !info->changed,
         .encrypted = info->encrypted,
         .files = info->files,

@@ -165,6 +165,7 @@ static void carry_over(const struct store_request *request, const struct catalog
         cartridge->generation = old->generation;
         cartridge->index_checksum = old->index_checksum;
         cartridge->written = old->written;
+        cartridge->reach = old->reach;
     }
 }
 

@@ -81,6 +81,7 @@ static int open_target(struct copy *copy)
     options.format = &copy->format;
     if (cli_flag(copy->args, "compact")) {
         copy->format.incomplete = VOLUME_UNFINISHED_COPY;
+        options.volume.to_the_brim = true;
     } else {
         options.clone_of = copy->source.volume;
         options.clone_damage = &copy->damage;

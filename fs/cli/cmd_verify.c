@@ -5,6 +5,7 @@
 
 #include "fs/cli/cartridge.h"
 #include "fs/cli/cli.h"
+#include "fs/cli/control_server.h"
 #include "fs/cli/output.h"
 #include "fs/cli/progress.h"
 #include "fs/transfer/check.h"
@@ -46,7 +47,10 @@ static int verify_mounted(const struct cartridge *cartridge, const struct volume
     notice("%s: the cartridge is mounted, so only its files are read, and some may come from "
            "memory; unmount it for a full check",
            cartridge->mount.directory);
-    int result = choose_stored(&plan, "/", NULL, progress);
+    /* What reads well from memory may never reach the tape. An older daemon cannot be asked. */
+    int result = control_call(verdict->device, REQUEST_CHECKPOINT, NULL);
+    if (result == 0 || result == -EOPNOTSUPP)
+        result = choose_stored(&plan, "/", NULL, progress);
     if (result == 0)
         result = check_plan(&plan, progress, &verdict->damage);
     if (result < 0)

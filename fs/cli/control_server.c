@@ -93,6 +93,11 @@ static int answer_sync(struct client *client)
     return answer_commit(client, volume_sync);
 }
 
+static int answer_checkpoint(struct client *client)
+{
+    return answer_commit(client, volume_checkpoint);
+}
+
 static int answer_info(struct client *client)
 {
     struct control_server *server = client->server;
@@ -156,7 +161,7 @@ static int answer_while_mounted(struct client *client, int (*answer)(struct clie
 /* A bind mount, or an open file on a detached or copied mount, keeps the volume open. */
 static int answer_still_in_use(struct client *client)
 {
-    int result = answer_commit(client, volume_checkpoint);
+    int result = answer_checkpoint(client);
     if (result < 0)
         return result;
     if (client->ejects)
@@ -234,10 +239,15 @@ static int client_answer(struct client *client, const char *request)
         int (*answer)(struct client *client);
         bool any_time;
     } answers[] = {
-        {REQUEST_INFO, answer_info, false},      {REQUEST_LOG, answer_log, false},
-        {REQUEST_SYNC, answer_sync, false},      {REQUEST_ATTRIBUTES, answer_attributes, false},
-        {REQUEST_EJECT, answer_eject, false},    {REQUEST_FORCE, answer_force, false},
-        {REQUEST_FINISH, answer_finish, true},   {REQUEST_DETACHED, answer_detached, true},
+        {REQUEST_INFO, answer_info, false},
+        {REQUEST_LOG, answer_log, false},
+        {REQUEST_SYNC, answer_sync, false},
+        {REQUEST_ATTRIBUTES, answer_attributes, false},
+        {REQUEST_CHECKPOINT, answer_checkpoint, false},
+        {REQUEST_EJECT, answer_eject, false},
+        {REQUEST_FORCE, answer_force, false},
+        {REQUEST_FINISH, answer_finish, true},
+        {REQUEST_DETACHED, answer_detached, true},
         {REQUEST_RELEASE, answer_release, true},
     };
     for (size_t i = 0; i < COUNT_OF(answers); i++)

@@ -10,11 +10,12 @@
 #define REQUEST_LOG "log"               /* gives report_generations() */
 #define REQUEST_ATTRIBUTES "attributes" /* gives {"list": hex} */
 #define REQUEST_SYNC "sync"
-#define REQUEST_EJECT "eject"       /* at the end, if this connection is still open then */
-#define REQUEST_FORCE "force"       /* likewise: give up data that cannot be saved */
-#define REQUEST_FINISH "finish"     /* follows an unmount; answered once the volume is closed */
-#define REQUEST_DETACHED "detached" /* the same after a lazy one, which is expected to linger */
-#define REQUEST_RELEASE "release"   /* starts to close if only idle copies of the mount are left */
+#define REQUEST_CHECKPOINT "checkpoint" /* the same, but open files do not become whole */
+#define REQUEST_EJECT "eject"           /* at the end, if this connection is still open then */
+#define REQUEST_FORCE "force"           /* likewise: give up data that cannot be saved */
+#define REQUEST_FINISH "finish"         /* follows an unmount; answered once the volume is closed */
+#define REQUEST_DETACHED "detached"     /* the same after a lazy one, which is expected to linger */
+#define REQUEST_RELEASE "release" /* starts to close if only idle copies of the mount are left */
 
 struct control_server;
 

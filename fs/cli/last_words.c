@@ -28,6 +28,20 @@ static int make_folder(struct salvage_site *site)
     return 0;
 }
 
+static void tell_of_salvage(const char *device, const char *folder, const struct salvage *saved)
+{
+    if (saved->whole)
+        notice("%s: saved %" PRIu64 " %s that did not reach the tape, in %s/" SALVAGE_WHOLE, device,
+               saved->whole, saved->whole == 1 ? "file" : "files", folder);
+    if (saved->parts)
+        notice("%s: saved what was left of %" PRIu64 " %s, with zeros for the rest, in "
+               "%s/" SALVAGE_PARTS,
+               device, saved->parts, saved->parts == 1 ? "file" : "files", folder);
+    for (const char *path = NULL; buf_next_string(&saved->gone, &path);)
+        notice("%s: could not be saved whole, since the drive had taken its data and lost it: %s",
+               device, path);
+}
+
 int last_words_salvage(const struct session *session, struct salvage_site *site)
 {
     struct volume_info info;
@@ -36,21 +50,14 @@ int last_words_salvage(const struct session *session, struct salvage_site *site)
         return 0;
     if (info.encrypted && !site->place)
         return fail(-EPERM, "the volume is encrypted, and was mounted without -o salvage=DIR");
-    struct salvage saved = {0};
     int result = site->folder ? 0 : make_folder(site);
-    if (result == 0)
-        result = salvage_files(session->volume, site->folder, &saved);
     if (result < 0)
         return result;
-
-    if (saved.whole)
-        notice("%s: saved %" PRIu64 " %s that did not reach the tape, in %s/" SALVAGE_WHOLE,
-               session->device, saved.whole, saved.whole == 1 ? "file" : "files", site->folder);
-    if (saved.parts)
-        notice("%s: saved what was left of %" PRIu64 " %s, with zeros for the rest, in "
-               "%s/" SALVAGE_PARTS,
-               session->device, saved.parts, saved.parts == 1 ? "file" : "files", site->folder);
-    return 0;
+    struct salvage saved = {0};
+    result = salvage_files(session->volume, site->folder, &saved);
+    tell_of_salvage(session->device, site->folder, &saved);
+    buf_free(&saved.gone);
+    return result;
 }
 
 static void tell_unfinished(void *device, const char *path)

@@ -11,7 +11,8 @@ struct salvage_site {
 
 /*
  * After a failure to write: saves the files that are only in memory, and says where. Fails, with
- * the reason and no notice, if any is left. An encrypted volume's go only to a chosen place.
+ * a reason of which it gives no notice, if any is left. An encrypted volume's go only to a chosen
+ * place.
  */
 int last_words_salvage(const struct session *session, struct salvage_site *site) MUST_CHECK;
 

@@ -1,5 +1,9 @@
 #include "fs/transfer/removal.h"
 
+#include <linux/magic.h>
+#include <signal.h>
+#include <sys/vfs.h>
+
 #include "fs/transfer/folder_cache.h"
 #include "fs/transfer/handle.h"
 #include "fs/transfer/source.h"
@@ -11,6 +15,24 @@ struct removal {
     struct folder_cache folders;
 };
 
+/* A read lease is refused while a file has a writer, but a share refuses it for other reasons too.
+ */
+static bool has_writer(int at, const struct item *item)
+{
+    struct statfs disk;
+    AUTO_CLOSE int fd = S_ISREG(item->mode)
+                            ? openat(at, item->name, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC)
+                            : -1;
+    if (fd < 0 || fstatfs(fd, &disk) < 0)
+        return false;
+    uint32_t type = (uint32_t)disk.f_type;
+    if (type == NFS_SUPER_MAGIC || type == CIFS_SUPER_MAGIC || type == SMB2_SUPER_MAGIC)
+        return false;
+    /* The usual signal for a lease that someone breaks would end the process. */
+    return fcntl(fd, F_SETSIG, SIGURG) == 0 && fcntl(fd, F_SETLEASE, F_RDLCK) < 0 &&
+           errno == EAGAIN;
+}
+
 /* Removes a name from the folder `at`. One that is gone already may have been chosen twice. */
 static int remove_file(const struct removal *removal, struct item *item, int at)
 {
@@ -18,6 +40,8 @@ static int remove_file(const struct removal *removal, struct item *item, int at)
     AUTO_CLOSE int fd = openat(at, item->name, O_PATH | O_NOFOLLOW | O_CLOEXEC);
     if (fd < 0 && errno == ENOENT)
         return 0;
+    if (fd >= 0 && has_writer(at, item))
+        return fail(-ESTALE, "a program has it open for writing");
     if (fd < 0 || fstat(fd, &st) < 0)
         return source_explain(-errno);
     /* Each unlink changes the change time of the other names, so they all go by their first. */

@@ -12,6 +12,7 @@ struct triage {
     struct buf held;  /* wholly in memory */
     struct buf begun; /* partly on tape, where the drive may or may not find it */
     struct buf parts; /* only what memory holds of them is to be saved */
+    struct buf *gone; /* see struct salvage */
 };
 
 static void triage_free(struct triage *triage)
@@ -82,8 +83,8 @@ static int save(struct source *source, const struct buf *paths, const char *to,
         result = choose_stored(&plan, path, NULL, NULL);
     if (result == 0)
         result = restore_plan(&plan, &(struct restore_options){.to = to});
-    if (result < 0 && !(fallback && result == SOURCE_GONE))
-        return result;
+    if (fallback && result == SOURCE_GONE)
+        result = 0;
 
     for (size_t i = 0; i < plan.count; i++) {
         const struct item *item = plan.items[i];
@@ -91,14 +92,34 @@ static int save(struct source *source, const struct buf *paths, const char *to,
         if (!item->whole)
             continue;
         item_add_path(&path, item);
-        if (item_arrived(item))
+        if (item_arrived(item)) {
             ++*saved;
-        else if (fallback)
+        } else if (result == 0 && fallback) {
+            buf_add_string(fallback->gone, path.data);
             sort_half(fallback, path.data);
-        else
-            return fail(-EIO, "%s cannot be written in %s", path.data, to);
+        } else if (result == 0) {
+            result = fail(-EIO, "%s cannot be written in %s", path.data, to);
+        }
     }
-    return 0;
+    return result;
+}
+
+static int sync_folder(const char *folder)
+{
+    AUTO_CLOSE int fd = open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    return fd < 0 || syncfs(fd) < 0 ? fail_errno("cannot write %s to its disk", folder) : 0;
+}
+
+/* Keeps the first failure, with its reason, while the other steps go on. */
+struct outcome {
+    int result;
+    struct error_kept reason;
+};
+
+static void note(struct outcome *outcome, int result)
+{
+    if (result < 0 && outcome->result == 0)
+        *outcome = (struct outcome){result, error_keep()};
 }
 
 int salvage_files(struct volume *volume, const char *folder, struct salvage *saved)
@@ -108,14 +129,12 @@ int salvage_files(struct volume *volume, const char *folder, struct salvage *sav
     AUTO_SOURCE struct source *held = source_of_held(volume);
     AUTO_FREE char *whole = xasprintf("%s/" SALVAGE_WHOLE, folder);
     AUTO_FREE char *parts = xasprintf("%s/" SALVAGE_PARTS, folder);
-    *saved = (struct salvage){0};
-    int result = save(all, &triage.held, whole, NULL, &saved->whole);
-    if (result == 0)
-        result = save(all, &triage.begun, whole, &triage, &saved->whole);
-    if (result == 0)
-        result = save(held, &triage.parts, parts, NULL, &saved->parts);
-    if (result < 0)
-        return result;
-    AUTO_CLOSE int fd = open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    return fd < 0 || syncfs(fd) < 0 ? fail_errno("cannot write %s to its disk", folder) : 0;
+    struct outcome outcome = {0};
+    triage.gone = &saved->gone;
+    note(&outcome, save(all, &triage.held, whole, NULL, &saved->whole));
+    note(&outcome, save(all, &triage.begun, whole, &triage, &saved->whole));
+    note(&outcome, save(held, &triage.parts, parts, NULL, &saved->parts));
+    note(&outcome, sync_folder(folder));
+    error_restore(&outcome.reason);
+    return outcome.result;
 }

@@ -10,8 +10,11 @@
 /* Whether there is anything to save. */
 bool salvage_is_needed(struct volume *volume);
 
+/* Starts as {0}. */
 struct salvage {
     uint64_t whole, parts; /* how many paths are in each folder */
+    struct buf
+        gone; /* files that the drive took and lost, each path with its NUL; the caller's to free */
 };
 
 /*

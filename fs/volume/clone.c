@@ -5,7 +5,6 @@
 #include "fs/volume/space.h"
 #include "fs/volume/start.h"
 #include "fs/volume/verify.h"
-#include "tape/base/text.h"
 
 struct cloner {
     struct volume *target;
@@ -25,16 +24,6 @@ static int copy_object(void *context, int met, const void *data, size_t size)
     else if (++cloner->label_blocks > FORMAT_PIECE_USUAL / target->label.block_size)
         return fail(-EBADMSG, "the source's first record is too long to be a label");
     return rc ? fail(rc, "cannot write the copy: %s", error_text()) : 0;
-}
-
-static int check_room(struct volume *source, struct volume *target)
-{
-    space_ask(target);
-    uint64_t needed = space_for_copy(source), capacity = target->space.capacity;
-    if (needed > capacity)
-        return fail(-EFBIG, "the copy needs %s, and the cartridge for it holds %s",
-                    text_size(needed).text, text_size(capacity).text);
-    return 0;
 }
 
 /* The copy has the same bytes under the same numbers, whether or not it is read back. */
@@ -60,7 +49,7 @@ int volume_clone(struct volume *source, struct drive *target,
     struct volume *copy = cloner.target;
     if (!rc) {
         copy->label.stamp = source->label.stamp;
-        rc = check_room(source, copy);
+        rc = space_check_for_copy(source, copy);
     }
     if (!rc)
         rc = verify_pass(source, progress, &(struct verify_tap){copy_object, &cloner}, damage);

@@ -34,8 +34,8 @@ struct draft {
     bool syncing;   /* a commit wants it sealed, writers or not */
     bool begun;     /* it has been changed since it was opened, sealed or not */
     bool denied;    /* volume_expect() has refused it */
-    bool cut_short; /* a write was refused, at this offset: */
-    uint64_t refused_at;
+    bool cut_short; /* a write was refused, of these bytes: */
+    uint64_t refused_from, refused_to;
     const struct extent *frozen; /* the chunk being encoded, which must not change */
     size_t memory;               /* what the chunks take of the buffer */
     uint64_t closed_at;          /* by io_now() */

@@ -47,8 +47,8 @@ bool doubt_knows_of_use(const struct volume *volume)
 {
     struct witness witnesses[WITNESSES];
     call_witnesses(volume, witnesses);
-    return witnesses[0].knows.generation > 1 ||
-           (state_has_anchor(volume) && volume->mam.anchor.in_use);
+    return witnesses[0].knows.generation > 1 || witnesses[0].knows.reach ||
+           witnesses[1].knows.reach || (state_has_anchor(volume) && volume->mam.anchor.in_use);
 }
 
 static const struct volume_generation *find_generation(const struct ledger *ledger, uint64_t number)
@@ -71,7 +71,16 @@ static bool is_same_generation(const struct volume *volume, const struct volume_
            (known->files == TAPE_UNKNOWN || own->files == known->files);
 }
 
-static struct doubt hear(struct volume *volume, const struct witness *witness)
+/* How far the changes after a generation go: to the next index, or as far as the replay got. */
+static uint64_t reach_after(const struct ledger *ledger, const struct volume_generation *generation,
+                            const struct tail *tail)
+{
+    bool is_last = generation + 1 == ledger->generations + ledger->generation_count;
+    return is_last ? tail->reach : generation[1].start;
+}
+
+static struct doubt hear(struct volume *volume, const struct tail *tail,
+                         const struct witness *witness)
 {
     const struct volume_witness *known = &witness->knows;
     if (!known->generation)
@@ -84,6 +93,11 @@ static struct doubt hear(struct volume *volume, const struct witness *witness)
                         "the tape was cut short and written again: its generation %" PRIu64
                         " is not the one that %s knows",
                         known->generation, witness->name);
+    if (own && reach_after(&volume->ledger, own, tail) < known->reach)
+        return doubt_of(true,
+                        "the tape ends sooner than it did: %s knows of changes after generation "
+                        "%" PRIu64 " that it does not have",
+                        witness->name, known->generation);
     if (known->generation < volume->next_generation)
         return (struct doubt){0};
     return doubt_of(true,
@@ -127,7 +141,8 @@ struct doubt doubt_assess(struct volume *volume, const struct tail *tail)
     call_witnesses(volume, witnesses);
     uint64_t last_known = witnesses[0].knows.generation;
 
-    struct doubt heard = hear(volume, &witnesses[0]), also = hear(volume, &witnesses[1]);
+    struct doubt heard = hear(volume, tail, &witnesses[0]),
+                 also = hear(volume, tail, &witnesses[1]);
     struct doubt doubt = from_replay(volume, tail);
     if (!*heard.reason)
         heard = also;

@@ -154,6 +154,7 @@ void index_adopt(struct volume *volume, const struct heading *heading, struct ma
 {
     volume->heading = *heading;
     volume->newest = where;
+    volume->reach = 0;
     if (!heading->base.generation) {
         volume->base = where;
         volume->base_next_node = heading->next_node;

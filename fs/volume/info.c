@@ -30,6 +30,7 @@ void volume_info(struct volume *volume, struct volume_info *info)
                                  .written = volume->heading.written,
                                  .generation = volume->newest.generation,
                                  .index_checksum = volume->newest.checksum,
+                                 .reach = volume->reach,
                                  .newest = !volume->options.generation,
                                  .changed = volume->changes.unindexed || volume->indexing,
                                  .recovered = volume->recovered,

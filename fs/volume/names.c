@@ -126,7 +126,7 @@ int volume_create(struct volume *volume, uint64_t folder, const char *name,
     const uint64_t small_file = 16 * KIB;
     LOCK_SCOPE(&volume->lock);
     struct place place;
-    int rc = space_admit(volume, small_file, SPACE_TO_GROW);
+    int rc = space_admit(volume, volume->options.to_the_brim ? 0 : small_file, SPACE_TO_GROW);
     if (!rc)
         rc = find_free(volume, folder, name, &place);
     if (!rc)

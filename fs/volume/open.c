@@ -223,6 +223,7 @@ static int resume(struct volume *volume, const struct search *search, const stru
     if (!volume->options.generation)
         doubt = original ? doubt_of_copy(volume, original) : doubt_assess(volume, tail);
     decide_access(volume, tail, &doubt);
+    volume->reach = tail->reach;
     volume->appender.at = tail->end;
     volume->appender.armed = false;
     for (size_t i = 0; i < volume->ledger.record_count; i++)

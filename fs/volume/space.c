@@ -5,6 +5,7 @@
 #include "fs/format/line.h"
 #include "fs/volume/commit.h"
 #include "fs/volume/index.h"
+#include "tape/base/text.h"
 
 /* The sizes of statements as plain text, which no compressed index exceeds. */
 enum { NODE_TEXT = 110, LINK_TEXT = 14, PIECE_TEXT = 100 };
@@ -17,7 +18,8 @@ enum { NODE_TEXT = 110, LINK_TEXT = 14, PIECE_TEXT = 100 };
 /* For the drive's rounding, and the few bytes that each commit adds uncharged. */
 static uint64_t slack(const struct space *space)
 {
-    return 256 * KIB + min_u64(space->capacity / 256, 256 * MIB);
+    return space->to_the_brim ? COMMIT_BYTES
+                              : 256 * KIB + min_u64(space->capacity / 256, 256 * MIB);
 }
 
 static uint64_t unpromised(const struct space *space)
@@ -39,14 +41,6 @@ void space_reserve_index(struct space *space, uint64_t size)
 void space_reserve_delta(struct space *space, uint64_t size)
 {
     space->delta = size + size / 4;
-}
-
-uint64_t space_for_copy(struct volume *volume)
-{
-    struct volume_info info;
-    volume_info(volume, &info);
-    LOCK_SCOPE(&volume->lock);
-    return info.used + min_u64(volume->space.index, volume->space.delta);
 }
 
 bool space_allows_full_index(const struct space *space)
@@ -207,6 +201,20 @@ uint64_t volume_cost(uint64_t size, size_t path_length)
            LINK_TEXT + min_u64(path_length, FORMAT_NAME_MAX);
 }
 
+/* The source's use is rounded up, and the copy's own index need only be a delta. */
+int space_check_for_copy(struct volume *source, struct volume *target)
+{
+    struct volume_info info;
+    volume_info(source, &info);
+    space_ask(target);
+    LOCK_SCOPE(&source->lock);
+    uint64_t needed = info.used + min_u64(source->space.index, source->space.delta);
+    if (minus_u64(needed, overdraft(&target->space)) > target->space.capacity)
+        return fail(-EFBIG, "the copy needs %s, and the cartridge for it holds %s",
+                    text_size(needed).text, text_size(target->space.capacity).text);
+    return 0;
+}
+
 void space_spend(struct space *space, uint64_t bytes)
 {
     space->overdrawn += minus_u64(bytes, space->remaining);
@@ -232,7 +240,8 @@ void space_ask(struct volume *volume)
     if (said.capacity != TAPE_UNKNOWN && said.capacity)
         space->capacity = said.capacity;
     /* The drive may not count what it still buffers, so believe good news only after a flush. */
-    if (said.remaining != TAPE_UNKNOWN)
+    bool only_rounded = space->to_the_brim && space->remaining - said.remaining < MIB;
+    if (said.remaining != TAPE_UNKNOWN && !only_rounded)
         space->remaining =
             min_u64(said.remaining, volume->appender.unflushed ? space->remaining : NO_LIMIT);
     if (past_warning)

@@ -25,8 +25,6 @@ uint64_t space_free(const struct space *space);
 void space_reserve_index(struct space *space, uint64_t size);
 /* The same for the newest delta; 0 if there is none. */
 void space_reserve_delta(struct space *space, uint64_t size);
-/* Without the lock: the least tape that a record-for-record copy takes, its own index included. */
-uint64_t space_for_copy(struct volume *volume);
 /* False if a full index may not fit, and a delta is the smaller. */
 bool space_allows_full_index(const struct space *space);
 /* Whether an index can be written now and leave room for the last one. */
@@ -48,6 +46,9 @@ void space_charge_delta(struct volume *volume, const struct node *node);
  */
 bool space_claim_path(struct space *space, size_t length) MUST_CHECK;
 bool space_claim_link(struct space *space, size_t length, size_t target_length) MUST_CHECK;
+
+/* Without the locks. Fails with -EFBIG unless `target`, which is empty, has room for a copy. */
+int space_check_for_copy(struct volume *source, struct volume *target) MUST_CHECK;
 
 /* The drive has been given these bytes. */
 void space_spend(struct space *space, uint64_t bytes);

@@ -18,6 +18,7 @@ static void apply_options(struct volume *volume, const struct volume_options *op
     if (!own->commit_seconds)
         own->commit_seconds = VOLUME_DEFAULT_COMMIT_SECONDS;
     volume->read_only = own->read_only || own->generation;
+    volume->space.to_the_brim = own->to_the_brim;
     buffer_init(&volume->buffer,
                 own->buffer ? max_u64(own->buffer, VOLUME_LEAST_MEMORY) : VOLUME_DEFAULT_BUFFER);
     cache_init(&volume->cache,

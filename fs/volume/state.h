@@ -64,6 +64,7 @@ struct space {
     uint64_t delta;     /* at least the size of a delta index */
     uint64_t unasked;   /* written since the drive last said */
     uint64_t written;   /* in all, for a drive that does not say */
+    bool to_the_brim;   /* as in struct volume_options */
     bool refused;       /* a change did not fit */
 };
 
@@ -148,6 +149,7 @@ struct volume {
     struct mam_index newest, base; /* the indexes that the ledger grew from */
     struct heading heading;        /* the newest one's */
     uint64_t next_generation, base_next_node;
+    uint64_t reach; /* as in struct volume_info */
     bool wants_full_index;
     bool indexing; /* an index has been made, and is not on tape yet */
 

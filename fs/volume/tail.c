@@ -18,6 +18,7 @@ struct follower {
     uint64_t next_offset; /* where the member after those must start */
     struct piece piece;
     bool pending, piece_damaged;
+    uint64_t pending_end;
 
     uint64_t index_record;      /* the last record known to hold no changes */
     struct ids unread, garbled; /* others, which may hide some */
@@ -87,6 +88,7 @@ static void apply_pending(struct follower *follower)
     if (follower->piece_damaged)
         note_damage(volume, replay.node ? replay.node->id : 0);
     follower->tail->changes++;
+    follower->tail->reach = follower->pending_end;
     follower->pending = false;
     volume->ledger.payload += follower->piece.stored;
     volume->space.index += statements->size;
@@ -122,6 +124,7 @@ static int take_change(struct follower *follower, const struct note *note)
                           (struct record){note->record, note->start, follower->scan.bytes});
     follower->piece = note_piece(note);
     follower->pending = true;
+    follower->pending_end = follower->scan.at.start + follower->scan.at.offset;
     follower->piece_damaged = rc != SCAN_WHOLE;
     /* An unreadable block at the very end is a write that was cut off, not damage: wait and see. */
     if (rc == SCAN_WHOLE)

@@ -7,6 +7,7 @@ struct tail {
     struct tape_addr end;
     uint64_t members; /* of this volume, whole or not */
     uint64_t changes; /* that were applied */
+    uint64_t reach;   /* the block number that follows the last of those; or 0 */
     bool missed;      /* the tape has faults, or records that are not the volume's */
     uint64_t unread;  /* the first record in which an unreadable block may hide changes; or 0 */
     uint64_t garbled; /* the same for headers that were read, and are wrong */

@@ -50,6 +50,7 @@ struct volume_witness {
     uint64_t generation; /* 0 if none is known */
     uint64_t index_checksum;
     uint64_t files; /* or TAPE_UNKNOWN */
+    uint64_t reach; /* as in struct volume_info */
     int64_t written;
     bool of_another_image; /* it was seen in another file, of which this one may be a backup */
 };
@@ -57,8 +58,9 @@ struct volume_witness {
 /* {0} gives the defaults. The strings and the key need not outlive the call. */
 struct volume_options {
     bool read_only;
-    bool repair;     /* trust neither MAM nor the stash, rewrite what is wrong, and accept losses */
-    bool log_damage; /* give notice of failed reads, for callers that can only say EIO */
+    bool repair; /* trust neither MAM nor the stash, rewrite what is wrong, and accept losses */
+    bool to_the_brim;    /* keep no slack: it must take all that another of its size took */
+    bool log_damage;     /* give notice of failed reads, for callers that can only say EIO */
     uint64_t generation; /* an earlier one, read-only; 0 for the newest */
     size_t buffer;       /* bytes of unwritten data */
     size_t cache;        /* bytes of data read */
@@ -159,9 +161,10 @@ struct volume_info {
 
     uint64_t generation;
     uint64_t index_checksum; /* with the UUID, names this generation's tree */
-    bool newest;             /* not opened at an earlier generation */
-    bool changed;            /* the tree differs from that generation's */
-    bool recovered;          /* the open had to recover or repair something */
+    uint64_t reach; /* the block number up to which the open found changes after it; or 0 */
+    bool newest;    /* not opened at an earlier generation */
+    bool changed;   /* the tree differs from that generation's */
+    bool recovered; /* the open had to recover or repair something */
     bool read_only;
     char trouble[ERROR_TEXT_SIZE]; /* why writing failed or is impossible; else empty */
     bool filled;                   /* it has refused a change for lack of tape */

@@ -158,7 +158,7 @@ static void fill_small_hole(struct volume *volume, struct draft *draft, uint64_t
 }
 
 /* The mark is part of the tree, so whoever meets the file later can tell that it is half of one. */
-static void mark_cut_short(struct volume *volume, uint64_t id, uint64_t offset)
+static void mark_cut_short(struct volume *volume, uint64_t id, uint64_t offset, size_t size)
 {
     static const char value[] = "1";
     struct draft *draft = open_draft(volume, id);
@@ -167,7 +167,8 @@ static void mark_cut_short(struct volume *volume, uint64_t id, uint64_t offset)
         !node_set_xattr(draft->node, VOLUME_XATTR_CUT_SHORT, value, strlen(value)))
         return;
     draft->cut_short = true;
-    draft->refused_at = offset;
+    draft->refused_from = offset;
+    draft->refused_to = offset + size;
     space_charge_text(volume, sizeof VOLUME_XATTR_CUT_SHORT + 2 * sizeof value);
     changes_attributes(volume, draft->node);
 }
@@ -201,11 +202,11 @@ int volume_write(struct volume *volume, uint64_t node, const void *data, size_t 
     struct draft *draft;
     int rc = await_room(volume, node, offset, size, &draft);
     if (rc == -ENOSPC || rc == -EIO)
-        mark_cut_short(volume, node, offset);
+        mark_cut_short(volume, node, offset, size);
     if (rc || !size)
         return rc;
 
-    if (draft->cut_short && offset <= draft->refused_at && offset + size > draft->refused_at)
+    if (draft->cut_short && offset <= draft->refused_from && offset + size >= draft->refused_to)
         unmark_cut_short(volume, draft->node);
     changes_content(volume, draft->node);
     set_size(volume, draft, max_u64(draft->size, offset + size));

@@ -241,4 +241,27 @@ test_a_catalog_of_the_first_release_is_read_as_it_is_and_upgraded_by_a_write() {
     assert_equal "$(mamfs find '*' --json)" "$before"
 }
 
+test_a_mark_outlasts_an_append() {
+    three_sessions
+    damage tape.img "text 22"
+    assert_status 1 mamfs verify tape.img
+    mount_tape tape.img mnt
+    echo more >>mnt/s2/f2
+    unmount_tape mnt
+    assert_equal "$(marked damaged)" s2/f2
+}
+
+test_files_that_no_index_lists_are_missed_once_the_catalog_has_seen_them() {
+    local recovery
+    for recovery in true "mamfs repair tape.img"; do
+        rm -rf "$MAMFS_CATALOG"
+        crashed_tail dlt4000
+        assert_status 0 mamfs verify tape.img
+        cut_at 3
+        MAMFS_CATALOG=$SCRATCH/elsewhere $recovery
+        for _ in 1 2; do assert_fails "the tape ends sooner than it did" mamfs verify tape.img; done
+        assert_equal "$(marked lost)" z
+    done
+}
+
 run_tests "$@"

@@ -222,4 +222,27 @@ test_a_file_takes_data_again_once_it_asks_for_what_fits() {
     assert_equal "$(cat out/file)" taken
 }
 
+test_a_trailer_after_the_refusal_does_not_make_a_file_whole() {
+    new_tape tape.img lto8 --capacity 20M
+    mount_tape tape.img mnt
+    { refute dd if=/dev/zero bs=1M && echo end; } >mnt/film
+    assert_status 0 mamfs umount mnt
+    assert_contains "$stderr" "$NOT_WHOLE"
+}
+
+test_a_cartridge_that_is_full_to_the_last_byte_is_copied_to_its_like() {
+    local kind how n
+    for kind in "lto8 20M" "lto4 40M" "dlt4000 9M"; do
+        new_tape tape.img "${kind% *}" --capacity "${kind#* }" --force
+        mount_tape tape.img mnt
+        refute dd if=/dev/zero of=mnt/film bs=1M
+        for ((n = 0; ; n++)); do head -c 20000 /dev/urandom >"mnt/$n" || break; done
+        unmount_tape mnt
+        for how in --force --compact; do
+            rm -f copy.img
+            assert_status 0 mamfs copy tape.img copy.img --emulate "${kind% *}" --capacity "${kind#* }" "$how"
+        done
+    done
+}
+
 run_tests "$@"

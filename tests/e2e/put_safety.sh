@@ -474,4 +474,15 @@ test_ctrl_c_stops_the_removal() {
     assert_equal "$(files_in src)" "a sub/b z"
 }
 
+test_remove_source_leaves_a_file_that_is_open_for_writing() {
+    rm -rf moving && mkdir moving
+    new_tape open.img
+    echo closed >moving/closed
+    exec 3>moving/log
+    echo begun >&3
+    assert_fails "moving/log: not removed: a program has it open for writing" \
+        mamfs put open.img moving --remove-source 3>&-
+    assert_equal "$(files_in moving)" log
+}
+
 run_tests "$@"

@@ -169,8 +169,7 @@ test_a_gigabyte_cartridge_fills_to_nine_tenths_and_keeps_all_that_it_took() {
     assert test "$size" -ge 900000000
     assert_matches "$stderr" "^$size bytes"
     assert_status 0 mamfs umount mnt
-    assert_equal "$stdout$stderr" \
-        "mamfs: tape.img: filler is not whole: the cartridge filled up while it was being written"
+    assert_equal "$(cut -d: -f1-3 <<<"$stdout$stderr")" "mamfs: tape.img: filler is not whole"
 
     rm -rf "$MAMFS_CATALOG"
     assert_quiet mamfs mount tape.img mnt

@@ -213,4 +213,36 @@ test_changes_that_did_reach_the_tape_are_not_named() {
     assert_equal "$(named "did not reach the tape"),$(named "deleted or renamed, but may still be on the tape")" late,
 }
 
+test_verify_of_a_mount_fails_if_what_it_would_read_is_only_in_memory() {
+    new_tape tape.img
+    fail_late
+    mount_tape tape.img mnt
+    cp src/small mnt/
+    assert_fails "not on tape: small" mamfs verify mnt
+}
+
+test_files_that_the_drive_took_and_memory_could_not_keep_are_named_as_gone() {
+    new_tape tape.img
+    fail_late
+    mount_tape tape.img mnt -o buffer=2M
+    cp src/sub/f{1..6} mnt/
+    assert_status 1 mamfs umount mnt
+    local gone
+    gone=$(named "could not be saved whole, since the drive had taken its data and lost it")
+    assert_contains "$gone" f1
+    assert_equal "$gone $(files_in "$(saved_in whole)")" "f1 f2 f3 f4 f5 f6"
+}
+
+test_a_file_that_cannot_be_saved_does_not_hold_up_the_others() {
+    new_tape tape.img
+    mamfs put tape.img src/small
+    fail_late
+    (ulimit -f 10000 && trap '' XFSZ && mount_tape tape.img mnt)
+    echo more >>mnt/small
+    truncate -s 1G mnt/huge
+    assert_fails "it stays mounted" mamfs umount mnt
+    assert_equal "$(cat "$(saved_in whole)/small")" $'small\nmore'
+    assert_fails "are given up" mamfs umount mnt --force
+}
+
 run_tests "$@"
