@@ -2,73 +2,10 @@
 # contrib/mamfs-rescue, on volumes that mamfs wrote and on records made here from docs/format.md.
 # shellcheck source=tests/e2e/lib.sh
 . "$(dirname "$0")/lib.sh"
+# shellcheck source=tests/e2e/lib/rescue.sh
+. "$ROOT/tests/e2e/lib/rescue.sh"
 
-readonly STAMP=1234567890123e45 TIMES='1.000000001 2.000000002 3.000000003'
-OWNER="$(id -u) $(id -g)"
-
-# The script gets only what it may use: coreutils, lz4 and an awk, and the two optional programs.
-setup() {
-    need dash mawk gawk lz4 xxhsum setfattr getfattr
-    local program
-    mkdir tools
-    for program in base64 cat chmod chown dd id ln ls mkdir mkfifo mknod mktemp mv rm rmdir sort \
-        stat touch tr truncate wc lz4 xxhsum setfattr; do
-        ln -s "$(command -v "$program")" tools/
-    done
-    ln -s "$(command -v dash)" tools/sh
-    use_awk mawk
-}
-
-use_awk() {
-    ln -sf "$(command -v "$1")" tools/awk
-}
-
-rescue() {
-    PATH=$SCRATCH/tools "$SCRATCH/tools/sh" "$ROOT/contrib/mamfs-rescue" "$@"
-}
-
-# ---- Records made by hand. They hold what a reader needs, and no real tar headers.
-
-checksum() {
-    xxhsum -H3 | sed 's/.* = //'
-}
-
-# member RECORD KIND PART DATA [STATEMENT...]
-member() {
-    local file offset note
-    mkdir -p records
-    printf -v file records/%08d.tar "$1"
-    touch "$file"
-    offset=$(stat -c %s "$file")
-    note=$(printf '%s\n' "$STAMP 4096 $1 0 $offset 0004096 0 0 0" \
-        "$2 $3 ${#4} ${#4} $(printf %s "$4" | checksum)" "${@:5}")
-    note=" comment=mamfs 1 $(checksum <<<"$note") $note"$'\n\n'
-    truncate -s +512 "$file"
-    printf %04d%s $((${#note} + 4)) "$note" >>"$file"
-    truncate -s $((offset + 4096)) "$file"
-    printf %s "$4" >>"$file"
-    truncate -s %512 "$file"
-}
-
-# label [VERSION [FEATURES]]
-label() {
-    member 0 label 0 "mamfs ${1:-1}"$'\n'"stamp $STAMP"$'\n'"features ${2:-0 0 0}"$'\n'
-    change '' "$(node 1 40755)"
-}
-
-change() {
-    member 1 change 0 "$@"
-}
-
-# node NUMBER MODE [STEPS]
-node() {
-    echo "n $1 $2 $OWNER $TIMES ${3:-0}"
-}
-
-# file NUMBER FOLDER NAME DATA
-file() {
-    change "$4" "$(node "$1" 100644)" "l $2 $3" 'd 0' 'p 0' "s ${#4}"
-}
+# ---- Records made by hand
 
 test_later_extents_and_cuts_replace_what_they_cover() {
     label
@@ -382,40 +319,6 @@ test_damage_costs_only_the_files_that_it_touches() {
     rm "$record"
     assert_fails "./same/7: damaged" rescue records less
     assert_equal "$(cat less/renamed/replaced)" new
-}
-
-# mt and dd for a drive at /dev/null that holds the records. It has an adapter that stops at 1M,
-# and cannot read the block that the file "bad" gives as RECORD:BLOCK.
-fake_drive() {
-    rm tools/dd
-    cat >tools/dd <<EOF
-#!/bin/bash
-PATH=$PATH
-case \$1 in if=/dev/null | -f) cd "$SCRATCH" ;; *) exec dd "\$@" ;; esac
-EOF
-    cat >>tools/dd <<'EOF'
-records=(records/*)
-IFS=: read -r record block <position
-trap 'echo "$record:$block" >position' EXIT
-case $1:$2:${3:-} in
--f:*:rewind) record=0 block=0 && : >since-rewind ;;
--f:*:fsf) block=0 && ((record += $4, record <= ${#records[@]})) ;;
--f:*:status) echo ONLINE EOD ;;
--f:*:setblk) ;;
--f:* | *:bs=2M:*) exit 1 ;;
-*)
-    ((record < ${#records[@]})) || exit 1
-    while ((block * 524288 < $(stat -c %s "${records[record]}"))); do
-        [ "$record:$((block++))" != "$(<bad)" ] || exit 1
-        dd if="${records[record]}" bs=512K skip=$((block - 1)) count=1 status=none
-    done
-    echo "${records[record]}" >>since-rewind
-    record=$((record + 1)) block=0
-    ;;
-esac
-EOF
-    chmod +x tools/dd && ln -s dd tools/mt
-    echo 1:0 >position && touch bad
 }
 
 test_a_tape_is_read_forwards_and_past_a_bad_block() {
