@@ -46,6 +46,12 @@ bool tape_bytes_extend(const struct tape_bytes *tape, const struct tape_bytes *e
            memcmp(buf_text(&tape->data), buf_text(&earlier->data), earlier->data.size) == 0;
 }
 
+bool tape_bytes_equal(const struct tape_bytes *a, const struct tape_bytes *b)
+{
+    return a->count == b->count && tape_bytes_extend(a, b) && a->mam.size == b->mam.size &&
+           memcmp(buf_text(&a->mam), buf_text(&b->mam), a->mam.size) == 0;
+}
+
 size_t tape_bytes_find(const struct tape_bytes *tape, size_t from, const void *bytes, size_t size)
 {
     const char *data = buf_text(&tape->data);
@@ -67,6 +73,14 @@ size_t tape_bytes_filemark(const struct tape_bytes *tape, size_t block)
     while (block < tape->count && tape->objects[block].size)
         block++;
     return block;
+}
+
+bool tape_bytes_is_index(const struct tape_bytes *tape, size_t block)
+{
+    static const char KIND[] = "\nindex 0 ";
+    const struct tape_object *first = &tape->objects[block];
+    return memmem(buf_text(&tape->data) + first->offset, min_u64(first->size, KIB), KIND,
+                  strlen(KIND));
 }
 
 void image_copy(const char *from, const char *to)

@@ -29,6 +29,8 @@ void tape_bytes_free(struct tape_bytes *tape);
 
 /* Whether `tape` starts with every block and filemark of `earlier`. */
 bool tape_bytes_extend(const struct tape_bytes *tape, const struct tape_bytes *earlier);
+/* Whether both have the same blocks, filemarks and memory. */
+bool tape_bytes_equal(const struct tape_bytes *a, const struct tape_bytes *b);
 
 /* The first offset from `from` on that holds these bytes, or TAPE_BYTES_ABSENT. */
 size_t tape_bytes_find(const struct tape_bytes *tape, size_t from, const void *bytes, size_t size);
@@ -36,6 +38,8 @@ size_t tape_bytes_find(const struct tape_bytes *tape, size_t from, const void *b
 size_t tape_bytes_block(const struct tape_bytes *tape, size_t offset);
 /* The number of the first filemark from `block` on, or tape->count. */
 size_t tape_bytes_filemark(const struct tape_bytes *tape, size_t block);
+/* Whether this block is the first of an index. */
+bool tape_bytes_is_index(const struct tape_bytes *tape, size_t block);
 
 /* Replaces the file `to` with a copy of `from`. */
 void image_copy(const char *from, const char *to);

@@ -1,6 +1,5 @@
 #include "tests/sweep/judge.h"
 
-#include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
@@ -9,8 +8,7 @@
 #include "tape/base/checksum.h"
 #include "tape/base/memory.h"
 #include "tests/support/files.h"
-
-#define BROKEN(...) fail(-EPROTO, __VA_ARGS__)
+#include "tests/sweep/promise.h"
 
 struct judge {
     struct volume *volume;
@@ -90,23 +88,6 @@ static size_t node_of(const struct judge *judge, uint64_t number)
     return id;
 }
 
-/* The newest whole version with these bytes, unless it is older than the acknowledged one. */
-static const struct version *version_of(const struct judge *judge, size_t id,
-                                        const struct buf *content)
-{
-    const struct version *durable = judge->steps[judge->first].after.nodes[id].durable;
-    const struct version *tried = NULL;
-    for (size_t i = judge->last + 1; i-- > (durable ? durable->step : 0);) {
-        const struct version *whole = judge->steps[i].after.nodes[id].whole;
-        if (whole && whole != tried && (!durable || whole->step >= durable->step) &&
-            whole->size == content->size &&
-            memcmp(whole->bytes, buf_text(content), whole->size) == 0)
-            return whole;
-        tried = whole;
-    }
-    return NULL;
-}
-
 static int visit(void *context, const char *path, uint64_t parent, const struct stat *st)
 {
     struct judge *judge = context;
@@ -136,60 +117,11 @@ static int visit(void *context, const char *path, uint64_t parent, const struct 
     if (rc)
         return rc;
     judge->found.names[judge->found.name_count++] = name;
-    judge->found.nodes[id].now = version_of(judge, id, &content);
+    judge->found.nodes[id].now = promise_version(judge->evidence->play, id, &content);
     if (!judge->found.nodes[id].now)
         return BROKEN("%s (node %zu, %zu bytes) is not as any close or sync left it, from the "
                       "acknowledged one on",
                       path, id, content.size);
-    return 0;
-}
-
-/* What was acknowledged is there. */
-
-static bool stays_named(const struct judge *judge, size_t id, size_t from)
-{
-    for (size_t i = from; i <= judge->last; i++)
-        if (!plan_name_of(&judge->steps[i].after, id))
-            return false;
-    return true;
-}
-
-/*
- * Whether the name has always led to something whole, so that a crash must leave old or new. An
- * exchange with a file that is not on tape yet counts as two renames.
- */
-static bool stays_taken(const struct judge *judge, const struct plan_name *name)
-{
-    const struct plan_tree *acknowledged = &judge->steps[judge->first].after;
-    for (size_t i = judge->first; i <= judge->last; i++) {
-        const struct step *step = &judge->steps[i];
-        const struct plan_tree *tree = &step->after;
-        const struct plan_name *then = plan_find(tree, name);
-        if (!then)
-            return false;
-        bool exchanged = step->kind == STEP_EXCHANGE &&
-                         (step->from.node == then->node || step->to.node == then->node);
-        if (!acknowledged->nodes[then->node].durable && (tree->nodes[then->node].open || exchanged))
-            return false;
-    }
-    return acknowledged->nodes[name->node].durable != NULL;
-}
-
-static int check_acknowledged(struct judge *judge)
-{
-    const struct plan_tree *tree = &judge->steps[judge->first].after;
-    for (size_t i = 0; i < tree->name_count; i++) {
-        const struct plan_name *name = &tree->names[i];
-        if (tree->nodes[name->node].durable && stays_named(judge, name->node, judge->first)) {
-            judge->tally->acknowledged++;
-            if (!judge->found.nodes[name->node].now)
-                return BROKEN("node %zu was acknowledged and never removed, but is gone",
-                              name->node);
-        }
-        if (stays_taken(judge, name) && !plan_find(&judge->found, name))
-            return BROKEN("the name %zu/%s was acknowledged and never freed, but is gone",
-                          name->folder, name->text);
-    }
     return 0;
 }
 
@@ -205,7 +137,7 @@ static int check_closed(struct judge *judge, size_t at)
         if (later->open || later->now != node->now)
             return 0;
     }
-    if (!evidence->play->closed_first[id] || !stays_named(judge, id, at))
+    if (!evidence->play->closed_first[id] || !promise_stays_named(evidence->play, id, at))
         return 0;
 
     const uint8_t *mark = node->now->bytes + node->written_to - PLAN_MARK;
@@ -306,7 +238,7 @@ int judge_volume(struct volume *volume, const struct evidence *evidence, struct 
                           .tally = tally};
     int rc = volume_walk(volume, VOLUME_ROOT, visit, &judge);
     if (!rc)
-        rc = check_acknowledged(&judge);
+        rc = promise_check(play, &judge.found, &tally->acknowledged);
     for (size_t at = 1; at <= play->done && !rc; at++) {
         if (judge.steps[at].kind == STEP_CLOSE && at > judge.first)
             rc = check_closed(&judge, at);

@@ -4,6 +4,10 @@
  *     sweep FAULT MODEL FIRST_SEED LAST_SEED [COUNT]    each command, or about COUNT a seed
  *     sweep --show FAULT MODEL SEED COMMAND             one trial, in detail
  *
+ * With --audit first, the real commands then run on what is left: see audit.h. They also do with a
+ * HARM in place of the FAULT, which is done to each block of a finished cartridge, or with --killed
+ * of one that ends with files in no index.
+ *
  * The drive has a thread of its own, so a command's number can vary a little from run to run.
  */
 #include <err.h>
@@ -22,6 +26,17 @@ enum { TRIAL_SECONDS = 600, FAILURES_MOST = 5, THROUGHOUT_EVERY = 100 };
 static const char *const FAULT_NAMES[FAULTS] = {"power",    "kill",  "write-error", "restart",
                                                 "no-reply", "reset", "rewind",      "swap"};
 
+/* The command line. */
+struct job {
+    bool showing, audited, killed;
+    const char *name, *model;
+    enum fault fault;
+    enum harm_kind harm; /* in place of a fault, unless it is HARM_NONE */
+    uint64_t first_seed, last_seed;
+    uint64_t count; /* 0 for each command or block */
+    uint64_t at;    /* the one to show */
+};
+
 /* How to repeat the trial that is running. */
 static char current[128];
 
@@ -33,83 +48,154 @@ static void tell_current(int number)
 
 static _Noreturn void usage(void)
 {
-    errx(2, "usage: sweep FAULT MODEL FIRST_SEED LAST_SEED [COUNT]\n"
-            "       sweep --show FAULT MODEL SEED COMMAND\n"
-            "FAULT is power, kill, write-error, restart, no-reply, reset, rewind or swap");
+    errx(2, "usage: sweep [--audit] FAULT MODEL FIRST_SEED LAST_SEED [COUNT]\n"
+            "       sweep --show [--audit] FAULT MODEL SEED COMMAND\n"
+            "       sweep [--killed] HARM MODEL FIRST_SEED LAST_SEED [COUNT]\n"
+            "       sweep --show [--killed] HARM MODEL SEED BLOCK\n"
+            "FAULT is power, kill, write-error, restart, no-reply, reset, rewind or swap\n"
+            "HARM is unreadable, erase, filemark or truncate");
 }
 
-static uint64_t number(const char *text)
+static uint64_t number(const char *text, uint64_t least)
 {
     uint64_t value;
-    if (text_parse_number(text, UINT32_MAX, &value) || value == 0)
+    if (text_parse_number(text, UINT32_MAX, &value) || value < least)
         usage();
     return value;
 }
 
-static int attempt(const struct stage *stage, struct trial trial, struct totals *totals)
+static void announce(const struct job *job, const struct stage *stage, uint64_t at)
 {
-    snprintf(current, sizeof current, "sweep --show %s %s %" PRIu64 " %" PRIu64 "\n",
-             FAULT_NAMES[trial.fault], stage->model, stage->seed, trial.at);
+    snprintf(current, sizeof current, "sweep --show %s%s%s %s %" PRIu64 " %" PRIu64 "\n",
+             job->audited ? "--audit " : "", job->killed ? "--killed " : "", job->name,
+             stage->model, stage->seed, at);
     alarm(TRIAL_SECONDS);
-    int rc = trial_run(stage, trial, totals);
+}
+
+static int conclude(int rc)
+{
     if (rc < 0)
         printf("BROKEN: %s\n    %s", error_text(), current);
     return rc;
 }
 
-static int sweep(struct stage *stage, enum fault fault, uint64_t count, struct totals *totals)
+static int strike(const struct job *job, const struct stage *stage, uint64_t at,
+                  struct totals *totals)
 {
+    bool throughout = !job->count && !job->audited && !job->showing && at % THROUGHOUT_EVERY == 0;
+    announce(job, stage, at);
+    return conclude(
+        trial_run(stage, (struct trial){job->fault, at, throughout, job->audited}, totals));
+}
+
+/* Returns how many trials failed, as sweep_blocks() does. */
+static int sweep_commands(const struct job *job, const struct stage *stage, struct totals *totals)
+{
+    if (job->showing)
+        return strike(job, stage, job->at, totals) < 0;
     int failures = 0, rc = 1;
-    stage_begin(stage);
     /* An odd step meets both the writes and the questions between them. */
-    uint64_t every = count ? stage_commands(stage) / count | 1 : 1;
+    uint64_t every = job->count ? stage_commands(stage) / job->count | 1 : 1;
     for (uint64_t at = 1 + stage->seed * 7 % every; rc && failures < FAILURES_MOST; at += every) {
-        struct trial trial = {fault, at, !count && at % THROUGHOUT_EVERY == 0};
-        rc = attempt(stage, trial, totals);
+        rc = strike(job, stage, at, totals);
         failures += rc < 0;
     }
-    stage_end(stage);
     return failures;
 }
 
-static int show(struct stage *stage, enum fault fault, uint64_t at)
+static int sweep_blocks(const struct job *job, const struct stage *stage, struct totals *totals)
 {
-    stage->verbose = true;
-    stage_begin(stage);
-    int rc = attempt(stage, (struct trial){fault, at, false}, &(struct totals){0});
-    stage_end(stage);
-    return rc < 0;
+    struct play play;
+    stage_play(stage, job->killed, &play);
+    struct audit audit = stage_audit(stage, &play);
+    AUTO_TAPE_BYTES struct tape_bytes tape = tape_bytes_read(audit.image);
+    if (job->showing && job->at >= tape.count)
+        errx(2, "the tape has only %zu blocks", tape.count);
+
+    struct random chooser = {stage->seed * HARM_KINDS + job->harm};
+    uint64_t count = job->showing ? 1 : job->count ? job->count : tape.count;
+    int failures = 0;
+    for (uint64_t i = 0; i < count && failures < FAILURES_MOST; i++) {
+        size_t block = job->showing ? job->at
+                       : job->count ? harm_choose_block(job->harm, &tape, &chooser)
+                                    : i;
+        audit.harm = harm_at(job->harm, block, &(struct random){block ^ stage->seed << 32});
+        announce(job, stage, block);
+        failures += conclude(audit_run(&audit, &totals->audits)) < 0;
+        totals->faults++;
+    }
+    return failures;
+}
+
+static bool take_flag(char ***words, const char *flag)
+{
+    bool given = **words && strcmp(**words, flag) == 0;
+    *words += given;
+    return given;
+}
+
+static size_t index_of(const char *name, const char *const *names, size_t count)
+{
+    size_t at = 0;
+    while (at < count && strcmp(name, names[at]) != 0)
+        at++;
+    return at;
+}
+
+static struct job parse(int argc, char **argv)
+{
+    char **words = argv + 1;
+    struct job job = {.showing = take_flag(&words, "--show")};
+    job.audited = take_flag(&words, "--audit");
+    job.killed = take_flag(&words, "--killed");
+    ptrdiff_t count = argv + argc - words;
+    if (count != 4 && (job.showing || count != 5))
+        usage();
+
+    job.name = words[0];
+    job.fault = (enum fault)index_of(job.name, FAULT_NAMES, FAULTS);
+    job.harm = (enum harm_kind)(index_of(job.name, HARM_NAMES, HARM_KINDS) % HARM_KINDS);
+    if (job.harm ? job.audited : job.killed || job.fault == FAULTS)
+        usage();
+    job.model = words[1];
+    job.first_seed = number(words[2], 1);
+    job.last_seed = job.showing ? job.first_seed : number(words[3], 1);
+    job.at = job.showing ? number(words[3], job.harm ? 0 : 1) : 0;
+    job.count = count == 5 ? number(words[4], 1) : 0;
+    return job;
+}
+
+static void print_totals(const struct job *job, const struct totals *totals, int failures)
+{
+    printf("%s %s: %" PRIu64, job->name, job->model, totals->faults);
+    if (job->harm)
+        printf(" blocks%s", job->killed ? " after a kill" : "");
+    else
+        printf(" faults, %" PRIu64 " more in recovery, %" PRIu64 " survived; %" PRIu64
+               " acknowledged, %" PRIu64 " reached, %" PRIu64 " salvaged, %" PRIu64 " named",
+               totals->in_recovery, totals->survived, totals->tally.acknowledged,
+               totals->tally.reached, totals->tally.salvaged, totals->tally.named);
+    printf("; %d broken\n", failures);
+    if (job->harm || job->audited)
+        audit_print(&totals->audits);
 }
 
 int main(int argc, char **argv)
 {
-    bool showing = argc > 1 && strcmp(argv[1], "--show") == 0;
-    argc -= showing;
-    argv += showing;
-    if (argc != 5 && (showing || argc != 6))
-        usage();
-    enum fault fault = 0;
-    while (strcmp(argv[1], FAULT_NAMES[fault]) != 0)
-        if (++fault == FAULTS)
-            usage();
-
+    const struct job job = parse(argc, argv);
     const struct sigaction action = {.sa_handler = tell_current, .sa_flags = (int)SA_RESETHAND};
     sigaction(SIGALRM, &action, NULL);
     sigaction(SIGABRT, &action, NULL);
     setvbuf(stdout, NULL, _IOLBF, 0);
-    struct stage stage = {.model = argv[2], .seed = number(argv[3])};
-    if (showing)
-        return show(&stage, fault, number(argv[4]));
 
     struct totals totals = {0};
     int failures = 0;
-    for (; stage.seed <= number(argv[4]); stage.seed++)
-        failures += sweep(&stage, fault, argc == 6 ? number(argv[5]) : 0, &totals);
-    printf("%s %s: %" PRIu64 " faults, %" PRIu64 " more in recovery, %" PRIu64 " survived; %" PRIu64
-           " acknowledged, %" PRIu64 " reached, %" PRIu64 " salvaged, %" PRIu64
-           " named; %d broken\n",
-           argv[1], stage.model, totals.faults, totals.in_recovery, totals.survived,
-           totals.tally.acknowledged, totals.tally.reached, totals.tally.salvaged,
-           totals.tally.named, failures);
+    for (uint64_t seed = job.first_seed; seed <= job.last_seed; seed++) {
+        struct stage stage = {.model = job.model, .seed = seed, .verbose = job.showing};
+        stage_begin(&stage);
+        failures += (job.harm ? sweep_blocks : sweep_commands)(&job, &stage, &totals);
+        stage_end(&stage);
+    }
+    print_totals(&job, &totals, failures);
     return failures != 0;
 }

@@ -14,8 +14,9 @@
 #include "tape/manual.h"
 #include "tests/support/random.h"
 #include "tests/support/scratch.h"
+#include "tests/sweep/promise.h"
 
-#define BROKEN(...) fail(-EPROTO, __VA_ARGS__)
+enum { KILL_STRIDE = 16 }; /* commands */
 
 static const char ADDED[] = "added afterwards";
 
@@ -146,8 +147,7 @@ static bool ends_with_index(const struct tape_bytes *tape)
         return false;
     while (start > 0 && tape->objects[start - 1].size)
         start--;
-    const struct tape_object *first = &tape->objects[start];
-    return memmem(tape->data.data + first->offset, min_u64(first->size, KIB), "\nindex 0 ", 9);
+    return tape_bytes_is_index(tape, start);
 }
 
 static int check_recovery(const struct cartridge *cartridge, const struct evidence *evidence,
@@ -253,12 +253,29 @@ static int check_play(const struct play *play, const struct saboteur *saboteur)
 
     AUTO_TAPE_BYTES struct tape_bytes was = tape_bytes_read(paths.other);
     AUTO_TAPE_BYTES struct tape_bytes is = tape_bytes_read(paths.next);
-    if (is.count != was.count || !tape_bytes_extend(&is, &was))
-        return BROKEN("the other cartridge was written to");
-    if (is.mam.size != was.mam.size ||
-        memcmp(buf_text(&is.mam), buf_text(&was.mam), is.mam.size) != 0)
-        return BROKEN("the other cartridge's memory was written to");
-    return 0;
+    return tape_bytes_equal(&is, &was) ? 0
+                                       : BROKEN("the other cartridge or its memory was written to");
+}
+
+struct audit stage_audit(const struct stage *stage, const struct play *play)
+{
+    return (struct audit){play, paths.struck, paths.other, .verbose = stage->verbose};
+}
+
+/* The cartridge as the fault left it, then with an unreadable block, then cut short. */
+static int audit_struck(const struct stage *stage, const struct play *play, struct random *random,
+                        struct audit_totals *totals)
+{
+    AUTO_TAPE_BYTES struct tape_bytes tape = tape_bytes_read(paths.struck);
+    const enum harm_kind cut = HARM_ERASE + random_below(random, HARM_KINDS - HARM_ERASE);
+    const enum harm_kind kinds[] = {HARM_NONE, HARM_UNREADABLE, cut};
+    struct audit audit = stage_audit(stage, play);
+    int rc = 0;
+    for (size_t i = 0; i < COUNT_OF(kinds) && !rc; i++) {
+        audit.harm = harm_at(kinds[i], harm_choose_block(kinds[i], &tape, random), random);
+        rc = audit_run(&audit, totals);
+    }
+    return rc;
 }
 
 static int check_aftermath(const struct stage *stage, struct trial trial, const struct play *play,
@@ -274,9 +291,27 @@ static int check_aftermath(const struct stage *stage, struct trial trial, const 
     image_copy(paths.image, paths.struck);
     int rc = check_recovery(&stage->cartridge, &evidence, has_end, &totals->tally);
     struct random random = {~trial.at ^ stage->seed << 32};
+    if (!rc && trial.audited)
+        return audit_struck(stage, play, &random, &totals->audits);
     return rc || !process_ends || !has_end
                ? rc
                : strike_recovery(stage, trial, &evidence, &random, totals);
+}
+
+void stage_play(const struct stage *stage, bool killed, struct play *play)
+{
+    uint64_t at = killed ? stage_commands(stage) : 0;
+    for (;; at -= min_u64(at, KILL_STRIDE)) {
+        restore(paths.fresh);
+        play_plan(play, stage->plan, &stage->cartridge,
+                  &(struct saboteur){.fault = FAULT_KILL, at});
+        buf_free(&play->lost);
+        if (!at || stage->plan->steps[play->acknowledged].kind == STEP_FSYNC)
+            break;
+    }
+    if (killed && !at)
+        errx(EXIT_FAILURE, "seed %" PRIu64 " has no fsync to be killed after", stage->seed);
+    image_copy(paths.image, paths.struck);
 }
 
 static bool set_append_only(void)

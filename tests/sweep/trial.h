@@ -1,6 +1,7 @@
 /* One fault in one play of a workload, and all that must be true afterwards. */
 #pragma once
 
+#include "tests/sweep/audit.h"
 #include "tests/sweep/judge.h"
 
 /* A workload on one model of drive. The seed also picks block size, LZ4 and the stash. */
@@ -17,6 +18,10 @@ void stage_begin(struct stage *stage);
 void stage_end(struct stage *stage);
 /* How many commands a play takes with no fault. */
 uint64_t stage_commands(const struct stage *stage);
+/* Plays to the end, or is killed soon after the last fsync, whose files are then in no index. */
+void stage_play(const struct stage *stage, bool killed, struct play *play);
+/* An audit, with no harm yet, of the cartridge that the latest play left. */
+struct audit stage_audit(const struct stage *stage, const struct play *play);
 
 struct trial {
     enum fault fault;
@@ -26,12 +31,14 @@ struct trial {
      * at one seeded command, or at each.
      */
     bool throughout_recovery;
+    bool audited; /* in place of that, the commands are audited, with and without seeded harm */
 };
 
 struct totals {
     uint64_t faults, in_recovery;
     uint64_t survived; /* the workload ran to its end in spite of the fault */
     struct tally tally;
+    struct audit_totals audits;
 };
 
 /* Returns 1 if all held, 0 if the workload ended before command `at`, or fails and says why. */
