@@ -18,7 +18,7 @@ void stage_begin(struct stage *stage);
 void stage_end(struct stage *stage);
 /* How many commands a play takes with no fault. */
 uint64_t stage_commands(const struct stage *stage);
-/* Plays to the end, or is killed soon after the last fsync, whose files are then in no index. */
+/* Plays to the end, or is killed between an fsync and the next index, so that files are in none. */
 void stage_play(const struct stage *stage, bool killed, struct play *play);
 /* An audit, with no harm yet, of the cartridge that the latest play left. */
 struct audit stage_audit(const struct stage *stage, const struct play *play);
