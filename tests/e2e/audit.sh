@@ -55,9 +55,12 @@ test_commands_on_a_tape_that_was_cut_short() {
     assert_seen both cuts
 }
 
-test_a_copy_may_erase_a_volume_that_was_never_written_to() {
+# The first trial strikes before any write. In the second, the only data block becomes unreadable.
+test_a_copy_erases_only_a_volume_that_was_never_written_to() {
     audit --show --audit kill lto8 2 1
     assert_seen passed target
+    audit --show --audit kill lto8 17 37
+    assert_seen caught target
 }
 
 run_tests "$@"
