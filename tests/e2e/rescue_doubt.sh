@@ -213,6 +213,30 @@ test_the_last_word_on_whether_files_may_be_lacking_counts() {
     assert_quiet rescue records out
 }
 
+test_copies_of_a_shortened_tape_are_in_doubt_until_they_are_repaired() {
+    local how
+    three_files
+    cut_at 12 erase
+    for how in --no-verify --compact; do
+        assert_status 1 mamfs copy tape.img "copy$how.img" --emulate dlt1 $how
+        dump 0 "copy$how.img"
+        doubts "may lack files" "a b"
+        run mamfs repair "copy$how.img"
+        dump 0 "copy$how.img"
+        rm -r out
+        assert_quiet rescue records out
+    done
+}
+
+test_the_file_that_filled_a_cartridge_is_named() {
+    new_tape tape.img lto8 --capacity 20M
+    mount_tape tape.img mnt
+    refute dd if=/dev/urandom of=mnt/long bs=1M count=30 status=none
+    run mamfs umount mnt
+    dump 0
+    doubts "./long: cut short" long
+}
+
 test_a_file_that_was_cut_short_is_restored_and_named() {
     label 1
     change '' "$(node 2 100644)" 'l 3 half' 'a user.mamfs.cut-short'
