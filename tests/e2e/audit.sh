@@ -30,11 +30,14 @@ test_commands_after_each_kind_of_fault() {
     audit --audit power lto8 41 41 1
     audit --audit kill lto6 20 20 1
     audit --audit write-error lto8 44 44 1
-    audit --audit restart lto8 35 35 1
-    audit --audit no-reply dlt1 26 26 1
-    audit --audit reset viper200 38 38 1
-    audit --audit rewind lto8 29 29 1
-    audit --audit swap lto4 32 32 1
+    # A sanitizer more than doubles the cost of an audit.
+    if ! sanitized; then
+        audit --audit restart lto8 35 35 1
+        audit --audit no-reply dlt1 26 26 1
+        audit --audit reset viper200 38 38 1
+        audit --audit rewind lto8 29 29 1
+        audit --audit swap lto4 32 32 1
+    fi
     assert_seen passed "${READERS[@]}"
     assert_seen caught "${READERS[@]}" target
 }

@@ -19,10 +19,14 @@ static void must(int rc, const char *image)
         errx(EXIT_FAILURE, "%s: %s", image, error_text());
 }
 
-struct harm harm_at(enum harm_kind kind, size_t block, struct random *random)
+unsigned harm_turns(enum harm_kind kind)
 {
-    unsigned least = kind >= HARM_ERASE;
-    return (struct harm){kind, block, least + random_below(random, WITNESS_BOTH + 1 - least)};
+    return kind >= HARM_ERASE ? WITNESS_BOTH : WITNESS_BOTH + 1;
+}
+
+struct harm harm_at(enum harm_kind kind, size_t block, uint64_t turn)
+{
+    return (struct harm){kind, block, WITNESS_BOTH - turn % harm_turns(kind)};
 }
 
 /* The first block of the record that holds or ends at `block`. */

@@ -25,8 +25,10 @@ struct harm {
 
 extern const char *const HARM_NAMES[HARM_KINDS];
 
-/* Harm to a given block. A cut has at least one witness. */
-struct harm harm_at(enum harm_kind kind, size_t block, struct random *random);
+/* Harm to a block. Each turn has the next set of witnesses; a cut has at least one. */
+struct harm harm_at(enum harm_kind kind, size_t block, uint64_t turn);
+/* How many turns it takes to meet every set. */
+unsigned harm_turns(enum harm_kind kind);
 /* A seeded block: most often near the end, where no later index makes up for its loss. */
 size_t harm_choose_block(enum harm_kind kind, const struct tape_bytes *tape, struct random *random);
 

@@ -113,13 +113,14 @@ static int sweep_blocks(const struct job *job, const struct stage *stage, struct
         errx(2, "the tape has only %zu blocks", tape.count);
 
     struct random chooser = {stage->seed * HARM_KINDS + job->harm};
-    uint64_t count = job->showing ? 1 : job->count ? job->count : tape.count;
+    /* The witnesses take turns, so a block that is shown gets them all. */
+    uint64_t count = job->showing ? harm_turns(job->harm) : job->count ? job->count : tape.count;
     int failures = 0;
     for (uint64_t i = 0; i < count && failures < FAILURES_MOST; i++) {
         size_t block = job->showing ? job->at
                        : job->count ? harm_choose_block(job->harm, &tape, &chooser)
                                     : i;
-        audit.harm = harm_at(job->harm, block, &(struct random){block ^ stage->seed << 32});
+        audit.harm = harm_at(job->harm, block, stage->seed + i);
         announce(job, stage, block);
         failures += conclude(audit_run(&audit, &totals->audits)) < 0;
         totals->faults++;

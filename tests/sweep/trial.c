@@ -272,7 +272,8 @@ static int audit_struck(const struct stage *stage, const struct play *play, stru
     struct audit audit = stage_audit(stage, play);
     int rc = 0;
     for (size_t i = 0; i < COUNT_OF(kinds) && !rc; i++) {
-        audit.harm = harm_at(kinds[i], harm_choose_block(kinds[i], &tape, random), random);
+        size_t block = harm_choose_block(kinds[i], &tape, random);
+        audit.harm = harm_at(kinds[i], block, random_next(random));
         rc = audit_run(&audit, totals);
     }
     return rc;
@@ -344,6 +345,7 @@ int trial_run(const struct stage *stage, struct trial trial, struct totals *tota
         plan_print(stage->plan, play.tried);
         printf("stopped by: %s\nsaid to be lost: %s\n", play.reason, buf_text(&play.lost));
     }
+    trial.audited &= saboteur.struck;
     int rc = check_play(&play, &saboteur);
     if (!rc)
         rc = check_aftermath(stage, trial, &play, !(saboteur.struck && saboteur.loses_end), totals);
