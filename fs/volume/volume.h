@@ -138,12 +138,6 @@ enum volume_paths {
 uint64_t volume_each_path(struct volume *volume, enum volume_paths which,
                           void (*each)(void *context, const char *path), void *context);
 
-static inline void volume_lost_files(struct volume *volume,
-                                     void (*each)(void *context, const char *path), void *context)
-{
-    volume_each_path(volume, VOLUME_LOST, each, context);
-}
-
 /* Frees the volume. Without volume_finish() first, it writes nothing more. Takes NULL. */
 void volume_close(struct volume *volume);
 

@@ -213,7 +213,7 @@ test_a_file_takes_data_again_once_it_asks_for_what_fits() {
     mount_tape tape.img mnt
     exec 3>mnt/file
     assert_fails "No space left" fallocate -n -l 30M mnt/file
-    refute env echo refused >&3
+    refute env echo taken >&3
     fallocate -n -l 1M mnt/file
     echo taken >&3
     exec 3>&-

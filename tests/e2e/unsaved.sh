@@ -22,7 +22,7 @@ fail_late() {
 
 # saved_in whole|parts: the folder that the last command's message names.
 saved_in() {
-    sed -n "s|.* in \(/.*/$1\)\$|\1|p" <<<"$stderr"
+    sed -n "s|.*: saved .* in \(/.*/$1\)\$|\1|p" <<<"$stderr"
 }
 
 # Each try sends a command, which brings a power cut nearer.

@@ -103,6 +103,13 @@ static void check_reading(struct auditor *auditor)
           whole);
 }
 
+/* A compact copy names damaged files and leaves them out. It is the way to a sound cartridge. */
+static bool left_out_damage(struct auditor *auditor, enum check check, int copied)
+{
+    return check == CHECK_COMPACT && auditor->audit->harm.kind == HARM_UNREADABLE &&
+           copied == EXIT_FAILURE && run(auditor, check, "info " IMAGE) == EXIT_SUCCESS;
+}
+
 static void check_copy(struct auditor *auditor, enum check check, enum check of_copy)
 {
     const char *name = CHECK_NAMES[check];
@@ -119,8 +126,12 @@ static void check_copy(struct auditor *auditor, enum check check, enum check of_
     int verified = shell_run("MAMFS_CATALOG=$PWD/%s.2 \"$MAMFS\" verify %s", name, image);
     bool whole = is_whole(auditor, name);
     weigh(auditor, check, copied, whole);
-    weigh(auditor, of_copy, got, whole);
-    weigh(auditor, of_copy, verified, whole);
+    if (!whole && got + verified == EXIT_SUCCESS && left_out_damage(auditor, check, copied)) {
+        auditor->totals->checks[of_copy].exempt += 2;
+    } else {
+        weigh(auditor, of_copy, got, whole);
+        weigh(auditor, of_copy, verified, whole);
+    }
     if (!is_unchanged(image, &copy))
         breach(auditor, of_copy, "the copy was changed");
 }

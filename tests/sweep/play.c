@@ -156,7 +156,7 @@ static void give_up(struct player *player, const struct step *failed)
     int rc = failed->kind == STEP_UNMOUNT ? -EIO : volume_finish(player->volume);
     play->finished_well =
         rc == 0 && !info.read_only && failed->kind != STEP_READ && failed->kind != STEP_MOUNT;
-    volume_lost_files(player->volume, note_lost, &play->lost);
+    volume_each_path(player->volume, VOLUME_LOST, note_lost, &play->lost);
     volume_close(player->volume);
 }
 

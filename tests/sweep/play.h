@@ -26,7 +26,7 @@ struct play {
     bool closed_first[PLAN_NODES]; /* at its last close, the end of its data was not yet on tape */
     bool read_wrong;               /* a read succeeded with the wrong bytes */
     bool finished_well;            /* volume_finish() returned 0 after a change had failed */
-    struct buf lost;               /* what volume_lost_files() named, each between newlines */
+    struct buf lost;               /* what VOLUME_LOST named, each between newlines */
 };
 
 /* volume_open(), with the options that all of a sweep uses. */

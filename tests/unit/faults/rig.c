@@ -245,7 +245,7 @@ char *rig_lost_files(void)
 {
     struct buf list = {0};
     buf_add_char(&list, ' ');
-    volume_lost_files(rig.volume, add_path, &list);
+    volume_each_path(rig.volume, VOLUME_LOST, add_path, &list);
     return list.data;
 }
 
