@@ -108,6 +108,7 @@ static int copy_live_files(struct copy *copy)
     if (result == 0)
         result = archive_plan(&plan, copy->target.volume, &options);
     copy->damage.files = plan.failures;
+    volume_info(copy->source.volume, &copy->original); /* reading may have raised a doubt */
     AUTO_FREE char *doubt = xasprintf(VOLUME_COPY_OF_INCOMPLETE "%s", copy->original.incomplete);
     if (result == 0)
         volume_set_incomplete(copy->target.volume, *copy->original.incomplete ? doubt : "");

@@ -4,6 +4,7 @@
 
 #include "fs/format/frame.h"
 #include "fs/volume/append.h"
+#include "fs/volume/doubt.h"
 #include "fs/volume/worker.h"
 #include "tape/base/checksum.h"
 #include "tape/base/heap.h"
@@ -67,7 +68,7 @@ static int read_next(struct volume *volume, struct block **out)
         cache_add(cache, *out = block, number);
     else
         free(block);
-    return passed ? 0 : met < 0 ? met : fail(-EIO, "the tape ends before the file's data");
+    return passed ? 0 : met < 0 ? met : fail(-ENODATA, "the tape ends before the file's data");
 }
 
 static bool is_just_ahead(const struct volume *volume, uint64_t number)
@@ -237,6 +238,8 @@ static int assign_blame(struct volume *volume, int rc)
 {
     KEEP_ERROR_SCOPE();
     bool damaged = (rc == -EIO || rc == -ENODATA) && append_confirm_cartridge(volume) == 0;
+    if (damaged && rc == -ENODATA && !volume->failed)
+        doubt_note_early_end(volume);
     return damaged ? -EBADMSG : -EIO;
 }
 

@@ -3,9 +3,9 @@
 #include <inttypes.h>
 
 #include "fs/volume/append.h"
+#include "fs/volume/doubt.h"
 #include "fs/volume/reader.h"
 #include "fs/volume/scan.h"
-#include "fs/volume/stash.h"
 #include "fs/volume/worker.h"
 
 enum verdict { GOOD, BAD, BAD_AND_LIVE };
@@ -17,7 +17,7 @@ struct finding {
 };
 
 /* A piece of a file that the pass did not find good. */
-struct doubt {
+struct suspect {
     struct piece piece;
     uint64_t node;
     bool known_bad;
@@ -34,8 +34,8 @@ struct pass {
     struct ids unreadable; /* block numbers, rising */
     struct finding *findings;
     size_t finding_count, finding_capacity;
-    struct doubt *doubts;
-    size_t doubt_count, doubt_capacity;
+    struct suspect *suspects;
+    size_t suspect_count, suspect_capacity;
 };
 
 static int see_object(void *context, int met, const void *data, size_t size)
@@ -100,16 +100,6 @@ static bool ends_early(const struct pass *pass)
     return pass->scan.at.record <= pass->volume->newest.record && !pass->saw_newest_index;
 }
 
-/* An open that took the index from the stash has not seen the end of the tape. The next one must.
- */
-static void doubt_stashed_index(struct volume *volume)
-{
-    stash_distrust(volume);
-    LOCK_SCOPE(&volume->lock);
-    if (!*volume->ledger.incomplete)
-        ledger_set_incomplete(&volume->ledger, "the tape ends before its newest index");
-}
-
 /* On the drive thread. */
 static int read_tape(struct volume *volume, void *context)
 {
@@ -129,7 +119,7 @@ static int read_tape(struct volume *volume, void *context)
         rc = 0;
     } else if (!rc && ends_early(pass)) {
         note_other(pass, pass->scan.at.record, "the tape ends here, before its newest index");
-        doubt_stashed_index(volume);
+        doubt_note_early_end(volume);
     }
     drive_watch_health(volume->drive, &volume->health);
     return rc;
@@ -156,10 +146,10 @@ static void weigh(struct pass *pass, uint64_t node, const struct piece *piece)
         return;
     if (found && found->verdict == BAD)
         found->verdict = BAD_AND_LIVE;
-    pass->doubts =
-        xgrow(pass->doubts, pass->doubt_count, &pass->doubt_capacity, sizeof *pass->doubts);
-    pass->doubts[pass->doubt_count++] =
-        (struct doubt){*piece, node, found || touches_unreadable(pass, piece)};
+    pass->suspects =
+        xgrow(pass->suspects, pass->suspect_count, &pass->suspect_capacity, sizeof *pass->suspects);
+    pass->suspects[pass->suspect_count++] =
+        (struct suspect){*piece, node, found || touches_unreadable(pass, piece)};
 }
 
 static void weigh_files(struct pass *pass)
@@ -185,11 +175,11 @@ static bool reads_well(struct volume *volume, const struct piece *piece)
 static void name_damaged_files(struct pass *pass)
 {
     AUTO_IDS struct ids damaged = {0};
-    if (pass->doubt_count)
-        qsort(pass->doubts, pass->doubt_count, sizeof *pass->doubts, piece_compare);
-    for (size_t i = 0; i < pass->doubt_count; i++)
-        if (pass->doubts[i].known_bad || !reads_well(pass->volume, &pass->doubts[i].piece))
-            ids_add(&damaged, pass->doubts[i].node);
+    if (pass->suspect_count)
+        qsort(pass->suspects, pass->suspect_count, sizeof *pass->suspects, piece_compare);
+    for (size_t i = 0; i < pass->suspect_count; i++)
+        if (pass->suspects[i].known_bad || !reads_well(pass->volume, &pass->suspects[i].piece))
+            ids_add(&damaged, pass->suspects[i].node);
     pass->damage->files =
         state_each_path(pass->volume, &damaged, pass->damage->file, pass->damage->context);
 
@@ -224,7 +214,7 @@ int verify_pass(struct volume *volume, const struct volume_progress *progress,
     }
     ids_free(&pass.unreadable);
     free(pass.findings);
-    free(pass.doubts);
+    free(pass.suspects);
     return rc;
 }
 

@@ -115,8 +115,19 @@ test_a_cut_by_hand_leaves_its_proof_in_the_memory_chip() {
 test_an_image_that_has_lost_its_end_is_in_doubt() {
     three_sessions
     truncate -s -15000 tape.img
-    assert_status 1 mamfs verify tape.img
-    assert_in_doubt tape.img generation
+    cp -a "$MAMFS_CATALOG" vouching
+    local command
+    # With the index at hand, an open moves no tape, so it takes a read to find the end.
+    for command in "verify tape.img" "get tape.img --to got" "copy tape.img 1.img --emulate lto8" \
+        "copy tape.img 2.img --emulate lto8 --compact"; do
+        rm -r "$MAMFS_CATALOG"
+        cp -a vouching "$MAMFS_CATALOG"
+        # shellcheck disable=SC2086
+        assert_fails "$DOUBT" mamfs $command
+        assert_in_doubt tape.img generation
+    done
+    assert_in_doubt 1.img "it is a copy"
+    assert_in_doubt 2.img "it is a copy"
 }
 
 test_an_image_that_was_rolled_back_is_in_doubt_and_a_backup_of_one_is_not() {

@@ -6,6 +6,7 @@
  * A cut that no witness can know of leaves a tape like one that a crash ended. Only then is a
  * command exempt from the first half: where the cut spares the newest index that its witnesses know
  * of. The rescue script has no catalog, and `find` cannot tell which cartridge a blank one was.
+ * A compact copy that has failed, naming the damaged files that it left out, is sound without them.
  */
 #pragma once
 

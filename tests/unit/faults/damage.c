@@ -250,8 +250,9 @@ Test(damage, verify_reads_in_one_pass_whatever_it_meets)
 {
     write_files("lto8", true);
     AUTO_TAPE_BYTES struct tape_bytes tape = rig_tape();
-    for (size_t block = 6; block < tape.count - 4; block += 5)
-        OK(emu_damage(rig_emu(), block, block % 2 ? EMU_UNREADABLE : 4321));
+    const size_t first = tape_bytes_filemark(&tape, 0) + 4; /* however long the label is */
+    for (size_t block = first; block < tape.count - 4; block += 5)
+        OK(emu_damage(rig_emu(), block, (block - first) % 2 ? EMU_UNREADABLE : 4321));
     rig_mount();
     struct emu_report before, after;
     struct volume_damage damage;
