@@ -1,16 +1,15 @@
 #include "fs/catalog/keeper.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <semaphore.h>
 #include <signal.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/resource.h>
-#include <uuid.h>
 
 #include "fs/catalog/slice.h"
 #include "fs/catalog/store.h"
+#include "fs/catalog/witness.h"
 #include "tape/base/memory.h"
 #include "tape/base/path.h"
 
@@ -19,8 +18,7 @@ enum { BACKGROUND_NICENESS = 10 };
 
 struct keeper {
     char *folder;
-    char image[CATALOG_TEXT_SIZE], replaced_image[CATALOG_TEXT_SIZE];
-    char *path; /* of the image; or NULL */
+    struct witness_image image, replaced_image;
     struct volume *volume;
     pthread_t thread;
     bool running, complained, checked;
@@ -166,7 +164,7 @@ static int update_entry(struct keeper *keeper)
     struct store_request request = {
         .cartridge = catalog_cartridge_from_info(&info),
         .replaced_uuid = info.replaced_uuid,
-        .replaced_image = keeper->replaced_image,
+        .replaced_image = keeper->replaced_image.identity,
         .fill = is_the_tapes ? store_tree : NULL,
         .context = keeper,
         .shrunk = keeper->shrunk,
@@ -177,8 +175,8 @@ static int update_entry(struct keeper *keeper)
     };
     read_damage(keeper, &request.damage);
     request.cartridge.verified = *info.incomplete ? 0 : keeper->verified;
-    CATALOG_SET_TEXT(request.cartridge.image, keeper->image);
-    CATALOG_SET_TEXT(request.cartridge.path, keeper->path ? keeper->path : "");
+    CATALOG_SET_TEXT(request.cartridge.image, keeper->image.identity);
+    CATALOG_SET_TEXT(request.cartridge.path, keeper->image.path);
     result = store_cartridge(keeper->folder, &request);
     free(request.damage.files);
     keeper->checked |= result == 0;
@@ -215,61 +213,28 @@ static void *keeper_run(void *context)
     return NULL;
 }
 
-/* Paths and inode numbers are used again for other files; with the time of birth they are not. */
-static void identify_image(const char *path, char identity[CATALOG_TEXT_SIZE])
-{
-    struct statx st;
-    if (path && statx(AT_FDCWD, path, 0, STATX_TYPE | STATX_INO | STATX_BTIME, &st) == 0 &&
-        S_ISREG(st.stx_mode) && (st.stx_mask & STATX_BTIME) && st.stx_btime.tv_sec > 0)
-        snprintf(identity, CATALOG_TEXT_SIZE, "%u:%u:%llu:%lld.%09u", st.stx_dev_major,
-                 st.stx_dev_minor, (unsigned long long)st.stx_ino, (long long)st.stx_btime.tv_sec,
-                 st.stx_btime.tv_nsec);
-}
-
 struct keeper *keeper_new(const char *folder, const char *device, const char *replaced_image)
 {
     struct keeper *keeper = xcalloc(1, sizeof *keeper);
     keeper->folder = folder ? xstrdup(folder) : NULL;
     sem_init(&keeper->wanted, 0, 0);
     pthread_mutex_init(&keeper->using_volume, NULL);
-    struct stat st;
-    if (stat(device, &st) == 0 && S_ISREG(st.st_mode))
-        keeper->path = realpath(device, NULL);
-    identify_image(device, keeper->image);
-    identify_image(replaced_image, keeper->replaced_image);
+    keeper->image = witness_image_of(device);
+    keeper->replaced_image = witness_image_of(replaced_image);
     return keeper;
-}
-
-/* Whether the entry was made from an image file that is still there, and is not this one. */
-static bool is_of_another_image(const struct keeper *keeper, const struct catalog_cartridge *entry)
-{
-    char there[CATALOG_TEXT_SIZE] = "";
-    identify_image(entry->path, there);
-    bool is_this = *there ? strcmp(there, keeper->image) == 0
-                          : keeper->path && strcmp(entry->path, keeper->path) == 0;
-    return !is_this && access(entry->path, F_OK) == 0 && strcmp(there, entry->image) == 0;
 }
 
 static struct volume_witness recall(void *context, const char *uuid)
 {
     const struct keeper *keeper = context;
-    struct catalog_cartridge entry;
-    KEEP_ERROR_SCOPE();
-    if (store_recall(keeper->folder, uuid, &entry) < 0)
-        return (struct volume_witness){0};
-    return (struct volume_witness){.generation = entry.generation,
-                                   .index_checksum = entry.index_checksum,
-                                   .files = entry.settled ? entry.files : TAPE_UNKNOWN,
-                                   .reach = entry.reach,
-                                   .written = entry.written,
-                                   .of_another_image = is_of_another_image(keeper, &entry)};
+    return witness_recall(keeper->folder, uuid, &keeper->image);
 }
 
 static void note_overwritten(void *context, const char *uuid, const char *serial)
 {
     struct keeper *keeper = context;
     KEEP_ERROR_SCOPE();
-    if (catalog_note_overwritten(keeper->folder, uuid, serial, keeper->image) < 0)
+    if (catalog_note_overwritten(keeper->folder, uuid, serial, keeper->image.identity) < 0)
         complain(keeper);
 }
 
@@ -284,16 +249,6 @@ void keeper_connect(struct keeper *keeper, struct volume_options *options)
     options->overwritten = note_overwritten;
     options->has_news = keeper_wake;
     options->context = keeper;
-}
-
-void keeper_note_erased(const char *device, const struct mam_volume *mam)
-{
-    AUTO_FREE char *folder = catalog_folder();
-    struct keeper *keeper = keeper_new(folder, device, NULL);
-    char uuid[VOLUME_UUID_TEXT];
-    uuid_unparse_lower(mam->anchor.uuid, uuid);
-    note_overwritten(keeper, uuid, mam->serial);
-    keeper_free(keeper);
 }
 
 void keeper_start(struct keeper *keeper, struct volume *volume)
@@ -313,26 +268,12 @@ void keeper_start(struct keeper *keeper, struct volume *volume)
     pthread_sigmask(SIG_SETMASK, &before, NULL);
 }
 
-static void add_if_damaged(void *nodes, const char *folder, const struct catalog_entry *entry)
-{
-    (void)folder;
-    if (entry->condition == CATALOG_DAMAGED)
-        ids_add(nodes, entry->node);
-}
-
 struct ids keeper_damaged_nodes(struct keeper *keeper)
 {
     struct volume_info info;
     volume_info(keeper->volume, &info);
     struct ids nodes = volume_damaged_nodes(keeper->volume);
-    struct catalog_cartridge entry;
-    struct catalog *catalog = NULL;
-    if (store_recall(keeper->folder, info.uuid, &entry) == 0 && entry.damaged &&
-        catalog_open(keeper->folder, CATALOG_SNAPSHOT, &catalog) == 0)
-        /* An entry that is being rewritten fails its check, and has given its files all the same.
-         */
-        (void)!catalog_search(catalog, &entry, &(struct catalog_query){0}, add_if_damaged, &nodes);
-    catalog_close(catalog);
+    witness_add_damaged(keeper->folder, info.uuid, &nodes);
     ids_sort(&nodes);
     return nodes;
 }
@@ -370,6 +311,5 @@ void keeper_free(struct keeper *keeper)
     sem_destroy(&keeper->wanted);
     pthread_mutex_destroy(&keeper->using_volume);
     free(keeper->folder);
-    free(keeper->path);
     free(keeper);
 }

@@ -34,6 +34,3 @@ void keeper_stop(struct keeper *keeper);
 void keeper_finish(struct keeper *keeper);
 /* Stops it, if need be. */
 void keeper_free(struct keeper *keeper);
-
-/* For one who has erased some of a tape by hand, with no volume open. `mam` is as it was before. */
-void keeper_note_erased(const char *device, const struct mam_volume *mam);

@@ -4,7 +4,7 @@
 #include <errno.h>
 #include <string.h>
 
-#include "fs/catalog/keeper.h"
+#include "fs/catalog/witness.h"
 #include "fs/cli/control.h"
 #include "mam/mam.h"
 #include "tape/base/bytes.h"
@@ -70,7 +70,8 @@ static int destroy(const struct request *request, bool erase)
     result = write_marks_or_erase(request, request->flags, erase);
     if (result < 0)
         return result;
-    keeper_note_erased(request->device, &mam);
+    if (witness_note_erased(request->device, &mam) < 0)
+        notice("the catalog still lists the old files: %s", error_text());
     /*
      * Not every drive can show that the tape has changed since, and `ls` would list what is gone.
      * The anchor stays with what is left of a volume, as the proof that there was more.

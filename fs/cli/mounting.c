@@ -88,8 +88,7 @@ static int volume_start(const struct mounting *mounting, struct session *session
     return session_open(session, mounting->device, &wanted);
 }
 
-/* One time that the volume is mounted. There is another only if it holds data with nowhere to go.
- */
+/* One mount of the volume. Another follows only if it holds data that has nowhere to go. */
 struct stint {
     struct adapter *adapter;
     struct control_server *control; /* NULL if it could not be mounted */
@@ -187,8 +186,7 @@ static int volume_keep_mounted(struct mounting *mounting, struct session *sessio
         if (wishes.eject)
             volume_eject_at_finish(session->volume);
 
-        /* One signal may be a shutdown's. Another, after the daemon has said why it stays, insists.
-         */
+        /* One signal may be a shutdown's. A second, once the daemon has said why, insists. */
         bool force = wishes.force || (signals_before && daemon_stop_asked());
         daemon_copy_notices(&stint->notices);
         if (volume_let_go(mounting, session, site, force))

@@ -124,17 +124,16 @@ static void decide_access(struct volume *volume, const struct tail *tail, const 
 }
 
 /* The volume carries a doubt from now on, on tape too, until a repair accepts the loss. */
-static void settle_doubt(struct volume *volume, const char *found)
+static void settle_doubt(struct volume *volume, struct doubt *doubt)
 {
-    const char *reason = *volume->ledger.incomplete ? volume->ledger.incomplete : found;
-    if (!*reason)
-        return;
     LOCK_SCOPE(&volume->lock);
-    if (volume->options.repair && !volume->read_only) {
-        notice("giving up what may be missing: %s", reason);
+    if (*volume->ledger.incomplete)
+        snprintf(doubt->reason, sizeof doubt->reason, "%s", volume->ledger.incomplete);
+    if (*doubt->reason && volume->options.repair && !volume->read_only) {
+        notice("giving up what may be missing: %s", doubt->reason);
         changes_incomplete(volume, "");
-    } else if (reason == found) {
-        changes_incomplete(volume, found);
+    } else if (*doubt->reason && !*volume->ledger.incomplete) {
+        changes_incomplete(volume, doubt->reason);
     }
 }
 
@@ -232,7 +231,7 @@ static int resume(struct volume *volume, const struct search *search, const stru
     if (volume->options.generation)
         return 0;
 
-    settle_doubt(volume, doubt.reason);
+    settle_doubt(volume, &doubt);
     bool clean_end = search->found && search->is_last && tail->end.offset == 0;
     bool recover = tail->members || changed.count || removed.count || !search->found ||
                    volume->changes.incomplete ||
@@ -246,6 +245,9 @@ static int resume(struct volume *volume, const struct search *search, const stru
         note_clean_end(volume);
     else
         notice("the tape ends with records that are damaged or not the volume's; they are kept");
+    /* A repair that could not be written has accepted nothing. */
+    if (volume->read_only && *doubt.reason)
+        ledger_set_incomplete(&volume->ledger, doubt.reason);
     return 0;
 }
 

@@ -246,6 +246,8 @@ void space_ask(struct volume *volume)
             min_u64(said.remaining, volume->appender.unflushed ? space->remaining : NO_LIMIT);
     if (past_warning)
         space->remaining = 0;
+    if (space->remaining)
+        space->overdrawn = 0;
     space->unasked = 0;
 }
 

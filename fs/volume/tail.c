@@ -8,6 +8,9 @@
 #include "fs/volume/replay.h"
 #include "fs/volume/scan.h"
 
+/* Whose a record is, going by its first block. */
+enum origin { OURS, OURS_GARBLED, FOREIGN };
+
 struct follower {
     struct volume *volume;
     struct tail *tail;
@@ -23,14 +26,24 @@ struct follower {
     uint64_t index_record;      /* the last record known to hold no changes */
     struct ids unread, garbled; /* others, which may hide some */
     uint64_t member_end;        /* in this record, of the last member that was found */
-    bool foreign;               /* this record does not start as ours do */
+    enum origin origin;         /* of this record */
 };
+
+/* Bytes of no known kind are our own, garbled, if MAM says that a mount was writing. */
+static enum origin origin_of(const struct volume *volume, const void *block, size_t size)
+{
+    enum holding holding = identify_block(block, size);
+    if (holding == HOLDS_DAMAGED_LABEL)
+        return OURS;
+    bool was_writing = state_has_anchor(volume) && volume->mam.anchor.in_use;
+    return holding == HOLDS_UNKNOWN && was_writing ? OURS_GARBLED : FOREIGN;
+}
 
 static int see_object(void *context, int met, const void *data, size_t size)
 {
     struct follower *follower = context;
     if (met != DRIVE_FILEMARK && follower->scan.at.offset == 1)
-        follower->foreign = met == DRIVE_BLOCK && identify_block(data, size) != HOLDS_DAMAGED_LABEL;
+        follower->origin = met == DRIVE_BLOCK ? origin_of(follower->volume, data, size) : OURS;
     return volume_progress_step(&follower->volume->options.scan, follower->scan.total, 0);
 }
 
@@ -180,7 +193,9 @@ static int take_member(struct follower *follower, const struct note *note)
  */
 static void check_for_gap(struct follower *follower, const struct note *note, bool met_fault)
 {
-    bool foreign = follower->foreign && !follower->member_end && !note;
+    bool empty_handed = !follower->member_end && !note && follower->scan.bytes;
+    bool foreign = empty_handed && follower->origin == FOREIGN;
+    met_fault |= empty_handed && follower->origin == OURS_GARBLED;
     bool gap = note ? note->offset != follower->member_end
                     : met_fault && follower->scan.bytes > follower->member_end + TAR_TRAILER;
     if (met_fault && !foreign)

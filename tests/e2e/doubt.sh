@@ -182,6 +182,23 @@ test_repair_accepts_the_loss_and_uses_no_number_twice() {
     assert_quiet mamfs put tape.img s2
 }
 
+test_a_repair_that_fails_to_write_accepts_nothing() {
+    three_sessions dlt4000
+    cut_at 4
+    mamfs emu tape.img --write-error-block 1
+    assert_fails "could not be written" mamfs repair tape.img
+    assert_fails "$DOUBT" mamfs verify tape.img
+}
+
+test_a_record_that_reads_as_zeros_after_a_crash_is_a_doubt() {
+    crashed_tail
+    mamfs tape tape.img seek "$last_block"
+    head -c 4096 /dev/zero >zeros
+    mamfs tape tape.img raw 0a0000100000 --out zeros
+    mamfs tape tape.img raw 100000000100
+    assert_fails "part of record 3 is damaged" mamfs get tape.img --to out
+}
+
 test_repair_takes_back_the_doubt_that_a_copy_inherited() {
     three_sessions
     cut_at 4
