@@ -75,7 +75,7 @@ static struct ids nodes_of(struct volume *volume, enum volume_paths which)
 }
 
 /* A path that is in use again is lost, or not, as what it names now. */
-static uint64_t each_unremoved(struct volume *volume, path_fn *each, void *context)
+static void each_unremoved(struct volume *volume, path_fn *each, void *context)
 {
     AUTO_BUF struct buf paths = {0};
     pthread_mutex_lock(&volume->lock);
@@ -84,25 +84,20 @@ static uint64_t each_unremoved(struct volume *volume, path_fn *each, void *conte
     pthread_mutex_unlock(&volume->lock);
 
     KEEP_ERROR_SCOPE();
-    uint64_t count = 0;
     struct stat st;
-    for (const char *path = NULL; buf_next_string(&paths, &path);) {
-        if (volume_resolve(volume, path, &st) == 0)
-            continue;
-        count++;
-        if (each)
+    for (const char *path = NULL; buf_next_string(&paths, &path);)
+        if (volume_resolve(volume, path, &st) != 0)
             each(context, path);
-    }
-    return count;
 }
 
-uint64_t volume_each_path(struct volume *volume, enum volume_paths which, path_fn *each,
-                          void *context)
+void volume_each_path(struct volume *volume, enum volume_paths which, path_fn *each, void *context)
 {
-    if (which == VOLUME_UNREMOVED)
-        return each_unremoved(volume, each, context);
+    if (which == VOLUME_UNREMOVED) {
+        each_unremoved(volume, each, context);
+        return;
+    }
     AUTO_IDS struct ids nodes = nodes_of(volume, which);
-    return state_each_path(volume, &nodes, each, context);
+    state_each_path(volume, &nodes, each, context);
 }
 
 bool volume_is_cut_short(struct volume *volume, uint64_t node)

@@ -134,9 +134,9 @@ enum volume_paths {
     VOLUME_CUT_SHORT,      /* see VOLUME_XATTR_CUT_SHORT */
 };
 
-/* Calls `each`, unless it is NULL, with every path of the set. Returns how many there are. */
-uint64_t volume_each_path(struct volume *volume, enum volume_paths which,
-                          void (*each)(void *context, const char *path), void *context);
+/* Calls `each` with every path of the set. */
+void volume_each_path(struct volume *volume, enum volume_paths which,
+                      void (*each)(void *context, const char *path), void *context);
 
 /* Frees the volume. Without volume_finish() first, it writes nothing more. Takes NULL. */
 void volume_close(struct volume *volume);
