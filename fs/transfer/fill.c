@@ -95,7 +95,8 @@ static int copy_data(struct store *store, const struct source_file *file, uint64
     struct source *source = store->source;
     struct destination to = {store, node, 0};
     uint64_t size = (uint64_t)file->st.st_size;
-    bool hash_holes = size - fill_count_data(store, file) <= MOST_HASHED_HOLES;
+    bool hash_holes =
+        size <= MOST_HASHED_HOLES || size - fill_count_data(store, file) <= MOST_HASHED_HOLES;
     struct volume_extent extent;
     int result;
     while ((result = source->next_extent(source, file, to.offset, &extent)) == 0) {
