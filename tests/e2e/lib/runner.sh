@@ -18,12 +18,19 @@ harness_processes() {
 # Daemons get time to finish, since a leak is reported only at exit. Killing a hung one ends its
 # FUSE connection, which frees whatever was waiting on it.
 harness_clear_up() {
-    local point pid tries=$1
+    local pid tries=$1
+    harness_detach_mounts
+    while [ -n "$(harness_processes)" ] && ((tries-- > 0)); do sleep 0.05; done
+    for pid in $(harness_processes); do kill -KILL "$pid" 2>/dev/null; done
+    # A daemon that held unsaved data has mounted itself again.
+    harness_detach_mounts
+}
+
+harness_detach_mounts() {
+    local point
     while read -r point; do
         detach_mount "$point"
     done < <(mounts_below "$TEST_HOME")
-    while [ -n "$(harness_processes)" ] && ((tries-- > 0)); do sleep 0.05; done
-    for pid in $(harness_processes); do kill -KILL "$pid" 2>/dev/null; done
 }
 
 harness_remove_home() {
