@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "tape/drive.h"
+#include "tape/drive/drive.h"
 
 enum {
     MAM_UUID_SIZE = 16,

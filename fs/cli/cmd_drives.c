@@ -5,7 +5,7 @@
 #include "fs/cli/control.h"
 #include "fs/cli/output.h"
 #include "tape/base/memory.h"
-#include "tape/node.h"
+#include "tape/scsi/sysfs.h"
 
 static const char *or_dash(const char *text)
 {

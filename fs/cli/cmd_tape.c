@@ -9,8 +9,8 @@
 #include "mam/mam.h"
 #include "tape/base/bytes.h"
 #include "tape/base/text.h"
-#include "tape/manual.h"
-#include "tape/scsi.h"
+#include "tape/drive/manual.h"
+#include "tape/scsi/scsi.h"
 
 struct request {
     const char *device;

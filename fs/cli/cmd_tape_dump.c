@@ -19,7 +19,7 @@
 #include "tape/base/bytes.h"
 #include "tape/base/io.h"
 #include "tape/base/memory.h"
-#include "tape/key.h"
+#include "tape/drive/key.h"
 
 /* Hidden, so that a glob of the folder gives only records. */
 #define LOG_NAME ".mamfs-dump"

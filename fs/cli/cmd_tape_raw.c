@@ -10,8 +10,8 @@
 #include "tape/base/io.h"
 #include "tape/base/memory.h"
 #include "tape/base/text.h"
-#include "tape/cdb.h"
-#include "tape/sense.h"
+#include "tape/scsi/cdb.h"
+#include "tape/scsi/sense.h"
 
 enum { BYTES_A_LINE = 16 };
 

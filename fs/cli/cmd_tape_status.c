@@ -7,7 +7,7 @@
 #include "fs/cli/control.h"
 #include "fs/cli/output.h"
 #include "tape/base/memory.h"
-#include "tape/manual.h"
+#include "tape/drive/manual.h"
 
 static const char *const state_names[] = {
     [DRIVE_READY] = "ready",       [DRIVE_EMPTY] = "empty",

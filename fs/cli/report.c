@@ -5,7 +5,7 @@
 #include "fs/cli/output.h"
 #include "tape/base/bytes.h"
 #include "tape/base/memory.h"
-#include "tape/scsi.h"
+#include "tape/scsi/scsi.h"
 
 json_object *report_new(const char *device, const char *directory)
 {

@@ -7,7 +7,7 @@
 #include <json-c/json.h>
 
 #include "fs/volume/volume.h"
-#include "tape/health.h"
+#include "tape/drive/health.h"
 
 /* A report with every part null. `directory` is NULL unless the device is mounted. */
 json_object *report_new(const char *device, const char *directory);

@@ -3,7 +3,7 @@
 #include "fs/catalog/keeper.h"
 #include "fs/cli/control.h"
 #include "tape/base/memory.h"
-#include "tape/key.h"
+#include "tape/drive/key.h"
 
 struct session_private {
     struct keeper *keeper;

@@ -4,7 +4,7 @@
 
 #include "fs/transfer/source.h"
 #include "tape/base/memory.h"
-#include "tape/manual.h"
+#include "tape/drive/manual.h"
 
 struct volume_source {
     struct source source;

@@ -12,7 +12,7 @@
 #include "fs/format/heading.h"
 #include "fs/volume/files.h"
 #include "fs/volume/ledger.h"
-#include "tape/health.h"
+#include "tape/drive/health.h"
 
 /* What the tape has not been told yet. */
 struct changes {

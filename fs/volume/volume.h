@@ -9,7 +9,7 @@
 
 #include "fs/volume/ids.h"
 #include "mam/mam.h"
-#include "tape/drive.h"
+#include "tape/drive/drive.h"
 
 struct volume;
 

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "tape/transport.h"
+#include "tape/scsi/transport.h"
 
 /*
  * Creates an image that holds a blank cartridge of `model`, loaded. A capacity of 0 means the

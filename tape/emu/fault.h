@@ -9,7 +9,7 @@
 
 #include <stdbool.h>
 
-#include "tape/transport.h"
+#include "tape/scsi/transport.h"
 
 enum { EMU_DAMAGE_MAX = 64, EMU_ALERT_FLAGS = 64 };
 

@@ -4,7 +4,7 @@
 #include "tape/base/bytes.h"
 #include "tape/emu/cipher.h"
 #include "tape/emu/clock.h"
-#include "tape/scsi.h"
+#include "tape/scsi/scsi.h"
 
 struct emu_sense {
     uint8_t key, flags; /* flags: SENSE_FILEMARK, SENSE_EOM and SENSE_ILI */

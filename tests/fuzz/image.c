@@ -7,9 +7,9 @@
 
 #include "tape/base/checksum.h"
 #include "tape/base/io.h"
+#include "tape/drive/health.h"
 #include "tape/emu/emu.h"
 #include "tape/emu/state.h"
-#include "tape/health.h"
 #include "tests/fuzz/fuzz.h"
 
 enum {

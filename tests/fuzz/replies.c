@@ -2,11 +2,11 @@
 #include <errno.h>
 #include <string.h>
 
+#include "tape/drive/health.h"
+#include "tape/drive/manual.h"
 #include "tape/emu/emu.h"
-#include "tape/health.h"
-#include "tape/manual.h"
-#include "tape/reply.h"
-#include "tape/sense.h"
+#include "tape/scsi/reply.h"
+#include "tape/scsi/sense.h"
 #include "tests/fuzz/fuzz.h"
 
 /* A transport that either records the emulator's replies, or plays an input as replies. */

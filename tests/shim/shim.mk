@@ -1,7 +1,7 @@
 # It is preloaded into programs that have no sanitizer, so it takes neither CFLAGS nor our objects.
-SHIM_SOURCES := tests/shim/sg_shim.c $(wildcard tape/emu/*.c tape/base/*.c)
+SHIM_SOURCES := tests/shim/sg_shim.c $(filter tape/emu/% tape/base/%,$(SOURCES))
 
-$(BUILD)/sg-shim.so: $(SHIM_SOURCES) $(wildcard tape/*.h tape/emu/*.h tape/base/*.h)
+$(BUILD)/sg-shim.so: $(SHIM_SOURCES) $(wildcard tape/*/*.h)
 	@mkdir -p $(@D)
 	$(CC) $(PROJECT_FLAGS) $(WARNINGS) -g -fPIC -fvisibility=hidden -shared $(SHIM_SOURCES) \
 	    -Wl,--as-needed $(LIBS) -o $@

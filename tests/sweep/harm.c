@@ -6,10 +6,10 @@
 #include "mam/mam.h"
 #include "tape/base/bytes.h"
 #include "tape/base/memory.h"
+#include "tape/drive/manual.h"
 #include "tape/emu/emu.h"
 #include "tape/emu/fault.h"
 #include "tape/emu/image.h"
-#include "tape/manual.h"
 
 const char *const HARM_NAMES[HARM_KINDS] = {"none", "unreadable", "erase", "filemark", "truncate"};
 

@@ -6,7 +6,7 @@
 #include "tape/base/memory.h"
 #include "tape/emu/emu.h"
 #include "tape/emu/report.h"
-#include "tape/scsi.h"
+#include "tape/scsi/scsi.h"
 
 enum { LONGEST_LAG = 40 };
 

@@ -1,7 +1,7 @@
 /* A transport around the emulator that strikes at one command, and watches where writes land. */
 #pragma once
 
-#include "tape/drive.h"
+#include "tape/drive/drive.h"
 
 enum fault {
     FAULT_POWER,

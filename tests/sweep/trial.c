@@ -10,8 +10,8 @@
 
 #include "tape/base/bytes.h"
 #include "tape/base/memory.h"
+#include "tape/drive/manual.h"
 #include "tape/emu/emu.h"
-#include "tape/manual.h"
 #include "tests/support/random.h"
 #include "tests/support/scratch.h"
 #include "tests/sweep/promise.h"

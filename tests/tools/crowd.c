@@ -11,7 +11,7 @@
 #include "tape/base/bytes.h"
 #include "tape/base/memory.h"
 #include "tape/base/text.h"
-#include "tape/health.h"
+#include "tape/drive/health.h"
 #include "tests/support/files.h"
 #include "tests/support/random.h"
 

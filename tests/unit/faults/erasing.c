@@ -2,7 +2,7 @@
 #include <string.h>
 
 #include "tape/emu/emu.h"
-#include "tape/scsi.h"
+#include "tape/scsi/scsi.h"
 #include "tests/support/scratch.h"
 #include "tests/unit/faults/rig.h"
 

@@ -6,7 +6,7 @@
 #include "tape/base/bytes.h"
 #include "tape/base/memory.h"
 #include "tape/emu/emu.h"
-#include "tape/scsi.h"
+#include "tape/scsi/scsi.h"
 #include "tests/support/random.h"
 #include "tests/support/scratch.h"
 

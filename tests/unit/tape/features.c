@@ -1,7 +1,7 @@
 /* Cartridge memory, encryption and health, on the models that have them and those that do not. */
-#include "tape/cdb.h"
-#include "tape/health.h"
-#include "tape/reply.h"
+#include "tape/drive/health.h"
+#include "tape/scsi/cdb.h"
+#include "tape/scsi/reply.h"
 #include "tests/unit/tape/rig.h"
 
 enum { FIRST_WITH_MAM = 2, FIRST_WITH_KEYS = 3, MAM_SPACE = 0x0004 };

@@ -1,4 +1,4 @@
-#include "tape/key.h"
+#include "tape/drive/key.h"
 
 #include <fcntl.h>
 

@@ -1,6 +1,6 @@
 /* Sense data and replies, as bytes. */
-#include "tape/reply.h"
-#include "tape/sense.h"
+#include "tape/scsi/reply.h"
+#include "tape/scsi/sense.h"
 #include "tests/unit/tape/rig.h"
 
 #define BYTES(text) text, sizeof(text) - 1

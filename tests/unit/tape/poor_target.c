@@ -2,7 +2,7 @@
  * A drive with the gaps that were measured in tgt (tests/rigs/README.md): no LOCATE, a false
  * position, short blocks garbled. tests/e2e/guest.sh meets the real one.
  */
-#include "tape/core.h"
+#include "tape/drive/core.h"
 #include "tests/unit/tape/rig.h"
 
 static struct rig rig;

@@ -7,9 +7,9 @@
 #include <string.h>
 
 #include "tape/base/bytes.h"
-#include "tape/drive.h"
+#include "tape/drive/drive.h"
 #include "tape/emu/fault.h"
-#include "tape/scsi.h"
+#include "tape/scsi/scsi.h"
 
 enum { MODEL_COUNT = 8, RIG_BLOCK = 1000 };
 extern const char *const models[MODEL_COUNT];

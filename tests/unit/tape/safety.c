@@ -1,7 +1,7 @@
 /* Resets, foreign moves and write errors: earlier records stay, and no loss goes untold. */
-#include "tape/core.h"
-#include "tape/health.h"
-#include "tape/manual.h"
+#include "tape/drive/core.h"
+#include "tape/drive/health.h"
+#include "tape/drive/manual.h"
 #include "tests/unit/tape/rig.h"
 
 static struct rig rig;

@@ -1,7 +1,7 @@
 /* The core against replies written out from the manuals, with no emulator to agree with it. */
 #include "tape/base/text.h"
-#include "tape/core.h"
-#include "tape/health.h"
+#include "tape/drive/core.h"
+#include "tape/drive/health.h"
 #include "tests/unit/tape/rig.h"
 
 /* One expected command: how its CDB starts, and the answer. All in hex. */

@@ -10,8 +10,8 @@
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
-#include "tape/cdb.h"
-#include "tape/sg.h"
+#include "tape/scsi/cdb.h"
+#include "tape/scsi/sg.h"
 #include "tests/support/scratch.h"
 #include "tests/unit/tape/rig.h"
 

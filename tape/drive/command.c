@@ -1,0 +1,255 @@
+/* Sending one command: when it may be sent again, and what its answer means. */
+#include <poll.h>
+#include <signal.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "tape/drive/core.h"
+
+enum {
+    ATTENTIONS_MOST = 32, /* a drive queues a few; more means that it is stuck */
+    NAP_FIRST_MS = 2,
+    NAP_LONGEST_MS = 1000,
+    BUSY_LIMIT_MS = 900 * 1000,
+    READY_LIMIT_MS = 3 * 3600 * 1000, /* a new LTO-9 cartridge takes up to 132 minutes */
+};
+
+/* Sleeps, longer as *waited_ms grows, and adds to it. False if a signal outside `mask` came. */
+static bool nap(struct drive *drive, unsigned *waited_ms, const char *why, const sigset_t *mask)
+{
+    if (!drive->told_waiting)
+        notice("waiting for the drive, which is %s", why);
+    drive->told_waiting = true;
+    unsigned ms = (unsigned)min_u64(NAP_FIRST_MS + *waited_ms / 8, NAP_LONGEST_MS);
+    *waited_ms += ms;
+    return ppoll(NULL, 0, &(struct timespec){ms / 1000, (long)(ms % 1000 * NS_PER_MS)}, mask) == 0;
+}
+
+/* REQUEST SENSE hands over, and clears, what any other command would have failed with. */
+static void adopt_requested_sense(struct scsi_command *command)
+{
+    struct sense sense = sense_parse(command->data, command->data_size);
+    if (!sense.deferred && sense.key != SENSE_UNIT_ATTENTION)
+        return;
+    command->status = SCSI_CHECK_CONDITION;
+    command->sense_size = min_u64(command->data_size, sizeof command->sense);
+    memcpy(command->sense, command->data, command->sense_size);
+}
+
+static int send_once(struct drive *drive, struct scsi_command *command)
+{
+    drive->sense = (struct sense){0};
+    if (cdb_may_load_microcode(command))
+        return fail(-EPERM, "refusing a WRITE BUFFER that could replace the drive's firmware");
+
+    command->status = SCSI_GOOD;
+    command->sense_size = command->resid = 0;
+    command->cause = NULL;
+    error_set("the drive did not answer %s", cdb_name(command->cdb[0]));
+    int result = drive->transport->execute(drive->transport, command);
+    if (result == -EMSGSIZE)
+        return result;
+    if (result < 0) {
+        claim_lose_track(drive);
+        return result == -ENODEV || result == -ETIMEDOUT ? -ENODEV : -EIO;
+    }
+    if (command->cdb[0] == SCSI_REQUEST_SENSE && command->status == SCSI_GOOD)
+        adopt_requested_sense(command);
+    if (command->status == SCSI_CHECK_CONDITION)
+        drive->sense = sense_parse(command->sense, min_u64(command->sense_size, SCSI_SENSE_MAX));
+    return 0;
+}
+
+static bool reports_no_error(const struct sense *sense)
+{
+    return sense->present && sense->key <= SENSE_RECOVERED_ERROR;
+}
+
+/* A drive reports a deferred error once, to whichever command comes next. */
+static void latch_deferred(struct drive *drive)
+{
+    struct sense_text words = sense_describe(&drive->sense);
+    if (drive->claim == CLAIM_NONE || (drive->claim == CLAIM_SETTLING && !drive->in_doubt)) {
+        notice("the drive reports that an earlier program's command failed: %s", words.text);
+        return;
+    }
+    if (!drive->deferred[0])
+        snprintf(drive->deferred, sizeof drive->deferred,
+                 "data that the drive had accepted did not reach the tape: %s", words.text);
+    claim_lose_track(drive);
+    drive->in_doubt = true;
+}
+
+/* Whether a unit attention leaves the cartridge, the position and the settings as they were. */
+static bool attention_is_harmless(const struct sense *sense)
+{
+    return sense->code == ASC_LOG_CHANGED || sense->code == ASC_REMOVAL_REQUESTED ||
+           sense->code == ASC_CLEANING_REQUESTED || sense_in_family(sense, ASC_FAILURE_PREDICTED);
+}
+
+/* Sends the command until the drive has taken it up, or has news that the caller must hear. */
+static int send_until_heard(struct drive *drive, struct scsi_command *command)
+{
+    const struct sense *sense = &drive->sense;
+    unsigned waited_ms = 0;
+    for (unsigned attentions = 0; attentions < ATTENTIONS_MOST;) {
+        int result = send_once(drive, command);
+        if (result < 0)
+            return result;
+        if (command->status == SCSI_BUSY || command->status == SCSI_TASK_SET_FULL) {
+            if (waited_ms >= BUSY_LIMIT_MS)
+                break;
+            nap(drive, &waited_ms, "busy", NULL);
+            continue;
+        }
+        if (sense->deferred && sense->key != SENSE_UNIT_ATTENTION) {
+            if (!reports_no_error(sense))
+                latch_deferred(drive);
+            if (cdb_is_relative(command))
+                break;
+        } else if (sense->key != SENSE_UNIT_ATTENTION) {
+            break;
+        } else if (!attention_is_harmless(sense)) {
+            if (drive->claim == CLAIM_HELD || cdb_is_relative(command))
+                break;
+            drive->attentions++;
+        }
+        attentions++;
+    }
+    return 0;
+}
+
+static bool is_unloaded(const struct sense *sense)
+{
+    return sense->key == SENSE_NOT_READY &&
+           (sense_in_family(sense, ASC_NO_MEDIUM) || sense->code == ASC_LOAD_NEEDED);
+}
+
+static int explain_protection(const struct sense *sense)
+{
+    if (sense->code == ASC_NO_KEY)
+        return fail(-ENOKEY, "the cartridge is encrypted; give its key file");
+    if (sense->code == ASC_WRONG_KEY)
+        return fail(-EKEYREJECTED,
+                    "the cartridge is encrypted with another key; check the key file");
+    if (sense->code == ASC_INTEGRITY_FAILED)
+        return fail(-EIO, "an encrypted block is damaged: %s", sense_describe(sense).text);
+    if (sense_in_family(sense, ASC_WRITE_PROTECTED))
+        return fail(-EROFS, "the cartridge is write-protected; slide its tab to write to it");
+    if (sense->code == ASC_OVERWRITE_REFUSED)
+        return fail(-EROFS, "the drive is in append-only mode; eject the cartridge, then run "
+                            "`mamfs tape DEVICE append-only off`");
+    return fail(-EROFS, "the drive refuses to write here: %s", sense_describe(sense).text);
+}
+
+static int explain(const struct drive *drive, const struct scsi_command *command)
+{
+    const struct sense *sense = &drive->sense;
+    const char *name = cdb_name(command->cdb[0]);
+    if (command->status == SCSI_GOOD || (reports_no_error(sense) && !sense->deferred))
+        return 0;
+    if (command->status == SCSI_RESERVATION_CONFLICT)
+        return fail(-EBUSY, "the drive is reserved by another host; release it there");
+
+    if (command->cause)
+        return fail(-EIO, "%s", command->cause);
+
+    struct sense_text words = sense_describe_result(command);
+    if (sense->deferred)
+        return fail(-EIO, "%s failed: %s", name, words.text);
+    if (sense_is_seated(sense))
+        return fail(-ENOMEDIUM, "the cartridge is not loaded; run `mamfs tape DEVICE load`");
+    if (is_unloaded(sense))
+        return fail(-ENOMEDIUM, "no cartridge is loaded; insert one");
+    if (sense->key == SENSE_BLANK_CHECK || sense->code == ASC_END_OF_DATA_NOT_FOUND)
+        return fail(-ENODATA, "the data on the tape ends too soon: %s", words.text);
+    switch (sense->key) {
+    case SENSE_ILLEGAL_REQUEST:
+        return fail(-EOPNOTSUPP, "the drive refused %s: %s", name, words.text);
+    case SENSE_DATA_PROTECT:
+        return explain_protection(sense);
+    case SENSE_VOLUME_OVERFLOW:
+        return fail(-ENOSPC, "the tape is at its physical end; go on with another cartridge");
+    default:
+        return fail(-EIO, "%s failed: %s", name, words.text);
+    }
+}
+
+int command_try(struct drive *drive, struct scsi_command *command)
+{
+    int result = claim_check(drive);
+    if (result == 0)
+        result = send_until_heard(drive, command);
+    if (result < 0)
+        return result;
+
+    const struct sense *sense = &drive->sense;
+    if (drive->claim == CLAIM_HELD) {
+        if (sense->key == SENSE_UNIT_ATTENTION || sense_is_becoming_ready(sense))
+            return claim_upset(drive, sense_describe(sense).text);
+        if (is_unloaded(sense)) {
+            claim_lose_track(drive);
+            drive->buffer_lost = true;
+            drive->claim = CLAIM_LAPSED;
+        }
+    }
+    return explain(drive, command);
+}
+
+static bool must_wait(const struct drive *drive, int result)
+{
+    return result == -EIO && sense_is_becoming_ready(&drive->sense);
+}
+
+/* Signals get through only during a nap, so that none is missed. */
+static int try_until_ready(struct drive *drive, struct scsi_command *command)
+{
+    sigset_t all, before;
+    sigfillset(&all);
+    pthread_sigmask(SIG_BLOCK, &all, &before);
+    int result = -EIO;
+    for (unsigned waited_ms = 0; must_wait(drive, result) && waited_ms < READY_LIMIT_MS;)
+        result = nap(drive, &waited_ms, "becoming ready; a new LTO-9 cartridge can take two hours",
+                     &before)
+                     ? command_try(drive, command)
+                     : fail(-ECANCELED, "interrupted while waiting for the drive");
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    return result;
+}
+
+int command_run(struct drive *drive, struct scsi_command *command)
+{
+    int result = command_try(drive, command);
+    return must_wait(drive, result) ? try_until_ready(drive, command) : result;
+}
+
+int command_start_over(struct drive *drive, struct scsi_command *command)
+{
+    int result = command_run(drive, command);
+    if (result != -EROFS || drive->sense.code != ASC_OVERWRITE_REFUSED)
+        return result;
+    /* The leave names block 0, so the drive itself refuses it if the tape is elsewhere. */
+    struct scsi_command leave = cdb_new(SCSI_ALLOW_OVERWRITE);
+    leave.cdb[2] = command->cdb[0] == SCSI_FORMAT_MEDIUM ? OVERWRITE_FORMAT : OVERWRITE_AT_POSITION;
+    result = command_run(drive, &leave);
+    return command_is_fatal(result) ? result : command_run(drive, command);
+}
+
+int command_simple(struct drive *drive, uint8_t opcode, uint8_t byte1, uint8_t byte4)
+{
+    struct scsi_command command = cdb_new(opcode);
+    command.cdb[1] = byte1;
+    command.cdb[4] = byte4;
+    return command_run(drive, &command);
+}
+
+int command_await_ready(struct drive *drive)
+{
+    return command_simple(drive, SCSI_TEST_UNIT_READY, 0, 0);
+}
+
+bool command_is_fatal(int result)
+{
+    return result == -ESTALE || result == -ENODEV || result == -ENOMEDIUM || result == -EBUSY ||
+           result == -ECANCELED;
+}

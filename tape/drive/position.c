@@ -1,0 +1,144 @@
+/* Keeping track of where the tape is, and checking that against the drive. */
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "tape/drive/core.h"
+
+enum { SHORT_FORM_SIZE = 20, LONG_FORM_SIZE = 32 };
+
+#define PAUSE_NS NS_PER_SECOND
+
+static void step(uint64_t *count, int by)
+{
+    if (*count != TAPE_UNKNOWN)
+        *count += (uint64_t)by;
+}
+
+void position_forget(struct drive *drive)
+{
+    drive->at =
+        (struct place){{TAPE_UNKNOWN, TAPE_UNKNOWN, TAPE_UNKNOWN}, TAPE_UNKNOWN, TAPE_UNKNOWN};
+}
+
+void position_pass_block(struct drive *drive)
+{
+    step(&drive->at.block, 1);
+    step(&drive->at.addr.offset, 1);
+}
+
+void position_pass_filemark(struct drive *drive)
+{
+    struct place *at = &drive->at;
+    step(&at->block, 1);
+    step(&at->addr.record, 1);
+    step(&at->marks_ahead, -1);
+    at->addr.start = at->block;
+    at->addr.offset = 0;
+}
+
+struct tape_addr drive_tell(const struct drive *drive)
+{
+    return drive->at.addr;
+}
+
+/* Works out the third of start, offset and block from any two. */
+static void complete(struct place *at)
+{
+    struct tape_addr *addr = &at->addr;
+    if (at->block == 0)
+        *addr = (struct tape_addr){0};
+    else if (at->block == TAPE_UNKNOWN && addr->offset < TAPE_UNKNOWN - addr->start)
+        at->block = addr->start + addr->offset;
+    else if (at->block != TAPE_UNKNOWN && addr->offset <= at->block)
+        addr->start = at->block - addr->offset;
+    else if (at->block != TAPE_UNKNOWN && addr->start <= at->block)
+        addr->offset = at->block - addr->start;
+}
+
+/* What the drive has told, or we have counted, outranks what the tape says of itself. */
+void drive_learn(struct drive *drive, uint64_t record, uint64_t start)
+{
+    struct tape_addr *addr = &drive->at.addr;
+    if (addr->record == TAPE_UNKNOWN)
+        addr->record = record;
+    if (addr->start == TAPE_UNKNOWN)
+        addr->start = start;
+    complete(&drive->at);
+}
+
+int position_ask(struct drive *drive, enum position_form form, struct position_reply *reply)
+{
+    enum ability ability = form == POSITION_LONG ? CAN_LONG_POSITION : CAN_READ_POSITION;
+    if (!drive_can(drive, ability))
+        return 0;
+    uint8_t data[LONG_FORM_SIZE] = {0};
+    size_t size = form == POSITION_LONG ? LONG_FORM_SIZE : SHORT_FORM_SIZE;
+    struct scsi_command command = cdb_in(SCSI_READ_POSITION, data, size, 0, 0);
+    command.cdb[1] = form;
+    int result = command_run(drive, &command);
+    if (result == -EOPNOTSUPP)
+        drive->lacks |= ability;
+    if (result < 0)
+        return command_optional(result);
+    if (!reply_position(data, size, form, reply))
+        return 0;
+    drive->tells_position = true;
+    return 1;
+}
+
+int position_ask_fully(struct drive *drive, struct position_reply *reply)
+{
+    int result = position_ask(drive, POSITION_LONG, reply);
+    return result == 0 ? position_ask(drive, POSITION_SHORT, reply) : result;
+}
+
+int position_learn(struct drive *drive)
+{
+    struct position_reply reply;
+    int result = position_ask_fully(drive, &reply);
+    if (result <= 0)
+        return result;
+    if (reply.partition != 0)
+        return seek_first_partition(drive);
+
+    struct place *at = &drive->at;
+    if (at->block != TAPE_UNKNOWN && at->block != reply.block)
+        position_forget(drive);
+    at->block = reply.block;
+    if (reply.record != TAPE_UNKNOWN)
+        at->addr.record = reply.record;
+    if (at->addr.record == 0)
+        at->addr.start = 0;
+    complete(at);
+    drive->confirmed_at = io_now();
+    return 0;
+}
+
+int drive_confirm(struct drive *drive)
+{
+    uint64_t expected = drive->at.block;
+    if (!drive->tells_position || expected == TAPE_UNKNOWN)
+        return 0;
+    struct position_reply reply;
+    int result =
+        position_ask(drive, expected > UINT32_MAX ? POSITION_LONG : POSITION_SHORT, &reply);
+    if (result < 0)
+        return result;
+    if (drive->at.block == TAPE_UNKNOWN) /* the question brought a deferred error to light */
+        return 0;
+    if (result == 0 || reply.partition != 0)
+        return claim_upset(drive, "it has lost its position");
+    if (reply.block != expected) {
+        char why[96];
+        snprintf(why, sizeof why, "the tape is at block %" PRIu64 " instead of %" PRIu64,
+                 reply.block, expected);
+        return claim_upset(drive, why);
+    }
+    drive->confirmed_at = io_now();
+    return 0;
+}
+
+bool position_is_old(const struct drive *drive)
+{
+    return io_now() - drive->confirmed_at > PAUSE_NS;
+}

@@ -1,0 +1,130 @@
+/* Reading blocks. Lengths come from sense data, never from the adapter's residual count. */
+#include "tape/drive/core.h"
+
+enum { SKIP_SIZE = 512 };
+
+/* Drives differ on whether they pass a block that they cannot read. */
+static int pass_bad_block(struct drive *drive)
+{
+    struct sense_text why = sense_describe(&drive->sense);
+    struct place before = drive->at;
+    position_pass_block(drive);
+    struct place after = drive->at;
+    position_forget(drive);
+
+    int result = position_learn(drive);
+    if (result == 0)
+        result = seek_place(drive, after);
+    struct position_reply now = {0};
+    if (result == 0)
+        result = position_ask(drive, POSITION_LONG, &now);
+    if (command_is_fatal(result))
+        return result;
+    if (result < 0)
+        return fail(-EIO, "the tape cannot be read from here on: %s", why.text);
+    drive->at = after;
+    /* What could not be read was a filemark, and the drive knows it from its directory. */
+    if (result > 0 && now.record != TAPE_UNKNOWN && now.record > 0 &&
+        now.record - 1 == after.addr.record) {
+        drive->at = before;
+        position_pass_filemark(drive);
+        return DRIVE_FILEMARK;
+    }
+    return fail(-EBADMSG, "a block is unreadable: %s", why.text);
+}
+
+static int read_failed(struct drive *drive, int result)
+{
+    const struct sense *sense = &drive->sense;
+    if (result == -ENODATA)
+        return DRIVE_END;
+    if (result == -ENOKEY || result == -EKEYREJECTED || result == -EMSGSIZE)
+        return result;
+    bool damaged = (sense->key == SENSE_MEDIUM_ERROR && !sense->eom && !sense->deferred &&
+                    !sense_in_family(sense, ASC_INCOMPATIBLE_MEDIUM)) ||
+                   sense->code == ASC_INTEGRITY_FAILED;
+    if (result == -EIO && damaged)
+        return pass_bad_block(drive);
+    position_forget(drive);
+    return command_is_fatal(result) ? result : -EIO;
+}
+
+/* One READ. A block of any length counts as DRIVE_BLOCK. */
+static int read_once(struct drive *drive, void *data, size_t size, size_t *length)
+{
+    const struct sense *sense = &drive->sense;
+    /* Without SILI, which lets some drives cut a long block short in silence. */
+    struct scsi_command command = cdb_in(SCSI_READ, data, size, 2, 3);
+    int result = command_run(drive, &command);
+    *length = 0;
+    if (result < 0)
+        return read_failed(drive, result);
+    if (sense->filemark) {
+        position_pass_filemark(drive);
+        return DRIVE_FILEMARK;
+    }
+    if (sense->code == ASC_END_OF_DATA)
+        return DRIVE_END;
+
+    int64_t residue = sense->ili ? sense->information : 0;
+    if (sense->ili && (residue == 0 || residue >= (int64_t)size || residue < -SCSI_LENGTH_MOST)) {
+        position_forget(drive);
+        return fail(-EIO, "the drive gave no usable length for a block: %s",
+                    sense_describe(sense).text);
+    }
+    position_pass_block(drive);
+    *length = (size_t)((int64_t)size - residue);
+    return DRIVE_BLOCK;
+}
+
+int read_skip(struct drive *drive)
+{
+    char data[SKIP_SIZE];
+    size_t length;
+    int met = read_once(drive, data, sizeof data, &length);
+    return met == -EBADMSG ? DRIVE_BLOCK : met;
+}
+
+/* Reads the block that was just passed, now that its length is known. */
+static int read_again(struct drive *drive, struct place before, void *data, size_t *length)
+{
+    size_t expected = *length;
+    int result = before.addr.record == TAPE_UNKNOWN || before.addr.offset == TAPE_UNKNOWN
+                     ? seek_space(drive, SPACE_BLOCKS, -1)
+                     : seek_place(drive, before);
+    if (result < 0)
+        return command_is_fatal(result) ? result : -EIO;
+    drive->at = before;
+    result = read_once(drive, data, expected, length);
+    if (result < 0 || (result == DRIVE_BLOCK && *length == expected))
+        return result;
+    position_forget(drive);
+    return fail(-EIO, "the drive gave two lengths for one block");
+}
+
+int drive_read(struct drive *drive, void *data, size_t size, size_t *length)
+{
+    assert(size > 0);
+    *length = 0;
+    int met = write_finish(drive);
+    if (met < 0)
+        return met;
+
+    struct place before = drive->at;
+    size = min_u64(size, drive->info.max_block);
+    /* An adapter's true limit can be below the one that it states. */
+    while ((met = read_once(drive, data, size, length)) == -EMSGSIZE && size > SKIP_SIZE) {
+        size = (size_t)1 << (63 - __builtin_clzll(size - 1));
+        drive->info.max_block = drive->transport->max_transfer = size;
+    }
+    if (met != DRIVE_BLOCK)
+        return met;
+    if (*length > size)
+        return fail(-EOVERFLOW, "a block of %zu bytes is longer than the %zu %s", *length, size,
+                    size == drive->info.max_block ? "that the adapter can transfer" : "expected");
+    /* The target that keeps no position also sends just size - *length bytes of a short block. */
+    bool over_half = size - *length < *length;
+    if (!drive->tells_position && over_half && *length != size)
+        return read_again(drive, before, data, length);
+    return met;
+}
