@@ -1,10 +1,10 @@
 /* Copies a tape block for block, so that every address in it stays right. */
-#include "fs/volume/append.h"
-#include "fs/volume/open.h"
-#include "fs/volume/scan.h"
-#include "fs/volume/space.h"
-#include "fs/volume/start.h"
-#include "fs/volume/verify.h"
+#include "fs/format/member_scan.h"
+#include "fs/volume/create.h"
+#include "fs/volume/load/open.h"
+#include "fs/volume/read/verify.h"
+#include "fs/volume/write/appender.h"
+#include "fs/volume/write/space.h"
 
 struct cloner {
     struct volume *target;

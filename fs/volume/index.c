@@ -3,9 +3,9 @@
 #include <string.h>
 
 #include "fs/format/frame.h"
-#include "fs/volume/describe.h"
-#include "fs/volume/replay.h"
-#include "fs/volume/space.h"
+#include "fs/tree/statements.h"
+#include "fs/tree/statements_replay.h"
+#include "fs/volume/write/space.h"
 
 /* A larger delta is not left at an unmount, since every later mount would write it again. */
 enum { LARGEST_LASTING_DELTA = 4096 };

@@ -3,7 +3,7 @@
 #include <string.h>
 #include <uuid/uuid.h>
 
-#include "fs/volume/space.h"
+#include "fs/volume/write/space.h"
 
 static void describe_space(const struct space *space, struct volume_info *info)
 {

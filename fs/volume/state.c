@@ -4,10 +4,10 @@
 #include <string.h>
 #include <uuid/uuid.h>
 
-#include "fs/volume/buffer.h"
-#include "fs/volume/cache.h"
-#include "fs/volume/flight.h"
-#include "fs/volume/worker.h"
+#include "fs/volume/drive_thread.h"
+#include "fs/volume/read/cache.h"
+#include "fs/volume/write/buffer.h"
+#include "fs/volume/write/in_flight.h"
 
 static void apply_options(struct volume *volume, const struct volume_options *options)
 {

@@ -10,8 +10,8 @@
 #include <sys/queue.h>
 
 #include "fs/format/heading.h"
+#include "fs/tree/ledger.h"
 #include "fs/volume/files.h"
-#include "fs/volume/ledger.h"
 #include "tape/drive/health.h"
 
 /* What the tape has not been told yet. */

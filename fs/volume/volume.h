@@ -7,8 +7,8 @@
  */
 #pragma once
 
-#include "fs/volume/ids.h"
 #include "mam/mam.h"
+#include "tape/base/ids.h"
 #include "tape/drive/drive.h"
 
 struct volume;

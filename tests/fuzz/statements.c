@@ -1,9 +1,9 @@
 /* Indexes and notes: alone, and on a tape that is then mounted. */
 #include <string.h>
 
-#include "fs/volume/describe.h"
-#include "fs/volume/replay.h"
-#include "fs/volume/settle.h"
+#include "fs/tree/settle.h"
+#include "fs/tree/statements.h"
+#include "fs/tree/statements_replay.h"
 #include "tape/base/checksum.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/support/forge.h"

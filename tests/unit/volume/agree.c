@@ -3,8 +3,8 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "fs/volume/settle.h"
-#include "fs/volume/tail.h"
+#include "fs/tree/settle.h"
+#include "fs/volume/load/tail_replay.h"
 #include "tape/base/checksum.h"
 #include "tests/support/files.h"
 #include "tests/support/random.h"

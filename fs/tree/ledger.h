@@ -1,0 +1,40 @@
+/* All that an index holds: the tree, where the data records lie, and the earlier generations. */
+#pragma once
+
+#include "fs/tree/tree.h"
+#include "fs/volume/volume.h"
+
+struct record {
+    uint64_t number, start, bytes;
+};
+
+struct ledger {
+    struct tree tree;
+    struct record *records; /* those with file data, in tape order */
+    size_t record_count, record_capacity;
+    struct volume_generation *generations; /* oldest first */
+    size_t generation_count, generation_capacity;
+    uint64_t payload;      /* file data ever stored */
+    struct ids since_base; /* nodes that changed or went since the last full index */
+
+    char incomplete[FORMAT_REASON_MAX + 1]; /* why the tree may lack files; else empty */
+    bool incomplete_since_base;             /* a delta must state that, even if it is empty */
+};
+
+void ledger_init(struct ledger *ledger);
+void ledger_free(struct ledger *ledger);
+
+/* Adds a record, or updates the last. False if it would not be the last. */
+bool ledger_set_record(struct ledger *ledger, struct record record);
+const struct record *ledger_record(const struct ledger *ledger, uint64_t number);
+/* The last record that starts at or before `block`; or NULL. */
+const struct record *ledger_record_near(const struct ledger *ledger, uint64_t block);
+
+/* False if it is not later than the last. */
+bool ledger_add_generation(struct ledger *ledger, struct volume_generation generation);
+
+/* An empty reason takes it back. */
+void ledger_set_incomplete(struct ledger *ledger, const char *reason);
+
+void ledger_mark_since_base(struct ledger *ledger, struct node *node);
+void ledger_clear_since_base(struct ledger *ledger);

@@ -1,0 +1,155 @@
+#include "fs/tree/statements.h"
+
+#include <sys/sysmacros.h>
+
+#include "fs/format/line.h"
+
+static void end_line(struct buf *out)
+{
+    buf_add_char(out, '\n');
+}
+
+static void add_numbers(struct buf *out, char statement, const uint64_t *numbers, size_t count)
+{
+    buf_add_char(out, statement);
+    for (size_t i = 0; i < count; i++)
+        line_add_number(out, numbers[i]);
+}
+
+/* Starts a line with its letter and some numbers. */
+#define START_LINE(out, statement, ...)                                                            \
+    add_numbers(out, statement, (const uint64_t[]){__VA_ARGS__},                                   \
+                COUNT_OF(((const uint64_t[]){__VA_ARGS__})))
+
+bool describe_possible(const struct node *node)
+{
+    return node_is_named(node) && (!(node->flags & NODE_UNBORN) || node_draft(node)->logged);
+}
+
+void describe_link(struct buf *out, const struct link *link)
+{
+    START_LINE(out, link->node->flags & NODE_UNBORN ? 'w' : 'l', link->parent->id);
+    line_add_string(out, link->name);
+    end_line(out);
+}
+
+static void describe_attributes(struct buf *out, const struct node *node, uint32_t steps)
+{
+    START_LINE(out, 'n', node->id);
+    line_add_octal(out, node->mode);
+    line_add_number(out, node->uid);
+    line_add_number(out, node->gid);
+    line_add_time(out, node_sealed_mtime(node));
+    line_add_time(out, node_time(node, ATIME));
+    line_add_time(out, node_time(node, CTIME));
+    line_add_number(out, steps);
+    end_line(out);
+
+    for (const struct link *link = node->links; link; link = link->next)
+        describe_link(out, link);
+    if (S_ISLNK(node->mode) && node->target) {
+        buf_add_char(out, 't');
+        line_add_string(out, node->target);
+        end_line(out);
+    } else if (node_is_device(node)) {
+        START_LINE(out, 'v', major(node->rdev), minor(node->rdev));
+        end_line(out);
+    }
+    for (const struct xattr *xattr = node->xattrs; xattr; xattr = xattr->next) {
+        buf_add_char(out, 'a');
+        line_add_string(out, xattr->name);
+        line_add_bytes(out, xattr->value, xattr->size);
+        end_line(out);
+    }
+}
+
+void describe_node(struct buf *out, const struct node *node)
+{
+    describe_attributes(out, node, node_steps(node));
+}
+
+static void describe_size(struct buf *out, char statement, const struct content *content)
+{
+    START_LINE(out, statement, content->size);
+    if (content->has_hash)
+        line_add_hex(out, content->hash, sizeof content->hash);
+    end_line(out);
+}
+
+static void describe_extents(struct buf *out, const struct extent_map *map)
+{
+    FOR_EACH_EXTENT(extent, map) {
+        const struct piece *piece = &extent->piece;
+        if (piece->raw) {
+            START_LINE(out, 'e', extent->offset, extent->length, extent->skip, piece->record,
+                       piece_byte(piece), piece->stored, piece->raw);
+            line_add_sum(out, piece->sum);
+        } else {
+            START_LINE(out, 'e', extent->offset, extent->length);
+        }
+        end_line(out);
+    }
+}
+
+void describe_node_fully(struct buf *out, const struct node *node)
+{
+    const struct content *content = node_content(node);
+    bool has_draft = content && content->draft && content->draft->logged;
+    /* The draft goes as one step, which brings the count up to what it is. */
+    describe_attributes(out, node, content ? content->steps - has_draft : 0);
+    if (!content)
+        return;
+    describe_size(out, 'c', content);
+    describe_extents(out, &content->extents);
+    if (has_draft) {
+        describe_step(out, content->draft->cut);
+        describe_extents(out, &content->draft->extents);
+    }
+}
+
+void describe_choice(struct buf *out, const struct node *node)
+{
+    START_LINE(out, 'f', node->id, node_steps(node));
+    end_line(out);
+}
+
+void describe_step(struct buf *out, uint64_t cut)
+{
+    add_numbers(out, 'd', &cut, cut != NO_CUT);
+    end_line(out);
+}
+
+void describe_piece(struct buf *out, uint64_t offset)
+{
+    line_add_pair(out, "p", offset);
+}
+
+void describe_seal(struct buf *out, const struct content *content)
+{
+    describe_size(out, 's', content);
+}
+
+void describe_removal(struct buf *out, uint64_t id)
+{
+    line_add_pair(out, "x", id);
+}
+
+void describe_incomplete(struct buf *out, const struct ledger *ledger)
+{
+    buf_add_char(out, 'I');
+    line_add_string(out, ledger->incomplete);
+    end_line(out);
+}
+
+void describe_record(struct buf *out, const struct record *record)
+{
+    START_LINE(out, 'r', record->number, record->start, record->bytes);
+    end_line(out);
+}
+
+void describe_generation(struct buf *out, const struct volume_generation *generation)
+{
+    START_LINE(out, 'g', generation->generation, (uint64_t)generation->written, generation->full,
+               generation->record, generation->start, generation->files, generation->bytes);
+    end_line(out);
+}

@@ -1,0 +1,290 @@
+#include "fs/volume/load/open.h"
+
+#include <inttypes.h>
+#include <malloc.h>
+#include <stdio.h>
+#include <string.h>
+#include <uuid/uuid.h>
+
+#include "fs/format/tape_identify.h"
+#include "fs/tree/settle.h"
+#include "fs/volume/drive_thread.h"
+#include "fs/volume/index_copies.h"
+#include "fs/volume/load/doubt.h"
+#include "fs/volume/load/index_search.h"
+#include "fs/volume/write/changes.h"
+#include "fs/volume/write/commit.h"
+#include "fs/volume/write/space.h"
+
+static void fall_back_to_reading(struct volume *volume, const char *reason)
+{
+    if (!volume->read_only)
+        notice("opened read-only: %s", reason);
+    if (!*volume->trouble)
+        snprintf(volume->trouble, sizeof volume->trouble, "%s", reason);
+    volume->read_only = true;
+}
+
+static int refuse_foreign(enum holding holding)
+{
+    if (holding == HOLDS_NOTHING)
+        return fail(-EMEDIUMTYPE, "the tape is blank; start a volume with 'mamfs format'");
+    return fail(-EMEDIUMTYPE,
+                "the tape holds %s, not a mamfs volume; 'mamfs format --force' would erase it",
+                identify_text(holding));
+}
+
+static int check_label(const struct volume *volume)
+{
+    const struct label *label = &volume->label;
+    if (label->block_size > volume->drive_info.max_block)
+        return fail(-EMSGSIZE,
+                    "the volume has blocks of %zu bytes, but this drive or its adapter passes at "
+                    "most %zu; use another adapter, or raise its transfer limit",
+                    label->block_size, volume->drive_info.max_block);
+    if (volume->drive_info.encrypting && !label->encrypted)
+        return fail(-EINVAL, "the volume is not encrypted; leave out the key");
+    return 0;
+}
+
+static int read_label(struct volume *volume)
+{
+    int holding = identify_tape(volume->drive, &volume->label);
+    if (holding < 0 || holding == HOLDS_VOLUME)
+        return holding < 0 ? holding : check_label(volume);
+    bool vouched_for = volume->mam.anchor.newest.generation && volume->mam.freshness == MAM_FRESH;
+    if (holding == HOLDS_DAMAGED_LABEL || holding == HOLDS_UNREADABLE ||
+        (holding == HOLDS_UNKNOWN && (vouched_for || volume->options.repair)))
+        return 0;
+    state_tell_overwritten(volume, volume->mam.anchor.uuid);
+    return refuse_foreign((enum holding)holding);
+}
+
+/* With the label and every index lost, members still give the stamp and the block size. */
+static int replace_label(struct volume *volume)
+{
+    struct label *label = &volume->label;
+    if (!state_label(volume))
+        return fail(-EMEDIUMTYPE, "the tape has no readable label, and nothing else of mamfs's");
+    if (uuid_is_null(label->uuid)) {
+        uuid_copy(label->uuid, volume->mam.anchor.uuid);
+        if (uuid_is_null(label->uuid))
+            uuid_generate_random(label->uuid);
+        snprintf(label->text, sizeof label->text, "%.*s", MAM_LABEL_MAX, volume->mam.label);
+        label->created = node_now().tv_sec;
+        label->encrypted = volume->drive_info.encrypting;
+    }
+    notice("the tape's label is unreadable; the volume was found without it, but no repair can "
+           "replace it: copy the cartridge");
+    volume->recovered = volume->findings.damaged = true;
+    return check_label(volume);
+}
+
+static int find_tree(struct volume *volume, struct search *search, struct tail *tail)
+{
+    const bool had_label = state_label(volume);
+    int rc = search_index(volume, search);
+    if (!rc && !search->found && !had_label && !search->saw_ours && !volume->options.repair)
+        return fail(-EMEDIUMTYPE, "the tape has no readable label, and does not end as a mamfs "
+                                  "volume does; 'mamfs repair' would search all of it");
+    if (!rc && !search->found)
+        notice("no index can be read; reading the whole tape to rebuild it");
+    if (!rc && (!volume->options.generation || !search->found))
+        rc = search_tail(volume, search, tail);
+    if (!rc && !had_label)
+        rc = replace_label(volume);
+    if (!rc && volume->options.generation) {
+        *tail = (struct tail){0};
+        rc = search_generation(volume, volume->options.generation);
+    }
+    return rc;
+}
+
+static void decide_access(struct volume *volume, const struct tail *tail, const struct doubt *doubt)
+{
+    if (volume->drive_info.write_protected) {
+        fall_back_to_reading(volume, "the cartridge is write-protected");
+    } else if (volume->label.features[FEATURE_TO_WRITE] || tail->newer) {
+        fall_back_to_reading(volume, "only a newer mamfs can write to this volume");
+    } else if (volume->label.encrypted && !volume->drive_info.encrypting) {
+        fall_back_to_reading(volume, "the volume is marked as encrypted, and no key was given");
+    } else if (tail->unread && !volume->options.repair) {
+        fall_back_to_reading(volume, "part of the tape after its last usable index is unreadable; "
+                                     "clean the drive or try another, or accept the loss with "
+                                     "'mamfs repair'");
+    } else if (*tail->stopped) {
+        AUTO_FREE char *reason =
+            xasprintf("the end of the tape is out of reach: %s", tail->stopped);
+        fall_back_to_reading(volume, reason);
+    } else if (doubt->tape_is_short && !volume->options.repair) {
+        fall_back_to_reading(volume, "the tape holds less than it once did, and writing would "
+                                     "cover any trace of the rest; accept the loss with "
+                                     "'mamfs repair'");
+    }
+}
+
+/* The volume carries a doubt from now on, on tape too, until a repair accepts the loss. */
+static void settle_doubt(struct volume *volume, struct doubt *doubt)
+{
+    LOCK_SCOPE(&volume->lock);
+    if (*volume->ledger.incomplete)
+        snprintf(doubt->reason, sizeof doubt->reason, "%s", volume->ledger.incomplete);
+    if (*doubt->reason && volume->options.repair && !volume->read_only) {
+        notice("giving up what may be missing: %s", doubt->reason);
+        changes_incomplete(volume, "");
+    } else if (*doubt->reason && !*volume->ledger.incomplete) {
+        changes_incomplete(volume, doubt->reason);
+    }
+}
+
+static void tell_of_strays(size_t count, const char *what, const char *folder)
+{
+    if (count)
+        notice("%zu %s %s %s in %s", count, count == 1 ? "file" : "files", what,
+               count == 1 ? "is" : "are", folder);
+}
+
+static void tell_of_recovery(const struct volume *volume, const struct tail *tail,
+                             const struct settlement *settlement)
+{
+    if (!volume->newest.generation)
+        notice("recovered %" PRIu64 " files from the data records", volume->ledger.tree.files);
+    else if (tail->changes)
+        notice("the tape does not end with a usable index; recovered generation %" PRIu64
+               " and the %" PRIu64 " %s written after it",
+               volume->newest.generation, tail->changes, tail->changes == 1 ? "change" : "changes");
+    else if (tail->members || tail->end.offset)
+        notice("the tape does not end with a usable index; recovered generation %" PRIu64,
+               volume->newest.generation);
+    if (tail->garbled || (tail->missed && tail->members))
+        notice("some of the tape is damaged, so changes may be missing; run 'mamfs verify'");
+    tell_of_strays(settlement->unfinished, "cut off in mid-write", settlement->folder);
+    tell_of_strays(settlement->damaged, "with parts missing", settlement->folder);
+    tell_of_strays(settlement->nameless, "with no known name", settlement->folder);
+}
+
+/* Appends what the recovery decided, so that the next open need not scan. */
+static void write_recovery(struct volume *volume, const struct settlement *settlement)
+{
+    pthread_mutex_lock(&volume->lock);
+    for (size_t i = 0; i < settlement->changed.count; i++) {
+        struct node *node = tree_node(&volume->ledger.tree, settlement->changed.items[i]);
+        if (node)
+            changes_attributes(volume, node);
+    }
+    for (size_t i = 0; i < settlement->removed.count; i++) {
+        ids_add(&volume->changes.removed, settlement->removed.items[i]);
+        ids_add(&volume->ledger.since_base, settlement->removed.items[i]);
+    }
+    changes_pending(volume);
+    volume->wants_full_index = true;
+    pthread_mutex_unlock(&volume->lock);
+
+    if (commit_now(volume, (struct commit){.depth = COMMIT_FINISH}) != 0) {
+        AUTO_FREE char *reason = xasprintf("a new index cannot be added: %s", volume->trouble);
+        volume->failed = false;
+        volume->trouble[0] = '\0';
+        fall_back_to_reading(volume, reason);
+    }
+    volume->changes.checkpoint_due = 0;
+    volume->changes.unindexed = volume->read_only;
+}
+
+static void note_clean_end(struct volume *volume)
+{
+    const struct mam_anchor *anchor = &volume->mam.anchor;
+    bool left_in_use = anchor->in_use && state_has_anchor(volume);
+    bool wrong = anchor->in_use || anchor->newest.checksum != volume->newest.checksum ||
+                 !state_has_anchor(volume) || volume->mam.freshness == MAM_STALE;
+    if (volume->read_only || (!left_in_use && !volume->options.repair)) {
+        stash_vouch(volume);
+    } else if (commit_mam(volume) && wrong && volume->options.repair) {
+        notice("the cartridge's memory did not match the tape, and has been rewritten");
+        volume->recovered = true;
+    }
+}
+
+static int resume(struct volume *volume, const struct search *search, const struct tail *tail,
+                  struct volume *original)
+{
+    /* Members that were missed may be read one day, and must not meet their numbers in new use. */
+    if (tail->missed)
+        volume->ledger.tree.next_id += FORMAT_NODES_MAX;
+    struct settlement settlement;
+    int rc = settle_tree(&volume->ledger.tree, tail->missed, &settlement);
+    AUTO_IDS struct ids changed = settlement.changed;
+    AUTO_IDS struct ids removed = settlement.removed;
+    if (rc)
+        return rc;
+
+    /* An earlier generation is as whole as its index says, whatever came after it. */
+    struct doubt doubt = {0};
+    if (!volume->options.generation)
+        doubt = original ? doubt_of_copy(volume, original) : doubt_assess(volume, tail);
+    decide_access(volume, tail, &doubt);
+    volume->reach = tail->reach;
+    volume->appender.at = tail->end;
+    volume->appender.armed = false;
+    for (size_t i = 0; i < volume->ledger.record_count; i++)
+        volume->space.written += volume->ledger.records[i].bytes;
+    space_ask(volume);
+    if (volume->options.generation)
+        return 0;
+
+    settle_doubt(volume, &doubt);
+    bool clean_end = search->found && search->is_last && tail->end.offset == 0;
+    bool recover = tail->members || changed.count || removed.count || !search->found ||
+                   volume->changes.incomplete ||
+                   (!clean_end && (search->is_last || volume->options.repair));
+    volume->recovered |= recover;
+    if (recover)
+        tell_of_recovery(volume, tail, &settlement);
+    if (recover || original)
+        write_recovery(volume, &settlement);
+    else if (clean_end)
+        note_clean_end(volume);
+    else
+        notice("the tape ends with records that are damaged or not the volume's; they are kept");
+    /* A repair that could not be written has accepted nothing. */
+    if (volume->read_only && *doubt.reason)
+        ledger_set_incomplete(&volume->ledger, doubt.reason);
+    return 0;
+}
+
+int open_tree(struct volume *volume, struct volume *original)
+{
+    struct search search = {0};
+    struct tail tail = {0};
+    int rc = find_tree(volume, &search, &tail);
+    if (!rc)
+        rc = resume(volume, &search, &tail, original);
+    ids_free(&search.rejected);
+    malloc_trim(0);
+    return rc;
+}
+
+int open_conclude(struct volume *volume, int rc, struct volume **out)
+{
+    if (!rc) {
+        enum volume_compress compress = volume->options.compress;
+        volume->compress = compress == VOLUME_COMPRESS_AS_LABEL ? volume->label.compress
+                                                                : compress == VOLUME_COMPRESS_LZ4;
+        drive_watch_health(volume->drive, &volume->health);
+        rc = worker_start(volume);
+    }
+    if (rc)
+        volume_close(volume);
+    *out = rc ? NULL : volume;
+    return rc;
+}
+
+int volume_open(struct drive *drive, const struct volume_options *options, struct volume **out)
+{
+    struct volume *volume = *out = NULL;
+    int rc = state_new(drive, options, options->key, &volume);
+    if (!rc)
+        rc = read_label(volume);
+    if (!rc)
+        rc = open_tree(volume, NULL);
+    return open_conclude(volume, rc, out);
+}

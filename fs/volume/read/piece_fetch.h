@@ -1,0 +1,13 @@
+/* Gets pieces from tape, checked, moving forward wherever it can. */
+#pragma once
+
+#include "fs/volume/read/cache.h"
+
+/*
+ * Without the lock: returns the piece for the caller to cache_release(), waiting for the tape if
+ * need be. Fails with -EBADMSG if the tape is to blame, and otherwise with -EIO.
+ */
+int reader_get(struct volume *volume, const struct piece *piece, struct loaded **out) MUST_CHECK;
+
+/* On the drive thread, with the lock held: loads cache.ahead. False if there is nothing to do. */
+bool reader_read_ahead(struct volume *volume);

@@ -1,0 +1,225 @@
+#include "fs/volume/read/verify.h"
+
+#include <inttypes.h>
+
+#include "fs/format/member_scan.h"
+#include "fs/volume/drive_thread.h"
+#include "fs/volume/load/doubt.h"
+#include "fs/volume/read/piece_fetch.h"
+#include "fs/volume/write/appender.h"
+
+enum verdict { GOOD, BAD, BAD_AND_LIVE };
+
+/* A piece that the pass met. */
+struct finding {
+    struct piece piece;
+    enum verdict verdict;
+};
+
+/* A piece of a file that the pass did not find good. */
+struct suspect {
+    struct piece piece;
+    uint64_t node;
+    bool known_bad;
+};
+
+struct pass {
+    struct volume *volume;
+    const struct volume_progress *progress;
+    const struct verify_tap *tap;
+    struct volume_damage *damage;
+    uint64_t expected; /* bytes */
+    struct scan scan;
+    bool saw_newest_index;
+    struct ids unreadable; /* block numbers, rising */
+    struct finding *findings;
+    size_t finding_count, finding_capacity;
+    struct suspect *suspects;
+    size_t suspect_count, suspect_capacity;
+};
+
+static int see_object(void *context, int met, const void *data, size_t size)
+{
+    struct pass *pass = context;
+    const struct scan *scan = &pass->scan;
+    if (met == SCAN_UNREADABLE)
+        ids_add(&pass->unreadable, scan->at.start + scan->at.offset - 1);
+    int rc =
+        volume_progress_step(pass->progress, scan->total, max_u64(pass->expected, scan->total));
+    return rc || !pass->tap ? rc : pass->tap->take(pass->tap->context, met, data, size);
+}
+
+static void note_other(struct pass *pass, uint64_t record, const char *what)
+{
+    notice("record %" PRIu64 ": %s", record, what);
+    pass->damage->other++;
+    LOCK_SCOPE(&pass->volume->lock);
+    state_note_damage(pass->volume, 0);
+}
+
+static int check_member(struct pass *pass, const struct note *note)
+{
+    int rc = scan_data(&pass->scan, note, SCAN_CHECK, NULL);
+    if (rc < 0 || rc == SCAN_CUT) /* a crash leaves one of those, and nothing refers to it */
+        return rc < 0 ? rc : 0;
+    pass->saw_newest_index |=
+        note->kind == NOTE_INDEX && note->sum == pass->volume->newest.checksum;
+    if (note->kind == NOTE_CHANGE && note->stored) {
+        pass->findings = xgrow(pass->findings, pass->finding_count, &pass->finding_capacity,
+                               sizeof *pass->findings);
+        pass->findings[pass->finding_count++] =
+            (struct finding){note_piece(note), rc == SCAN_WHOLE ? GOOD : BAD};
+    } else if (rc != SCAN_WHOLE) {
+        note_other(pass, note->record,
+                   note->kind == NOTE_INDEX ? "an index is damaged" : "the label is damaged");
+    }
+    return 0;
+}
+
+static int check_members(struct pass *pass)
+{
+    struct scan *scan = &pass->scan;
+    for (uint64_t told_of = TAPE_UNKNOWN;;) {
+        struct note note;
+        uint64_t faults = scan->faults;
+        int event = scan_next(scan, &note);
+        if (scan->faults > faults && told_of != scan->at.record)
+            note_other(pass, told_of = scan->at.record,
+                       "headers are damaged, or not this volume's");
+        if (event < 0 || event == SCAN_END)
+            return event < 0 ? event : 0;
+        int rc = event == SCAN_MEMBER ? check_member(pass, &note) : 0;
+        if (rc)
+            return rc;
+    }
+}
+
+/* A crash can take the filemark after an index, and leave the index whole. */
+static bool ends_early(const struct pass *pass)
+{
+    return pass->scan.at.record <= pass->volume->newest.record && !pass->saw_newest_index;
+}
+
+/* On the drive thread. */
+static int read_tape(struct volume *volume, void *context)
+{
+    struct pass *pass = context;
+    int rc = append_leave_for(volume, (struct tape_addr){0});
+    if (rc)
+        return rc;
+    scan_begin(&pass->scan, volume->drive, &volume->label);
+    pass->scan.tap = see_object;
+    pass->scan.context = pass;
+    pass->scan.exhaustive = pass->tap != NULL;
+    rc = check_members(pass);
+    scan_end(&pass->scan);
+    pass->damage->bytes_read = pass->scan.total;
+    if (rc == -EIO && !pass->tap) {
+        note_other(pass, pass->scan.at.record, error_text());
+        rc = 0;
+    } else if (!rc && ends_early(pass)) {
+        note_other(pass, pass->scan.at.record, "the tape ends here, before its newest index");
+        doubt_note_early_end(volume);
+    }
+    drive_watch_health(volume->drive, &volume->health);
+    return rc;
+}
+
+static bool touches_unreadable(const struct pass *pass, const struct piece *piece)
+{
+    const struct record *record = ledger_record(&pass->volume->ledger, piece->record);
+    const size_t block_size = pass->volume->label.block_size;
+    uint64_t end = piece_byte(piece) + piece->stored;
+    for (uint64_t i = piece_byte(piece) / block_size; record && i * block_size < end; i++)
+        if (ids_sorted_has(&pass->unreadable, record->start + i))
+            return true;
+    return false;
+}
+
+static void weigh(struct pass *pass, uint64_t node, const struct piece *piece)
+{
+    struct finding *found =
+        pass->finding_count
+            ? bsearch(piece, pass->findings, pass->finding_count, sizeof *found, piece_compare)
+            : NULL;
+    if (found && found->verdict == GOOD && piece_equal(&found->piece, piece))
+        return;
+    if (found && found->verdict == BAD)
+        found->verdict = BAD_AND_LIVE;
+    pass->suspects =
+        xgrow(pass->suspects, pass->suspect_count, &pass->suspect_capacity, sizeof *pass->suspects);
+    pass->suspects[pass->suspect_count++] =
+        (struct suspect){*piece, node, found || touches_unreadable(pass, piece)};
+}
+
+static void weigh_files(struct pass *pass)
+{
+    LOCK_SCOPE(&pass->volume->lock);
+    FOR_EACH_NODE(node, &pass->volume->ledger.tree)
+        if (node->links && node_content(node))
+            FOR_EACH_EXTENT(extent, &node->content->extents)
+                weigh(pass, node->id, &extent->piece);
+}
+
+/* Data whose header was lost may be whole, and only a read by the index can tell. */
+static bool reads_well(struct volume *volume, const struct piece *piece)
+{
+    struct loaded *loaded;
+    if (reader_get(volume, piece, &loaded) != 0)
+        return false;
+    LOCK_SCOPE(&volume->lock);
+    cache_release(&volume->cache, loaded);
+    return true;
+}
+
+static void name_damaged_files(struct pass *pass)
+{
+    AUTO_IDS struct ids damaged = {0};
+    if (pass->suspect_count)
+        qsort(pass->suspects, pass->suspect_count, sizeof *pass->suspects, piece_compare);
+    for (size_t i = 0; i < pass->suspect_count; i++)
+        if (pass->suspects[i].known_bad || !reads_well(pass->volume, &pass->suspects[i].piece))
+            ids_add(&damaged, pass->suspects[i].node);
+    pass->damage->files =
+        state_each_path(pass->volume, &damaged, pass->damage->file, pass->damage->context);
+
+    for (size_t i = 0; i < pass->finding_count; i++)
+        if (pass->findings[i].verdict == BAD)
+            note_other(pass, pass->findings[i].piece.record, "deleted or replaced data is damaged");
+
+    LOCK_SCOPE(&pass->volume->lock);
+    struct findings *findings = &pass->volume->findings;
+    findings->files.count = 0;
+    findings->damaged = pass->damage->other != 0;
+    findings->checked = true;
+    for (size_t i = 0; i < damaged.count; i++)
+        state_note_damage(pass->volume, damaged.items[i]);
+}
+
+int verify_pass(struct volume *volume, const struct volume_progress *progress,
+                const struct verify_tap *tap, struct volume_damage *damage)
+{
+    struct volume_info info;
+    volume_info(volume, &info);
+    struct pass pass = {.volume = volume,
+                        .progress = progress,
+                        .tap = tap,
+                        .damage = damage,
+                        .expected = info.used};
+    damage->bytes_read = damage->files = damage->other = 0;
+    int rc = worker_run(volume, WORKER_MOVES, read_tape, &pass);
+    if (!rc) {
+        weigh_files(&pass);
+        name_damaged_files(&pass);
+    }
+    ids_free(&pass.unreadable);
+    free(pass.findings);
+    free(pass.suspects);
+    return rc;
+}
+
+int volume_verify(struct volume *volume, const struct volume_progress *progress,
+                  struct volume_damage *damage)
+{
+    return verify_pass(volume, progress, NULL, damage);
+}

@@ -1,0 +1,317 @@
+#include "fs/volume/write/commit.h"
+
+#include <inttypes.h>
+#include <malloc.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "fs/volume/drive_thread.h"
+#include "fs/volume/index.h"
+#include "fs/volume/index_copies.h"
+#include "fs/volume/write/appender.h"
+#include "fs/volume/write/changes.h"
+#include "fs/volume/write/in_flight.h"
+#include "fs/volume/write/mam_update.h"
+#include "fs/volume/write/member_headers.h"
+#include "fs/volume/write/member_write.h"
+#include "fs/volume/write/space.h"
+#include "tape/base/checksum.h"
+
+/* The tree at one instant, ready for the tape. */
+struct snapshot {
+    struct buf statements_member;
+    size_t removed; /* see flight_land_removals() */
+    bool has_index;
+    struct buf index;
+    struct heading heading;
+    struct mam_listing listing;
+};
+
+static bool wants_index(const struct volume *volume, const struct commit *commit)
+{
+    return commit->depth == COMMIT_FINISH ||
+           (commit->depth == COMMIT_CHECKPOINT && space_allows_checkpoint(&volume->space));
+}
+
+/* Stops new data from coming in, and returns whether there is anything to commit. */
+static bool close_gate(struct volume *volume, const struct commit *commit)
+{
+    LOCK_SCOPE(&volume->lock);
+    struct draft *draft;
+    TAILQ_FOREACH(draft, &volume->changes.open, open) {
+        draft->syncing =
+            draft->modified && (commit->seal == SEAL_ALL || draft->node->id == commit->node ||
+                                (commit->seal == SEAL_FLUSHED && draft->flushed));
+        if (draft->syncing && draft->node->links)
+            changes_pending(volume);
+    }
+    return volume->buffer.gated = volume->changes.unflushed ||
+                                  (wants_index(volume, commit) && volume->changes.unindexed);
+}
+
+static void open_gate(struct volume *volume)
+{
+    volume->buffer.gated = false;
+    pthread_cond_broadcast(&volume->progress);
+}
+
+/* The file that was going out, then closed files in order, then open ones. */
+static struct ids waiting_nodes(struct volume *volume)
+{
+    LOCK_SCOPE(&volume->lock);
+    const struct changes *changes = &volume->changes;
+    const struct draft *draft;
+    struct ids ids = {0};
+    ids_add(&ids, volume->schedule.stream);
+    for (size_t i = changes->head; i < changes->queue.count; i++)
+        ids_add(&ids, changes->queue.items[i]);
+    TAILQ_FOREACH(draft, &changes->open, open)
+        ids_add(&ids, draft->node->id);
+    return ids;
+}
+
+/*
+ * Names and empty files may still arrive meanwhile, since making them wait would hold up ls. A
+ * second round gives those their own members too; any later ones go in the closing statements.
+ */
+static int drain(struct volume *volume)
+{
+    int rc = 0;
+    for (int round = 0; round < 2 && rc >= 0; round++) {
+        AUTO_IDS struct ids ids = waiting_nodes(volume);
+        for (size_t i = 0; i < ids.count && rc >= 0; i++)
+            do
+                rc = writer_put(volume, ids.items[i]);
+            while (rc > 0);
+    }
+    return rc;
+}
+
+static void take_snapshot(struct volume *volume, const struct commit *commit,
+                          struct snapshot *snapshot)
+{
+    LOCK_SCOPE(&volume->lock);
+    struct changes *changes = &volume->changes;
+    AUTO_BUF struct buf statements = {0};
+    for (size_t i = changes->head; i < changes->queue.count; i++) {
+        struct node *node = tree_node(&volume->ledger.tree, changes->queue.items[i]);
+        if (node && node->flags & NODE_QUEUED)
+            flight_board(volume, node, NEWS_OF_CONTENT);
+    }
+    changes_state_all(volume, &statements);
+    if (statements.size)
+        member_add_statements(volume, &snapshot->statements_member, &statements);
+    writer_note_length(volume, snapshot->statements_member.size);
+    flight_depart(volume, snapshot->statements_member.size + 1);
+    snapshot->removed = volume->flight.removed.size;
+    volume->space.owed = snapshot->statements_member.size;
+    volume->space.paths = 0;
+    changes->unflushed = false;
+
+    snapshot->has_index = wants_index(volume, commit);
+    if (snapshot->has_index) {
+        index_make(volume, commit->depth == COMMIT_FINISH ? INDEX_LAST : INDEX_INTERIM,
+                   &snapshot->heading, &snapshot->index);
+        listing_make(volume, &snapshot->listing);
+        volume->space.owed += snapshot->index.size;
+        volume->indexing = true;
+        changes->unindexed = false;
+        changes->checkpoint_due = 0;
+    }
+    open_gate(volume);
+}
+
+static int write_index(struct volume *volume, const struct snapshot *snapshot)
+{
+    const struct buf *index = &snapshot->index;
+    const struct mam_index written = {.generation = snapshot->heading.generation,
+                                      .record = volume->appender.at.record,
+                                      .start = volume->appender.at.start,
+                                      .checksum = XXH3_64bits(index->data, index->size)};
+    char name[48];
+    snprintf(name, sizeof name, "mamfs-index-%" PRIu64 ".lz4", written.generation);
+    AUTO_BUF struct buf headers = {0};
+    pthread_mutex_lock(&volume->lock);
+    member_add_own(volume, &headers, NOTE_INDEX, name, 0600, index->size, written.checksum);
+    pthread_mutex_unlock(&volume->lock);
+
+    int rc = append_member(volume, &headers, index->data, index->size);
+    if (!rc)
+        rc = append_flush(volume);
+    if (rc)
+        return rc;
+    stash_save(volume, written.checksum, index);
+    pthread_mutex_lock(&volume->lock);
+    index_adopt(volume, &snapshot->heading, written);
+    volume->indexing = false;
+    pthread_mutex_unlock(&volume->lock);
+    stash_prune(volume);
+    return 0;
+}
+
+static bool store_mam(struct volume *volume, const struct mam_listing *listing, bool in_use)
+{
+    const struct heading *heading = &volume->heading;
+    struct volume_info info;
+    volume_info(volume, &info);
+    struct mam_anchor anchor = {.newest = volume->newest,
+                                .base = heading->base,
+                                .end_block = volume->appender.at.start,
+                                .files = heading->files,
+                                .bytes = heading->bytes,
+                                .written = heading->written,
+                                .in_use = in_use,
+                                .incomplete = *info.incomplete,
+                                .encrypted = volume->label.encrypted};
+    memcpy(anchor.uuid, volume->label.uuid, sizeof anchor.uuid);
+    int rc = append_confirm_cartridge(volume);
+    if (!rc)
+        rc = mam_store(volume->drive, &anchor, volume->label.text, volume->label.barcode, listing);
+    if (rc && rc != -EOPNOTSUPP)
+        notice("the cartridge's memory was not updated (%s); the tape has everything",
+               error_text());
+    if (!in_use) {
+        volume->appender.marked = false;
+        stash_vouch(volume);
+    }
+    return rc == 0;
+}
+
+bool commit_mam(struct volume *volume)
+{
+    struct mam_listing listing;
+    pthread_mutex_lock(&volume->lock);
+    listing_make(volume, &listing);
+    pthread_mutex_unlock(&volume->lock);
+    bool stored = store_mam(volume, &listing, false);
+    mam_listing_free(&listing);
+    return stored;
+}
+
+static int write_snapshot(struct volume *volume, const struct commit *commit,
+                          const struct snapshot *snapshot)
+{
+    const struct buf *member = &snapshot->statements_member;
+    int rc = member->size ? append_member(volume, member, NULL, 0) : 0;
+    if (rc || !snapshot->has_index)
+        return rc ? rc : append_flush(volume);
+    rc = append_end_record(volume);
+    if (!rc)
+        rc = write_index(volume, snapshot);
+    if (rc)
+        return rc;
+
+    store_mam(volume, &snapshot->listing, commit->depth != COMMIT_FINISH);
+    if (commit->depth == COMMIT_CHECKPOINT) {
+        drive_watch_health(volume->drive, &volume->health);
+        malloc_trim(0);
+        if (volume->options.has_news && volume->worker.running)
+            volume->options.has_news(volume->options.context);
+    }
+    return 0;
+}
+
+int commit_now(struct volume *volume, struct commit commit)
+{
+    if (volume->failed)
+        return state_fail(volume);
+    if (volume->read_only)
+        return 0;
+    if (!close_gate(volume, &commit)) {
+        if (commit.depth == COMMIT_FINISH && volume->appender.marked)
+            commit_mam(volume);
+        return 0;
+    }
+
+    int rc = append_prepare(volume);
+    if (!rc)
+        rc = drain(volume);
+    if (rc) {
+        LOCK_SCOPE(&volume->lock);
+        open_gate(volume);
+        return rc;
+    }
+    struct snapshot snapshot = {0};
+    take_snapshot(volume, &commit, &snapshot);
+    rc = write_snapshot(volume, &commit, &snapshot);
+    buf_free(&snapshot.statements_member);
+    buf_free(&snapshot.index);
+    mam_listing_free(&snapshot.listing);
+    LOCK_SCOPE(&volume->lock);
+    if (!rc)
+        flight_land_removals(&volume->flight, snapshot.removed);
+    return rc;
+}
+
+static int commit_job(struct volume *volume, void *commit)
+{
+    return commit_now(volume, *(struct commit *)commit);
+}
+
+int commit_request(struct volume *volume, struct commit commit)
+{
+    return worker_run(volume, WORKER_STAYS, commit_job, &commit);
+}
+
+int volume_sync(struct volume *volume)
+{
+    return commit_request(volume, (struct commit){COMMIT_CHECKPOINT, SEAL_ALL, 0});
+}
+
+int volume_checkpoint(struct volume *volume)
+{
+    return commit_request(volume, (struct commit){.depth = COMMIT_CHECKPOINT});
+}
+
+int volume_fsync(struct volume *volume, uint64_t node)
+{
+    struct stat st;
+    int rc = volume_stat(volume, node, &st);
+    if (rc)
+        return rc;
+    /* Syncing a folder is how programs save the files in it that they have finished with.
+     */
+    return commit_request(
+        volume,
+        (struct commit){COMMIT_FLUSH, S_ISDIR(st.st_mode) ? SEAL_FLUSHED : SEAL_NONE, node});
+}
+
+void volume_set_incomplete(struct volume *volume, const char *reason)
+{
+    LOCK_SCOPE(&volume->lock);
+    if (strcmp(reason, volume->ledger.incomplete) != 0)
+        changes_incomplete(volume, reason);
+}
+
+int volume_commit_last(struct volume *volume)
+{
+    return commit_request(volume, (struct commit){COMMIT_FINISH, SEAL_FLUSHED, 0});
+}
+
+void volume_eject_at_finish(struct volume *volume)
+{
+    LOCK_SCOPE(&volume->lock);
+    volume->eject = true;
+}
+
+int volume_finish(struct volume *volume)
+{
+    if (!volume->drive)
+        return state_check(volume);
+    int rc = volume_commit_last(volume);
+    worker_stop(volume);
+    drive_watch_health(volume->drive, &volume->health);
+    bool eject = volume->eject && !rc;
+    int released = drive_release(volume->drive, eject);
+    char reason[ERROR_TEXT_SIZE];
+    snprintf(reason, sizeof reason, "%s", error_text());
+    drive_close(volume->drive);
+    volume->drive = NULL;
+    if (rc)
+        return state_check(volume);
+    if (released && eject)
+        return fail(released, "everything is on tape, but it was not ejected: %s", reason);
+    if (released)
+        notice("the drive was not released cleanly: %s", reason);
+    return 0;
+}

@@ -1,0 +1,171 @@
+#include "fs/volume/write/member_write.h"
+
+#include "fs/format/frame.h"
+#include "fs/volume/write/appender.h"
+#include "fs/volume/write/buffer.h"
+#include "fs/volume/write/changes.h"
+#include "fs/volume/write/in_flight.h"
+#include "fs/volume/write/member_headers.h"
+#include "fs/volume/write/schedule.h"
+#include "fs/volume/write/space.h"
+#include "tape/base/checksum.h"
+
+/* One member on its way to the drive. */
+struct put {
+    struct node *node; /* held */
+    struct extent *chunk;
+    struct extent extent; /* the chunk as it will be on tape */
+    const char *data;
+    struct buf headers;
+    bool has_links; /* other names follow it */
+};
+
+static bool needs_member(const struct node *node)
+{
+    const struct draft *draft = node_draft(node);
+    if (draft)
+        return draft->chunks.root || (node->links && changes_can_seal(draft));
+    return node->links && node->flags & NODE_QUEUED;
+}
+
+/* Holds the node, if it needs a member, and says whether it is to have its record to itself. */
+static struct node *hold_node(struct volume *volume, uint64_t id, uint64_t *owner)
+{
+    LOCK_SCOPE(&volume->lock);
+    struct node *node = tree_node(&volume->ledger.tree, id);
+    if (!node)
+        return NULL;
+    if (!needs_member(node)) {
+        node->flags &= ~NODE_QUEUED;
+        return NULL;
+    }
+    node->holds++;
+    *owner = content_allocated(node_content(node)) >= volume->buffer.piece_size ? id : 0;
+    return node;
+}
+
+/* Folders lead the record of the file after them: alone, they would start the drive for nothing. */
+static int choose_record(struct volume *volume, uint64_t owner)
+{
+    struct appender *appender = &volume->appender;
+    int rc = append_prepare(volume);
+    bool taken = appender->has_pieces && appender->owner != owner;
+    if (!rc && (taken || appender->bytes >= FORMAT_RECORD_USUAL))
+        rc = append_end_record(volume);
+    appender->owner = owner;
+    space_ask_if_due(volume);
+    return rc;
+}
+
+/* Without the lock, as the chunk is frozen. */
+static void encode(struct volume *volume, struct put *put)
+{
+    const struct extent *chunk = put->chunk;
+    struct buf *frame = &volume->appender.frame;
+    bool compressed = volume->compress && frame_compress(chunk->data, chunk->length, frame);
+    put->data = compressed ? frame->data : chunk->data;
+    put->extent = (struct extent){.offset = chunk->offset, .length = chunk->length};
+    put->extent.piece =
+        (struct piece){.sum = XXH3_64bits(chunk->data, chunk->length),
+                       .stored = (uint32_t)(compressed ? frame->size : chunk->length),
+                       .raw = (uint32_t)chunk->length};
+}
+
+void writer_note_length(struct volume *volume, uint64_t more)
+{
+    const struct appender *appender = &volume->appender;
+    if (appender->has_pieces)
+        ledger_set_record(&volume->ledger, (struct record){appender->at.record, appender->at.start,
+                                                           appender->bytes + more + TAR_TRAILER});
+}
+
+/* The piece's place is known only now that its headers are, so the file learns it last. */
+static void place_extent(struct volume *volume, const struct put *put)
+{
+    struct content *content = put->node->content;
+    bool in_draft = content->draft && content->draft->logged;
+    struct extent_map *map = in_draft ? &content->draft->extents : &content->extents;
+    extent_after(map, put->extent.offset)->piece = put->extent.piece;
+    volume->appender.has_pieces = true;
+    volume->ledger.payload += put->extent.piece.stored;
+}
+
+/* With the lock held: from here on, the tree has the member as being on tape. */
+static void publish(struct volume *volume, struct put *put)
+{
+    struct node *node = put->node;
+    struct extent *extent = put->chunk ? &put->extent : NULL;
+    AUTO_BUF struct buf statements = {0};
+    changes_state_moves(volume, &statements);
+    if (put->chunk) {
+        node_draft(node)->frozen = NULL;
+        buffer_detach(node_draft(node), put->chunk);
+        pthread_cond_broadcast(&volume->progress);
+    }
+    if (node_draft(node)) {
+        changes_state_step(volume, &statements, node, extent);
+    } else {
+        changes_state_node(volume, &statements, node);
+        node->flags &= ~NODE_QUEUED;
+    }
+    member_add_node(volume, &put->headers, &statements, node, extent);
+    if (extent)
+        place_extent(volume, put);
+
+    const struct piece *piece = &put->extent.piece;
+    uint64_t size = put->headers.size + round_up(piece->stored, TAR_BLOCK);
+    put->has_links = S_ISREG(node->mode) && node->link_count > 1 && piece->stored == piece->raw &&
+                     member_is_whole(node, extent);
+    writer_note_length(volume, size);
+    flight_board(volume, node, NEWS_OF_CONTENT);
+    flight_depart(volume, size);
+}
+
+static int put_links(struct volume *volume, struct put *put)
+{
+    buf_resize(&put->headers, 0);
+    pthread_mutex_lock(&volume->lock);
+    member_add_links(volume, &put->headers, put->node);
+    writer_note_length(volume, put->headers.size);
+    pthread_mutex_unlock(&volume->lock);
+    return put->headers.size ? append_member(volume, &put->headers, NULL, 0) : 0;
+}
+
+static int put_member(struct volume *volume, struct put *put)
+{
+    pthread_mutex_lock(&volume->lock);
+    bool needed = needs_member(put->node);
+    if (needed && node_draft(put->node))
+        put->chunk = buffer_freeze(volume, node_draft(put->node));
+    if (put->chunk) {
+        pthread_mutex_unlock(&volume->lock);
+        encode(volume, put);
+        pthread_mutex_lock(&volume->lock);
+    }
+    if (needed)
+        publish(volume, put);
+    pthread_mutex_unlock(&volume->lock);
+
+    int rc = needed ? append_member(volume, &put->headers, put->data, put->extent.piece.stored) : 0;
+    return !rc && put->has_links ? put_links(volume, put) : rc;
+}
+
+int writer_put(struct volume *volume, uint64_t id)
+{
+    uint64_t owner;
+    struct put put = {.node = hold_node(volume, id, &owner)};
+    if (!put.node)
+        return 0;
+    int rc = choose_record(volume, owner);
+    if (!rc)
+        rc = put_member(volume, &put);
+    buf_free(&put.headers);
+
+    LOCK_SCOPE(&volume->lock);
+    schedule_note_put(volume, put.node, put.extent.length);
+    if (put.chunk)
+        buffer_keep(volume, put.chunk, &put.extent.piece);
+    put.node->holds--;
+    state_release(volume, put.node);
+    return rc ? rc : 1;
+}
