@@ -32,7 +32,7 @@ PROJECT_FLAGS = -std=gnu11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -DMAMFS_VERSION=
 LIBS = -pthread -Wl,--as-needed $$(pkg-config --libs $(LIBRARIES)) -lm $(LDLIBS)
 
 SOURCES := $(sort $(shell find fs mam tape -name '*.c'))
-CLI_SOURCES := $(filter fs/cli/%,$(SOURCES))
+CLI_SOURCES := $(filter fs/cli/% fs/daemon/%,$(SOURCES))
 LIB_SOURCES := $(filter-out $(CLI_SOURCES),$(SOURCES))
 SUPPORT_SOURCES := $(wildcard tests/support/*.c)
 UNITS := $(patsubst tests/%/,$(BUILD)/%,$(wildcard tests/unit/*/))

@@ -8,7 +8,7 @@
 #include <stdint.h>
 #include <stdlib.h>
 
-#include "fs/cli/commands.h"
+#include "fs/cli/command_table.h"
 #include "tape/base/memory.h"
 
 /* Prints `before`, then text that roff must take literally, then `after`. */

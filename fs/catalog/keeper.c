@@ -8,7 +8,7 @@
 #include <sys/resource.h>
 
 #include "fs/catalog/slice.h"
-#include "fs/catalog/store.h"
+#include "fs/catalog/update.h"
 #include "fs/catalog/witness.h"
 #include "tape/base/memory.h"
 #include "tape/base/path.h"

@@ -4,7 +4,7 @@
 #include <string.h>
 #include <uuid.h>
 
-#include "fs/catalog/store.h"
+#include "fs/catalog/update.h"
 
 /* Paths and inode numbers are used again for other files; with the time of birth they are not. */
 struct witness_image witness_image_of(const char *device)

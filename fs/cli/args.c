@@ -3,7 +3,7 @@
 #include <stdint.h>
 #include <string.h>
 
-#include "fs/cli/commands.h"
+#include "fs/cli/command_table.h"
 #include "tape/base/buf.h"
 #include "tape/base/memory.h"
 

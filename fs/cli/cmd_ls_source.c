@@ -9,7 +9,7 @@
 #include <uuid.h>
 
 #include "fs/catalog/slice.h"
-#include "fs/cli/cmd_ls.h"
+#include "fs/cli/print.h"
 #include "tape/base/memory.h"
 #include "tape/base/path.h"
 

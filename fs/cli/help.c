@@ -2,7 +2,7 @@
 #include <ctype.h>
 #include <stdlib.h>
 
-#include "fs/cli/commands.h"
+#include "fs/cli/command_table.h"
 #include "tape/base/buf.h"
 #include "tape/base/bytes.h"
 

@@ -6,8 +6,8 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "fs/cli/commands.h"
-#include "fs/cli/helpers.h"
+#include "fs/cli/command_table.h"
+#include "fs/cli/util_linux.h"
 #include "tape/base/heap.h"
 
 static volatile sig_atomic_t pipe_broke;

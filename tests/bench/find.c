@@ -1,7 +1,7 @@
 /* Fills $MAMFS_CATALOG with made-up cartridges: find-catalog CARTRIDGES FILES_ON_EACH */
 #include <inttypes.h>
 
-#include "fs/catalog/store.h"
+#include "fs/catalog/update.h"
 #include "tape/base/bytes.h"
 #include "tape/base/memory.h"
 #include "tape/base/text.h"

@@ -6,7 +6,7 @@
 #include <sys/wait.h>
 
 #include "fs/catalog/pattern.h"
-#include "fs/catalog/store.h"
+#include "fs/catalog/update.h"
 #include "tape/base/bytes.h"
 #include "tests/support/random.h"
 #include "tests/support/scratch.h"

@@ -6,9 +6,9 @@
 #include <stdio.h>
 #include <sys/sendfile.h>
 
-#include "fs/transfer/archive.h"
 #include "fs/transfer/choose.h"
-#include "fs/transfer/restore.h"
+#include "fs/transfer/get/restore.h"
+#include "fs/transfer/put/archive.h"
 #include "fs/transfer/spans.h"
 #include "tape/base/io.h"
 #include "tape/base/memory.h"

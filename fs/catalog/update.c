@@ -1,0 +1,259 @@
+#include "fs/catalog/update.h"
+
+#include <errno.h>
+#include <string.h>
+
+#include "fs/catalog/damage.h"
+#include "fs/catalog/lost.h"
+#include "tape/base/bytes.h"
+#include "tape/base/memory.h"
+
+/* A batch that the catalog held before this update. */
+struct old_batch {
+    uint64_t digest;
+    int64_t id;
+    bool kept;
+};
+
+struct store {
+    struct catalog *catalog;
+    struct catalog_cartridge *cartridge;
+    bool rewrite; /* no old batch is to be trusted */
+    struct batch_writer batch;
+    struct old_batch *old; /* sorted by digest */
+    size_t old_count;
+    sqlite3_stmt *insert, *strike_out;
+};
+
+static int compare_digests(const void *a, const void *b)
+{
+    const struct old_batch *x = a, *y = b;
+    return order_u64(x->digest, y->digest);
+}
+
+static int load_old_batches(struct store *store)
+{
+    AUTO_STATEMENT sqlite3_stmt *select = NULL;
+    int result =
+        db_prepare(store->catalog, "SELECT digest, id FROM batches WHERE cartridge = ?1", &select);
+    if (result < 0)
+        return result;
+    sqlite3_bind_int64(select, 1, store->cartridge->id);
+    for (size_t capacity = 0;; store->old_count++) {
+        store->old = xgrow(store->old, store->old_count, &capacity, sizeof *store->old);
+        if ((result = db_step(store->catalog, select)) <= 0)
+            break;
+        store->old[store->old_count] = (struct old_batch){
+            .digest = (uint64_t)sqlite3_column_int64(select, 0),
+            .id = sqlite3_column_int64(select, 1),
+        };
+    }
+    qsort(store->old, store->old_count, sizeof *store->old, compare_digests);
+    return result;
+}
+
+static int delete_old_batches(struct store *store)
+{
+    AUTO_STATEMENT sqlite3_stmt *delete = NULL;
+    int result = db_prepare(store->catalog, "DELETE FROM batches WHERE id = ?1", &delete);
+    for (size_t i = 0; result == 0 && i < store->old_count; i++) {
+        if (store->old[i].kept)
+            continue;
+        sqlite3_bind_int64(delete, 1, store->old[i].id);
+        result = db_step(store->catalog, delete);
+        sqlite3_reset(delete);
+    }
+    return result;
+}
+
+static int end_batch(struct store *store)
+{
+    struct batch_writer *batch = &store->batch;
+    uint64_t names_digest = batch_names_digest(batch->names.data, batch->names.size);
+    struct old_batch key = {
+        .digest = batch_digest(names_digest, batch->details.data, batch->details.size)};
+    struct old_batch *old =
+        bsearch(&key, store->old, store->old_count, sizeof key, compare_digests);
+    int result = 0;
+    if (old && !old->kept && !store->rewrite) {
+        old->kept = true;
+    } else {
+        sqlite3_stmt *insert = store->insert;
+        sqlite3_bind_int64(insert, 1, store->cartridge->id);
+        sqlite3_bind_int64(insert, 2, (int64_t)key.digest);
+        sqlite3_bind_int64(insert, 3, (int64_t)names_digest);
+        db_bind_folder(insert, 4, batch->first_folder.data);
+        db_bind_folder(insert, 5, batch->last_folder.data);
+        sqlite3_bind_blob64(insert, 6, batch->names.data, batch->names.size, SQLITE_STATIC);
+        sqlite3_bind_blob64(insert, 7, batch->details.data, batch->details.size, SQLITE_STATIC);
+        result = db_step(store->catalog, insert);
+        sqlite3_reset(insert);
+    }
+    store->cartridge->digest += key.digest;
+    batch_writer_clear(batch);
+    return result;
+}
+
+int store_add(struct store *store, const char *folder, const struct catalog_entry *entry)
+{
+    const struct catalog_cartridge *cartridge = store->cartridge;
+    int result = cartridge->lost ? lost_strike_out(store->catalog, &store->strike_out,
+                                                   cartridge->id, folder, entry)
+                                 : 0;
+    return result == 0 && batch_add(&store->batch, folder, entry) ? end_batch(store) : result;
+}
+
+/* An entry that has this very doubt has been through it. */
+static int keep_lost_files(struct store *store)
+{
+    struct catalog_cartridge old;
+    int result = row_read(store->catalog, store->cartridge->uuid, &old);
+    if (result < 0)
+        return result == -ENOENT ? 0 : result;
+    if (*old.incomplete && strcmp(old.incomplete, store->cartridge->incomplete) == 0)
+        return 0;
+    result = lost_add_all(store->catalog, &old);
+    return result < 0 ? result : lost_count(store->catalog, store->cartridge);
+}
+
+static int store_files(struct store *store, const struct store_request *request)
+{
+    struct catalog *catalog = store->catalog;
+    struct catalog_cartridge *cartridge = store->cartridge;
+    int result = request->shrunk ? keep_lost_files(store) : 0;
+    cartridge->digest = 0;
+    if (result == 0)
+        result = row_write(catalog, cartridge);
+    if (result == 0)
+        result = load_old_batches(store);
+    if (result == 0)
+        result = db_prepare(catalog,
+                            "INSERT INTO batches (cartridge, digest, names_digest, first_folder, "
+                            "last_folder, names, details) VALUES (?, ?, ?, ?, ?, ?, ?)",
+                            &store->insert);
+    if (result == 0)
+        result = request->fill(store, cartridge, request->context);
+    if (result == 0 && store->batch.names.size)
+        result = end_batch(store);
+    if (result == 0)
+        result = delete_old_batches(store);
+    if (result == 0 && cartridge->lost)
+        result = lost_count(catalog, cartridge);
+    sqlite3_finalize(store->insert);
+    sqlite3_finalize(store->strike_out);
+    batch_writer_free(&store->batch);
+    free(store->old);
+    return result;
+}
+
+enum work { WORK_NONE, WORK_SUMMARY, WORK_FILES };
+
+/* What the new row takes from the old one. */
+static void carry_over(const struct store_request *request, const struct catalog_cartridge *old,
+                       struct catalog_cartridge *cartridge)
+{
+    cartridge->id = old->id;
+    cartridge->digest = old->digest;
+    cartridge->lost = old->lost;
+    if (!cartridge->verified)
+        cartridge->verified = old->verified;
+    if (!*cartridge->serial)
+        memcpy(cartridge->serial, old->serial, sizeof old->serial);
+    if (old->damaged && (request->damage.found || !request->damage.is_all))
+        cartridge->damaged = old->damaged;
+    if (request->keeps_generation) {
+        cartridge->generation = old->generation;
+        cartridge->index_checksum = old->index_checksum;
+        cartridge->written = old->written;
+        cartridge->reach = old->reach;
+    }
+}
+
+/* Fills in the entry as it should be, and returns the work that stands between. */
+static int plan_work(struct catalog *catalog, const struct store_request *request,
+                     struct catalog_cartridge *cartridge)
+{
+    struct catalog_cartridge old;
+    int result = row_read(catalog, request->cartridge.uuid, &old);
+    *cartridge = request->fill || result < 0 ? request->cartridge : old;
+    if (request->damage.found)
+        cartridge->damaged = time(NULL);
+    if (result < 0)
+        return result != -ENOENT ? result : request->fill ? WORK_FILES : WORK_NONE;
+
+    carry_over(request, &old, cartridge);
+    if (request->fill &&
+        (!old.settled || !cartridge->settled || old.generation != cartridge->generation ||
+         old.index_checksum != cartridge->index_checksum))
+        return WORK_FILES;
+    return row_equal(&old, cartridge) && !request->damage.found ? WORK_NONE : WORK_SUMMARY;
+}
+
+static int store_damage(struct catalog *catalog, int64_t id, const struct store_damage *damage)
+{
+    int result = damage->is_all ? damage_clear(catalog, id) : 0;
+    return result < 0 ? result : damage_add(catalog, id, damage->files, damage->count);
+}
+
+/* Returns 1 if the entry exists and is damaged. Fails if the table of cartridges is. */
+static int find_damage(struct catalog *catalog, const char *uuid)
+{
+    int result = db_check_cartridges(catalog);
+    if (result < 0)
+        return result;
+    result = catalog_check(catalog, uuid);
+    return result == -ECANCELED ? result : result == -EBADMSG;
+}
+
+static int store_changes(struct catalog *catalog, const struct store_request *request)
+{
+    struct catalog_cartridge cartridge;
+    int damaged = request->check ? find_damage(catalog, request->cartridge.uuid) : 0;
+    int result = damaged < 0 ? damaged : plan_work(catalog, request, &cartridge);
+    /* The usual case, with nothing to do, must not wait for the lock. */
+    if (result < 0 || (result == WORK_NONE && !damaged) ||
+        (result = db_run(catalog, "BEGIN IMMEDIATE")) < 0)
+        return result;
+
+    result = plan_work(catalog, request, &cartridge);
+    if (result == WORK_NONE && !damaged)
+        return db_end(catalog, 0);
+    if (result >= 0 && (damaged || result == WORK_FILES))
+        result = store_files(
+            &(struct store){.catalog = catalog, .cartridge = &cartridge, .rewrite = damaged},
+            request);
+    if (result >= 0)
+        result = row_write(catalog, &cartridge);
+    if (result == 0)
+        result = store_damage(catalog, cartridge.id, &request->damage);
+    if (result == 0)
+        result =
+            row_retire_others(catalog, &cartridge, request->replaced_uuid, request->replaced_image);
+    return db_end(catalog, result);
+}
+
+int store_cartridge(const char *folder, const struct store_request *request)
+{
+    for (bool replaced = false;; replaced = true) {
+        struct catalog *catalog;
+        int result = db_open(folder, CATALOG_CREATE, request->cancel, &catalog);
+        if (result < 0)
+            return result;
+        result = store_changes(catalog, request);
+        bool again = result == -EBADMSG && !replaced && (result = db_set_aside(catalog)) == 0;
+        catalog_close(catalog);
+        if (!again)
+            return result;
+    }
+}
+
+int store_recall(const char *folder, const char *uuid, struct catalog_cartridge *out)
+{
+    struct catalog *catalog;
+    int result = catalog_open(folder, CATALOG_READ, &catalog);
+    if (result < 0)
+        return result;
+    result = row_read(catalog, uuid, out);
+    catalog_close(catalog);
+    return result;
+}

@@ -1,0 +1,67 @@
+#include "fs/cli/cartridge_open.h"
+
+#include <errno.h>
+
+#include "fs/cli/progress.h"
+
+int cartridge_open(struct session *session, const char *device, struct session_options options)
+{
+    struct control_mount mount;
+    if (control_find(device, &mount) == 0)
+        return fail(
+            -EBUSY,
+            "the cartridge is mounted; run 'mamfs umount %s' first, and name the drive or image",
+            mount.directory);
+    /* Ctrl-C may end this wait at once. After it, the drive has to be unlocked first. */
+    control_await(device);
+    progress_stage("Opening the cartridge");
+    options.volume.scan = progress_of_scan();
+    int result = session_open(session, device, &options);
+    progress_end();
+    return result;
+}
+
+int cartridge_open_for_writing(struct session *session, const char *device,
+                               struct session_options options)
+{
+    struct volume_info info;
+    int result = cartridge_open(session, device, options);
+    if (result < 0)
+        return result;
+    volume_info(session->volume, &info);
+    if (!info.read_only && !*info.incomplete)
+        return 0;
+    result = session_close(session);
+    return fail(result < 0 ? result : -EROFS, "nothing can be written: %s",
+                info.read_only ? info.trouble
+                               : "the volume is incomplete; accept that with 'mamfs repair'");
+}
+
+int cartridge_open_for_reading(struct cartridge *cartridge, const char *device,
+                               struct session_options options)
+{
+    *cartridge = (struct cartridge){0};
+    int result = control_find(device, &cartridge->mount);
+    if (result == -ESRCH) {
+        options.volume.read_only = true;
+        result = cartridge_open(&cartridge->session, device, options);
+        if (result == 0)
+            cartridge->source = source_of_volume(cartridge->session.volume);
+        return result;
+    }
+    if (result < 0)
+        return result;
+    if (options.volume.generation)
+        return fail(-EBUSY,
+                    "the cartridge is mounted; run 'mamfs umount %s' to read another generation",
+                    cartridge->mount.directory);
+    cartridge->mounted = true;
+    cartridge->verdict = session_check_reason(device, cartridge->mount.incomplete);
+    return source_of_mount(cartridge->mount.directory, &cartridge->source);
+}
+
+int cartridge_close(struct cartridge *cartridge)
+{
+    source_free(&cartridge->source);
+    return cartridge->mounted ? cartridge->verdict : session_close(&cartridge->session);
+}

@@ -1,0 +1,272 @@
+/* mamfs emu: the emulator's switches and faults. */
+#include "fs/cli/commands/emu.h"
+
+#include <errno.h>
+#include <string.h>
+
+#include "fs/cli/cli.h"
+#include "tape/base/bytes.h"
+#include "tape/base/memory.h"
+#include "tape/base/text.h"
+#include "tape/emu/emu.h"
+
+enum { MINUTE_MS = 60 * 1000 };
+
+#define ANY ((uint64_t)INT64_MAX)
+#define FIELD(name) offsetof(struct emu_faults, name)
+
+const struct fault_option fault_options[] = {
+    {"cut-seed", FIELD(cut_seed), FAULT_NUMBER, .most = ANY},
+    {"cut-loses-eod", FIELD(cut_loses_eod), .kind = FAULT_FLAG},
+    {"cut-tears-mam", FIELD(cut_tears_mam), .kind = FAULT_FLAG},
+    {"power-cut", FIELD(power_cut_at), FAULT_WHEN, EMU_POWER_CYCLE, ANY},
+    {"bus-reset", FIELD(reset_at), FAULT_WHEN, EMU_RESET, ANY},
+    {"foreign-rewind", FIELD(rewind_at), FAULT_WHEN, EMU_REWIND, ANY},
+    {"change-cartridge", FIELD(change_at), FAULT_WHEN, EMU_RELOAD, ANY},
+    {"write-error-block", FIELD(write_error_block), FAULT_NUMBER, .most = ANY},
+    {"write-error-byte", FIELD(write_error_byte), FAULT_SIZE, .most = ANY},
+    {"write-error-lag", FIELD(write_error_lag), FAULT_NUMBER, .most = ANY},
+    {"write-error-stays", FIELD(write_error_stays), .kind = FAULT_FLAG},
+    {"not-ready", FIELD(not_ready_polls), FAULT_NUMBER, .most = ANY},
+    {"descriptor-sense", FIELD(descriptor_sense), .kind = FAULT_FLAG},
+    {"wrong-resid", FIELD(wrong_resid), .kind = FAULT_FLAG},
+    {"max-transfer", FIELD(max_transfer), FAULT_SIZE, .most = ANY},
+    {"seek-delay", FIELD(seek_delay_ms), FAULT_NUMBER, .most = MINUTE_MS},
+    {"write-delay", FIELD(write_delay_ms), FAULT_NUMBER, .most = MINUTE_MS},
+    {"idle", FIELD(idle_percent), FAULT_NUMBER, .most = UINT32_MAX},
+    {0},
+};
+
+const char *const mam_fault_names[] = {"works", "absent", "dead", "full", "failing", "dropping"};
+
+/*
+ * The options are gone through twice: with no drive, to find any mistake before anything has
+ * changed, and then with one. Each function below handles one value of one option.
+ */
+struct setting {
+    struct transport *drive;
+    const char *name, *value;
+};
+
+static int fault_set(const struct setting *setting)
+{
+    const struct fault_option *option = fault_options;
+    while (strcmp(option->name, setting->name) != 0)
+        option++;
+    if (option->kind == FAULT_WHEN && strcmp(setting->value, "now") == 0)
+        return setting->drive ? emu_strike(setting->drive, option->event) : 0;
+
+    uint64_t number = 1;
+    int result = 0;
+    if (option->kind == FAULT_SIZE)
+        result = text_parse_size(setting->value, &number);
+    else if (option->kind != FAULT_FLAG)
+        result = text_parse_number(setting->value, option->most, &number);
+    if (result == 0 && setting->drive)
+        memcpy((char *)emu_faults(setting->drive) + option->offset, &number, sizeof number);
+    return result;
+}
+
+static int tab_set(const struct setting *setting)
+{
+    bool on = strcmp(setting->value, "on") == 0;
+    if (!on && strcmp(setting->value, "off") != 0)
+        return fail(-EINVAL, "say on or off, not '%s'", setting->value);
+    if (!setting->drive)
+        return 0;
+    if (strcmp(setting->name, "worm") == 0)
+        return emu_set_worm(setting->drive, on);
+    emu_set_protected(setting->drive, on);
+    return 0;
+}
+
+static int mam_set(const struct setting *setting)
+{
+    static const struct {
+        const char *name;
+        enum emu_event event;
+    } events[] = {{"blank", EMU_BLANK_MAM}, {"torn", EMU_TEAR_MAM}, {"garbled", EMU_GARBLE_MAM}};
+
+    for (size_t i = 0; i < COUNT_OF(events); i++)
+        if (strcmp(setting->value, events[i].name) == 0)
+            return setting->drive ? emu_strike(setting->drive, events[i].event) : 0;
+    for (size_t i = 0; i < COUNT_OF(mam_fault_names); i++) {
+        if (strcmp(setting->value, mam_fault_names[i]) != 0)
+            continue;
+        if (setting->drive)
+            emu_faults(setting->drive)->mam = i;
+        return 0;
+    }
+    return fail(-EINVAL,
+                "say works, absent, dead, full, failing, dropping, blank, torn or garbled, "
+                "not '%s'",
+                setting->value);
+}
+
+static int damage_set(const struct setting *setting)
+{
+    AUTO_FREE char *text = xstrdup(setting->value);
+    bool flip = strcmp(setting->name, "flip") == 0;
+    char *colon = flip ? strchr(text, ':') : NULL;
+    uint64_t block, bit = flip ? 0 : EMU_UNREADABLE;
+    if (colon)
+        *colon = '\0';
+    int result = text_parse_number(text, ANY, &block);
+    if (result == 0 && colon)
+        result = text_parse_number(colon + 1, ANY, &bit);
+    return result == 0 && setting->drive ? emu_damage(setting->drive, block, bit) : result;
+}
+
+static int alert_set(const struct setting *setting)
+{
+    uint64_t flag;
+    if (text_parse_number(setting->value, EMU_ALERT_FLAGS, &flag) < 0 || flag == 0)
+        return fail(-EINVAL, "the flags are 1 to %d, not '%s'", EMU_ALERT_FLAGS, setting->value);
+    if (setting->drive)
+        emu_raise_alert(setting->drive, (unsigned)flag);
+    return 0;
+}
+
+static int fill_set(const struct setting *setting)
+{
+    uint64_t bytes;
+    int result = text_parse_size(setting->value, &bytes);
+    return result == 0 && setting->drive ? emu_fill(setting->drive, bytes) : result;
+}
+
+static int action_run(const struct setting *setting)
+{
+    if (!setting->drive)
+        return 0;
+    if (strcmp(setting->name, "lose-eod") == 0)
+        return emu_strike(setting->drive, EMU_LOSE_EOD);
+    if (strcmp(setting->name, "clear") == 0)
+        emu_clear_faults(setting->drive);
+    else
+        emu_reset_counters(setting->drive);
+    return 0;
+}
+
+/* In the order in which they take effect. */
+static const struct cli_option options[] = {
+    {"json", 0, NULL, "report as JSON, after any changes"},
+    {"clear", 0, NULL, "clear all faults and TapeAlert flags"},
+    {"write-protect", 0, "on|off", "slide the cartridge's write-protect tab"},
+    {"worm", 0, "on|off", "make it a write-once cartridge"},
+    {"fill", 0, "SIZE", "append a record of zeros, which takes no room in the image"},
+    {"cut-seed", 0, "N", "a power cut keeps a part of the buffer, picked by N"},
+    {"cut-loses-eod", 0, NULL, "a power cut leaves no end-of-data mark"},
+    {"cut-tears-mam", 0, NULL, "a power cut tears MAM"},
+    {"power-cut", 0, "WHEN", "cut the power, losing the write buffer"},
+    {"bus-reset", 0, "WHEN", "reset the drive"},
+    {"foreign-rewind", 0, "WHEN", "rewind, as another program might"},
+    {"change-cartridge", 0, "WHEN", "reload; under a command, load IMAGE.next if it exists"},
+    {"lose-eod", 0, NULL, "remove the end-of-data mark, so that appending fails"},
+    {"write-error-block", 0, "N", "fail the Nth block written from now on"},
+    {"write-error-byte", 0, "SIZE", "fail the block that brings the bytes written to SIZE"},
+    {"write-error-lag", 0, "N", "defer that error by N commands, or to the next flush"},
+    {"write-error-stays", 0, NULL, "fail every block after that one too"},
+    {"unreadable", 0, "BLOCK", "fail reads of this block; may be repeated"},
+    {"flip", 0, "BLOCK[:BIT]", "flip a bit in reads of this block; may be repeated"},
+    {"mam", 0, "STATE", "works, absent, dead, full, failing, dropping, blank, torn or garbled"},
+    {"alert", 0, "FLAG", "raise TapeAlert flag 1 to 64; may be repeated"},
+    {"not-ready", 0, "N", "answer the next N tape commands with \"becoming ready\""},
+    {"descriptor-sense", 0, NULL, "send sense data in descriptor format"},
+    {"wrong-resid", 0, NULL, "always report that the whole buffer was transferred"},
+    {"max-transfer", 0, "SIZE", "limit each transfer, as an adapter does"},
+    {"seek-delay", 0, "MS", "sleep this long in each seek"},
+    {"write-delay", 0, "MS", "sleep this long in each WRITE"},
+    {"idle", 0, "PERCENT", "pass this much of the real time between commands on the clock"},
+    {"reset-counters", 0, NULL, "zero the counters and the clock"},
+    {0},
+};
+
+static int setting_apply(const struct setting *setting)
+{
+    static const struct {
+        const char *name;
+        int (*apply)(const struct setting *setting);
+    } handlers[] = {
+        {"clear", action_run},      {"lose-eod", action_run}, {"reset-counters", action_run},
+        {"write-protect", tab_set}, {"worm", tab_set},        {"fill", fill_set},
+        {"unreadable", damage_set}, {"flip", damage_set},     {"mam", mam_set},
+        {"alert", alert_set},
+    };
+    for (size_t i = 0; i < COUNT_OF(handlers); i++)
+        if (strcmp(setting->name, handlers[i].name) == 0)
+            return handlers[i].apply(setting);
+    return fault_set(setting);
+}
+
+/* Returns how many settings there were. */
+static int settings_apply(const struct cli_args *args, struct transport *drive)
+{
+    int count = 0;
+    for (const struct cli_option *option = options; option->name; option++) {
+        if (strcmp(option->name, "json") == 0 || !cli_flag(args, option->name))
+            continue;
+        struct setting setting = {drive, option->name, ""};
+        size_t n = 0;
+        do {
+            if (option->value)
+                setting.value = cli_nth_value(args, option->name, n++);
+            int result = setting_apply(&setting);
+            if (result < 0)
+                return fail(result, "--%s: %s", option->name, error_text());
+            count++;
+        } while (option->value && cli_nth_value(args, option->name, n));
+    }
+    return count;
+}
+
+static int image_change(const struct cli_args *args, const char *path)
+{
+    struct transport *drive;
+    int result = emu_open(path, &drive);
+    if (result < 0)
+        return result;
+    result = settings_apply(args, drive);
+    if (result >= 0)
+        result = emu_save(drive);
+    drive->close(drive);
+    return result;
+}
+
+static int emu_run(const struct cli_args *args)
+{
+    const char *path = args->operands[0];
+    bool json = cli_flag(args, "json");
+    int changes = settings_apply(args, NULL);
+    if (changes < 0)
+        return cli_usage_error(args, "%s", error_text());
+    if (changes > 0 && image_change(args, path) < 0)
+        return cli_fail(path);
+    if (changes > 0 && !json)
+        return EXIT_SUCCESS;
+
+    struct emu_report report;
+    if (emu_peek(path, &report) < 0)
+        return cli_fail(path);
+    if (json)
+        emu_print_json(&report);
+    else
+        emu_print_report(&report);
+    return EXIT_SUCCESS;
+}
+
+COMMAND(emu) = {
+    .name = "emu",
+    .usage = "IMAGE [--json]\nIMAGE OPTION...",
+    .summary = "Show or set the emulator's switches, faults, counters and clock",
+    .details = "With no option it reports, also on an image that is mounted. The image keeps\n"
+               "each fault until it strikes or is cleared. WHEN is \"now\", or N for just before\n"
+               "the Nth SCSI command from now; 0 cancels it. BLOCK counts from 0, filemarks\n"
+               "included.",
+    .example = "mamfs emu tape.img\n"
+               "mamfs emu tape.img --write-protect on\n"
+               "mamfs emu tape.img --power-cut 40 --cut-seed 7",
+    .options = options,
+    .min_operands = 1,
+    .max_operands = 1,
+    .run = emu_run,
+};

@@ -1,0 +1,238 @@
+/* mamfs ls: finds the quickest place to list a cartridge from. */
+#include <errno.h>
+#include <inttypes.h>
+#include <string.h>
+
+#include "fs/cli/print.h"
+#include "fs/daemon/control_client.h"
+#include "fs/daemon/session.h"
+#include "tape/base/memory.h"
+#include "tape/base/text.h"
+
+/* `why`, if any, explains a wait that the user did not ask for. */
+static int list_tape(const struct cli_args *args, const char *why)
+{
+    const char *device = args->operands[0];
+    AUTO_FREE char *excuse =
+        why ? xasprintf("%s: %s, so the listing is read from the tape", device, why) : NULL;
+    /* Someone who is waiting is told at once. A log gets one message if the tape fails too. */
+    bool watched = isatty(STDERR_FILENO);
+    if (excuse && watched)
+        notice("%s", excuse);
+
+    struct session session;
+    struct session_options options = {.key_file = cli_value(args, "key-file"),
+                                      .volume.read_only = true};
+    if (session_open(&session, device, &options) < 0)
+        return cli_fail(device);
+    if (excuse && !watched)
+        notice("%s", excuse);
+    /* The drive is let go first: the output may sit in a pager for hours. */
+    int result = session_finish(&session);
+    struct ls_source source = ls_source_volume(session.volume);
+    int status = ls_print_tree(args, &source);
+    return session_close(&session) < 0 || result < 0 ? EXIT_FAILURE : status;
+}
+
+/* Prints the tree, and then what is known against the cartridge. */
+static int list_with_verdict(const struct cli_args *args, const struct ls_source *source)
+{
+    int status = ls_print_tree(args, source);
+    return ls_vouch_for(&source->cartridge) ? status : EXIT_FAILURE;
+}
+
+static int list_entry(const struct cli_args *args, const struct ls_catalog *known,
+                      const struct catalog_cartridge *cartridge)
+{
+    struct ls_source source = ls_source_catalog(known->catalog, cartridge);
+    ls_warn_if_unsettled(cartridge);
+    return list_with_verdict(args, &source);
+}
+
+/* The chip knows nothing of what has happened to the tape since it was written. */
+static void add_known_faults(struct catalog_cartridge *cartridge)
+{
+    AUTO_CATALOG struct ls_catalog known;
+    const struct catalog_cartridge *entry;
+    if (ls_catalog_open(&known, CATALOG_READ) < 0 ||
+        catalog_pick(&known.cartridges, cartridge->uuid, &entry) < 0)
+        return;
+    cartridge->damaged = entry->damaged;
+    cartridge->overwritten = entry->overwritten;
+    if (*entry->incomplete)
+        CATALOG_SET_TEXT(cartridge->incomplete, entry->incomplete);
+}
+
+static int list_in_full(const struct cli_args *args, const struct ls_source *mam)
+{
+    AUTO_CATALOG struct ls_catalog known;
+    const struct catalog_cartridge *cartridge;
+    if (ls_catalog_open(&known, CATALOG_SNAPSHOT) == 0 && !mam->in_use && !mam->stale &&
+        catalog_pick(&known.cartridges, mam->cartridge.uuid, &cartridge) == 0 &&
+        cartridge->settled && !cartridge->lost && !cartridge->overwritten &&
+        cartridge->generation == mam->cartridge.generation &&
+        cartridge->index_checksum == mam->cartridge.index_checksum &&
+        catalog_check(known.catalog, cartridge->uuid) == 0) {
+        return list_entry(args, &known, cartridge);
+    }
+    ls_catalog_close(&known);
+    return list_tape(args, NULL);
+}
+
+static int list_mam(const struct cli_args *args, const struct mam_volume *mam)
+{
+    const char *device = args->operands[0];
+    const struct mam_anchor *anchor = &mam->anchor;
+    struct ls_source source = ls_source_mam(mam);
+    /* Not from the catalog, or a wrong key would seem to be the right one. */
+    if (cli_value(args, "key-file") && (anchor->encrypted || cli_flag(args, "full")))
+        return list_tape(args, NULL);
+    if (cli_flag(args, "full"))
+        return list_in_full(args, &source);
+    if (mam->listing.count == 0 && !anchor->encrypted)
+        return list_tape(args, "the memory chip holds no usable listing");
+
+    if (source.in_use)
+        notice("%s: the cartridge is in use, or was not unmounted; this listing dates from %s, "
+               "and --full adds what was written since",
+               device, ls_time(anchor->written).text);
+    if (source.stale)
+        notice("%s: other software has written the tape since this listing was stored, so it may "
+               "be out of date; add --full to read the tape",
+               device);
+    if (anchor->encrypted)
+        notice("%s: the cartridge is encrypted, so its memory chip names none of its %" PRIu64
+               " files (%s); add --key-file FILE to list them",
+               device, anchor->files, text_size(anchor->bytes).text);
+    CATALOG_SET_TEXT(source.cartridge.name, device);
+    add_known_faults(&source.cartridge);
+    return list_with_verdict(args, &source);
+}
+
+/* Why mam_load() gave nothing to list, if the tape might; else NULL. */
+static const char *mam_excuse(int result)
+{
+    switch (result) {
+    case -ENOMEDIUM:
+    case -ENODEV:
+        return NULL;
+    case -EOPNOTSUPP:
+        return "this drive or cartridge has no memory chip (MAM)";
+    case -ENODATA:
+        return "the memory chip holds no listing";
+    case -EBADMSG:
+        return "the memory chip's listing is damaged";
+    case -EPROTONOSUPPORT:
+        return "a newer mamfs wrote the memory chip";
+    default:
+        return "the memory chip cannot be read";
+    }
+}
+
+static int list_drive(const struct cli_args *args, struct drive *drive)
+{
+    struct mam_volume mam;
+    int result = mam_load(drive, &mam);
+    const char *excuse = result < 0 ? mam_excuse(result) : NULL;
+    int status = result < 0 && !excuse ? cli_fail(args->operands[0]) : EXIT_SUCCESS;
+    drive_close(drive);
+    if (excuse)
+        return list_tape(args, cli_flag(args, "full") ? NULL : excuse);
+    if (result == 0) {
+        status = list_mam(args, &mam);
+        mam_listing_free(&mam.listing);
+    }
+    return status;
+}
+
+static int list_mount(const struct cli_args *args, const struct control_mount *mount)
+{
+    struct ls_source source = ls_source_mount(mount->directory, mount->uuid);
+    AUTO_CATALOG struct ls_catalog known = {0};
+    const struct catalog_cartridge *cartridge;
+    if (cli_flag(args, "json") && ls_catalog_open(&known, CATALOG_READ) == 0 &&
+        catalog_pick(&known.cartridges, mount->uuid, &cartridge) == 0) {
+        CATALOG_SET_TEXT(source.cartridge.label, cartridge->label);
+        CATALOG_SET_TEXT(source.cartridge.barcode, cartridge->barcode);
+    }
+    CATALOG_SET_TEXT(source.cartridge.name, args->operands[0]);
+    CATALOG_SET_TEXT(source.cartridge.incomplete, mount->incomplete);
+    return list_with_verdict(args, &source);
+}
+
+/* `trouble` is why the operand is no device, which is the news if it was meant as one. */
+static int list_known(const struct cli_args *args, const char *trouble)
+{
+    const char *word = args->operands[0];
+    struct stat st;
+    bool exists = lstat(word, &st) == 0;
+    bool like_path = strchr(word, '/') || (exists && !S_ISDIR(st.st_mode));
+
+    AUTO_CATALOG struct ls_catalog known;
+    const struct catalog_cartridge *cartridge;
+    int result = ls_catalog_open(&known, CATALOG_SNAPSHOT);
+    if (result == 0)
+        result = ls_catalog_pick(&known, word, &cartridge);
+    if (result == 0) {
+        if (catalog_check(known.catalog, cartridge->uuid) == -EBADMSG)
+            return cli_fail(word);
+        return list_entry(args, &known, cartridge);
+    }
+    if (like_path && result != -ENOTUNIQ)
+        error_set("%s", trouble);
+    else if (result == -ENOENT)
+        error_set("%s, and %s", exists ? "no cartridge is mounted here" : "no such device or image",
+                  error_text());
+    return cli_fail(word);
+}
+
+static int ls_run(const struct cli_args *args)
+{
+    if (args->operand_count == 0)
+        return ls_print_cartridges(args);
+
+    const char *word = args->operands[0];
+    struct control_mount mount;
+    int result = control_find(word, &mount);
+    if (result == 0)
+        return list_mount(args, &mount);
+    if (result != -ESRCH)
+        return cli_fail(word);
+
+    struct drive *drive;
+    struct stat st;
+    if (stat(word, &st) == 0 && S_ISDIR(st.st_mode))
+        return list_known(args, "no cartridge is mounted here; give the mount point itself, and "
+                                "then the path on the cartridge");
+    result = cli_open_drive(word, &drive);
+    if (result == 0)
+        return list_drive(args, drive);
+    /* A label may be spelt like a file that happens to lie here. */
+    AUTO_FREE char *trouble = xstrdup(error_text());
+    return result == -EBUSY ? cli_fail(word) : list_known(args, trouble);
+}
+
+COMMAND(ls) = {
+    .name = "ls",
+    .usage = "DEVICE [PATH] [-l] [-R] [--full] [--json]\n"
+             "LABEL [PATH] [-l] [-R] [--json]\n"
+             "[--json]",
+    .summary = "List a cartridge from its memory chip, or the catalog's cartridges",
+    .details = "With DEVICE it moves no tape, unless the drive has no usable memory chip.\n"
+               "The chip has room for some dozens of names; ls says when it shows only part.\n"
+               "LABEL, which may also be a barcode or the start of a UUID, asks the catalog\n"
+               "about a cartridge that is away. DEVICE may be a mount point.",
+    .example = "mamfs ls -l /dev/nst0\n"
+               "mamfs ls -R --full tape.img photos/2026\n"
+               "mamfs ls \"Photos 2026\"",
+    .options =
+        (const struct cli_option[]){
+            {"long", 'l', NULL, "show modes, sizes and times, and owners where known"},
+            {"recursive", 'R', NULL, "show the path of everything below"},
+            {"full", 0, NULL, "list everything: from the catalog, or else from the tape"},
+            KEY_FILE_OPTION,
+            {"json", 0, NULL, "print JSON"},
+            {0}},
+    .max_operands = 2,
+    .run = ls_run,
+};

@@ -1,0 +1,161 @@
+/* mamfs verify: reads a cartridge against its checksums, and names what is damaged. */
+#include <inttypes.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "fs/cli/cartridge_open.h"
+#include "fs/cli/cli.h"
+#include "fs/cli/output.h"
+#include "fs/cli/progress.h"
+#include "fs/daemon/control_server.h"
+#include "fs/transfer/choose.h"
+#include "fs/transfer/get/check.h"
+#include "tape/base/memory.h"
+
+/* `context` is the JSON array of damaged files, or NULL to print them. */
+static void report_file(void *context, const char *path)
+{
+    progress_end();
+    if (context) {
+        output_add_text(output_add_object(context, NULL), "path", path);
+    } else {
+        output_name(path);
+        putchar('\n');
+    }
+}
+
+struct verdict {
+    const char *device;
+    struct volume_damage damage;
+    char incomplete[VOLUME_REASON_SIZE];
+    json_object *cut_short; /* the paths, as they go into JSON */
+};
+
+static void report_cut_short(void *context, const char *path)
+{
+    struct verdict *verdict = context;
+    progress_end();
+    session_tell_cut_short((void *)verdict->device, path);
+    report_file(verdict->cut_short, path);
+}
+
+/* The daemon holds the drive, so only what files show can be checked. */
+static int verify_mounted(const struct cartridge *cartridge, const struct volume_progress *progress,
+                          struct verdict *verdict)
+{
+    AUTO_PLAN struct plan plan = {.source = cartridge->source};
+    notice("%s: the cartridge is mounted, so only its files are read, and some may come from "
+           "memory; unmount it for a full check",
+           cartridge->mount.directory);
+    /* What reads well from memory may never reach the tape. An older daemon cannot be asked. */
+    int result = control_call(verdict->device, REQUEST_CHECKPOINT, NULL);
+    if (result == 0 || result == -EOPNOTSUPP)
+        result = choose_stored(&plan, "/", NULL, progress);
+    if (result == 0)
+        result = check_plan(&plan, progress, &verdict->damage);
+    if (result < 0)
+        return result;
+    verdict->damage.other = plan.failures;
+    check_cut_short(&plan, report_cut_short, verdict);
+    memcpy(verdict->incomplete, cartridge->mount.incomplete, sizeof verdict->incomplete);
+    return 0;
+}
+
+static int verify_tape(struct session *session, const struct volume_progress *progress,
+                       struct verdict *verdict)
+{
+    int result = volume_verify(session->volume, progress, &verdict->damage);
+    if (result < 0)
+        return result;
+    if (verdict->damage.files + verdict->damage.other == 0)
+        session_verified(session);
+    volume_each_path(session->volume, VOLUME_CUT_SHORT, report_cut_short, verdict);
+    struct volume_info info;
+    volume_info(session->volume, &info);
+    memcpy(verdict->incomplete, info.incomplete, sizeof verdict->incomplete);
+    return 0;
+}
+
+static bool is_whole(const struct verdict *verdict)
+{
+    return verdict->damage.files + verdict->damage.other == 0 && !*verdict->incomplete &&
+           json_object_array_length(verdict->cut_short) == 0;
+}
+
+static void print_json(const struct cartridge *cartridge, const struct verdict *verdict)
+{
+    const struct volume_damage *damage = &verdict->damage;
+    json_object *report = xcheck(json_object_new_object());
+    output_add_bool(report, "ok", is_whole(verdict));
+    output_add_bool(report, "whole_tape", !cartridge->mounted);
+    output_add_number(report, "bytes_read", damage->bytes_read);
+    json_object_object_add(report, "damaged_files", json_object_get(damage->context));
+    output_add_number(report, "other_damage", damage->other);
+    if (*verdict->incomplete)
+        output_add_text(report, "incomplete", verdict->incomplete);
+    if (json_object_array_length(verdict->cut_short) > 0)
+        json_object_object_add(report, "cut_short_files", json_object_get(verdict->cut_short));
+    output_json(report);
+}
+
+static void summarize(const struct verdict *verdict)
+{
+    const char *device = verdict->device;
+    const struct volume_damage *damage = &verdict->damage;
+    fflush(stdout);
+    if (damage->files > 0)
+        notice("%s: %" PRIu64 " %s damaged; 'mamfs copy --compact' saves the rest to another "
+               "cartridge",
+               device, damage->files, damage->files == 1 ? "file is" : "files are");
+    else if (damage->other > 0 && !*verdict->incomplete)
+        notice("%s: the cartridge has faults, though no file was found damaged; "
+               "'mamfs copy --compact' makes a sound copy",
+               device);
+}
+
+static int verify_run(const struct cli_args *args)
+{
+    const char *device = args->operands[0];
+    struct cartridge cartridge;
+    if (cartridge_open_for_reading(
+            &cartridge, device, (struct session_options){.key_file = cli_value(args, "key-file")}) <
+        0)
+        return cli_fail(device);
+
+    json_object *files = cli_flag(args, "json") ? xcheck(json_object_new_array()) : NULL;
+    struct verdict verdict = {.device = device,
+                              .damage = {.file = report_file, .context = files},
+                              .cut_short = xcheck(json_object_new_array())};
+    const struct volume_progress *progress = progress_begin("Verifying");
+    int result = cartridge.mounted ? verify_mounted(&cartridge, progress, &verdict)
+                                   : verify_tape(&cartridge.session, progress, &verdict);
+    progress_end();
+
+    bool whole = result == 0 && is_whole(&verdict);
+    if (result < 0) {
+        cli_fail(device);
+    } else {
+        if (files)
+            print_json(&cartridge, &verdict);
+        summarize(&verdict);
+    }
+    json_object_put(files);
+    json_object_put(verdict.cut_short);
+    return cartridge_close(&cartridge) == 0 && whole ? EXIT_SUCCESS : EXIT_FAILURE;
+}
+
+COMMAND(verify) = {
+    .name = "verify",
+    .usage = "DEVICE [--json]",
+    .summary = "Read the whole tape and check every checksum",
+    .details = "Prints the path of each damaged file, and exits 1 if anything is damaged or\n"
+               "may be missing. "
+               "Of a mounted cartridge, only the files are read.",
+    .example = "mamfs verify /dev/nst0",
+    .options = (const struct cli_option[]){{"json", 0, NULL, "print the result as JSON"},
+                                           KEY_FILE_OPTION,
+                                           {0}},
+    .min_operands = 1,
+    .max_operands = 1,
+    .run = verify_run,
+};

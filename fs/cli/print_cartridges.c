@@ -1,0 +1,124 @@
+/* mamfs ls with no operand: all the cartridges in the catalog. */
+#include <inttypes.h>
+#include <stdio.h>
+#include <string.h>
+#include <wchar.h>
+
+#include "fs/cli/print.h"
+#include "tape/base/bytes.h"
+#include "tape/base/memory.h"
+#include "tape/base/text.h"
+
+enum { LABEL, BARCODE, MODEL, FILES, USED, FREE, WRITTEN, VERIFIED, UUID, CONDITION, COLUMNS };
+
+static const char *const HEADINGS[COLUMNS] = {
+    "LABEL", "BARCODE",      "MODEL",         "FILES", "USED",
+    "FREE",  "LAST WRITTEN", "LAST VERIFIED", "UUID",  "CONDITION",
+};
+
+struct row {
+    struct buf cells[COLUMNS];
+};
+
+static void set_text(struct buf *cell, const char *text)
+{
+    text_add_printable(cell, *text ? text : "-", *text ? strlen(text) : 1);
+}
+
+static void set_size(struct buf *cell, uint64_t bytes)
+{
+    buf_add_text(cell, bytes == TAPE_UNKNOWN ? "-" : text_size(bytes).text);
+}
+
+/* Leaves the cell without text if nothing is known against the cartridge. */
+static void set_condition(struct buf *cell, const struct catalog_cartridge *cartridge)
+{
+    AUTO_FREE char *lost = xasprintf("%" PRIu64 " lost", cartridge->lost);
+    const char *words[] = {
+        cartridge->overwritten ? "overwritten" : NULL, cartridge->damaged ? "damaged" : NULL,
+        *cartridge->incomplete ? "incomplete" : NULL, cartridge->lost ? lost : NULL};
+    for (size_t i = 0; i < COUNT_OF(words); i++)
+        if (words[i])
+            buf_printf(cell, "%s%s", cell->size ? ", " : "", words[i]);
+}
+
+static void fill_row(struct row *row, const struct catalog_cartridge *cartridge)
+{
+    set_text(&row->cells[LABEL], cartridge->label);
+    set_text(&row->cells[BARCODE], cartridge->barcode);
+    set_text(&row->cells[MODEL], cartridge->model);
+    buf_printf(&row->cells[FILES], "%" PRIu64, cartridge->files);
+    set_size(&row->cells[USED], cartridge->used);
+    set_size(&row->cells[FREE], cartridge->free);
+    buf_add_text(&row->cells[WRITTEN], ls_time(cartridge->written).text);
+    buf_add_text(&row->cells[VERIFIED],
+                 cartridge->verified ? ls_time(cartridge->verified).text : "never");
+    buf_add(&row->cells[UUID], cartridge->uuid, strcspn(cartridge->uuid, "-"));
+    set_condition(&row->cells[CONDITION], cartridge);
+}
+
+/* In columns of the terminal. */
+static int cell_width(const struct buf *cell)
+{
+    AUTO_FREE wchar_t *wide = xcalloc(cell->size + 1, sizeof *wide);
+    size_t count = mbstowcs(wide, cell->data, cell->size);
+    int width = count == (size_t)-1 ? -1 : wcswidth(wide, count);
+    return width < 0 ? (int)cell->size : width;
+}
+
+/* The last column is there only when some cartridge has something in it. */
+static void print_table(const struct catalog_cartridges *all)
+{
+    AUTO_FREE struct row *rows = xcalloc(all->count + 1, sizeof *rows);
+    for (size_t i = 0; i < all->count; i++) {
+        fill_row(&rows[i + 1], &all->items[i]);
+        if (rows[i + 1].cells[CONDITION].size && !rows[0].cells[CONDITION].size)
+            buf_add_text(&rows[0].cells[CONDITION], HEADINGS[CONDITION]);
+    }
+    int widths[CONDITION] = {0};
+    for (int column = 0; column < CONDITION; column++) {
+        buf_add_text(&rows[0].cells[column], HEADINGS[column]);
+        for (size_t i = 0; i <= all->count; i++)
+            widths[column] = (int)max_u64(widths[column], cell_width(&rows[i].cells[column]));
+    }
+    for (size_t i = 0; i <= all->count; i++) {
+        int last = rows[i].cells[CONDITION].size ? CONDITION : UUID;
+        for (int column = 0; column < last; column++) {
+            AUTO_BUF struct buf cell = rows[i].cells[column];
+            int gap = widths[column] - cell_width(&cell);
+            if (column >= FILES && column <= FREE)
+                printf("%*s%s  ", gap, "", cell.data);
+            else
+                printf("%s%*s  ", cell.data, gap, "");
+        }
+        AUTO_BUF struct buf cell = rows[i].cells[last];
+        puts(cell.data);
+    }
+}
+
+static void print_json(const struct catalog_cartridges *all)
+{
+    json_object *document = xcheck(json_object_new_object());
+    json_object *list = output_add_array(document, "cartridges");
+    for (size_t i = 0; i < all->count; i++) {
+        json_object *item = ls_cartridge_json(&all->items[i]);
+        output_add_text(item, "name", all->items[i].name);
+        output_add_bool(item, "in_use", !all->items[i].settled);
+        json_object_array_add(list, item);
+    }
+    output_json(document);
+}
+
+int ls_print_cartridges(const struct cli_args *args)
+{
+    AUTO_CATALOG struct ls_catalog known;
+    if (ls_catalog_open(&known, CATALOG_READ) < 0)
+        return cli_fail("catalog");
+    if (cli_flag(args, "json"))
+        print_json(&known.cartridges);
+    else if (known.cartridges.count)
+        print_table(&known.cartridges);
+    else
+        notice("the catalog is empty; mounting a cartridge adds it");
+    return EXIT_SUCCESS;
+}

@@ -1,0 +1,292 @@
+#include "fs/daemon/mount.h"
+
+#include <errno.h>
+#include <poll.h>
+#include <string.h>
+
+#include "fs/catalog/catalog.h"
+#include "fs/cli/cli.h"
+#include "fs/daemon/control_server.h"
+#include "fs/daemon/mount_end.h"
+#include "fs/daemon/mount_table.h"
+#include "fs/fuse/channel.h"
+#include "fs/fuse/loop.h"
+#include "fs/fuse/lowlevel.h"
+#include "fs/fuse/shelf.h"
+#include "tape/base/memory.h"
+
+struct mounting {
+    const char *device; /* as typed; NULL for the shelf */
+    const struct mount_options *options;
+    struct channel_options channel;
+    struct fuse_session *session;
+    struct mount_entry entry;
+};
+
+static int mounting_attach(struct mounting *mounting, unsigned flags,
+                           const struct fuse_lowlevel_ops *operations, void *context)
+{
+    AUTO_BUF struct buf list = {0};
+    mount_options_for_kernel(flags, &list);
+    if (mounting->device)
+        buf_add_text(&list, ",default_permissions");
+    struct channel_options channel = mounting->channel;
+    channel.flags = list.data;
+    int result = channel_open(&channel, operations, context, &mounting->session);
+    if (result == 0 && mount_table_find(channel.directory, &mounting->entry) < 0) {
+        channel_close(mounting->session, CHANNEL_UNMOUNT);
+        return fail(-ENOENT, "the mount does not show in /proc/self/mountinfo; is /proc mounted?");
+    }
+    return result;
+}
+
+/* Takes the mount away, unless it is gone already and another stands in its place. */
+static void mounting_detach(struct mounting *mounting)
+{
+    const char *directory = mounting->channel.directory;
+    struct mount_entry now;
+    bool ours = channel_connected(fuse_session_fd(mounting->session)) &&
+                mount_table_find(directory, &now) == 0 && now.id == mounting->entry.id;
+    if (ours)
+        mount_table_drop_helper(directory);
+    channel_close(mounting->session, ours ? CHANNEL_UNMOUNT : CHANNEL_ABANDON);
+}
+
+static int shelf_serve(void *context)
+{
+    struct mounting *mounting = context;
+    struct shelf *shelf = NULL;
+    int result = shelf_open(&shelf);
+    if (result == 0)
+        result = mounting_attach(mounting, mounting->options->flags | MOUNT_READ_ONLY,
+                                 &shelf_operations, shelf);
+    if (result == 0) {
+        daemon_ready();
+        loop_run(mounting->session, daemon_stop_fd());
+        mounting_detach(mounting);
+    }
+    shelf_close(shelf);
+    return result < 0 ? cli_fail(mounting->channel.directory) : EXIT_SUCCESS;
+}
+
+static bool scan_step(void *context, uint64_t done, uint64_t total)
+{
+    (void)context, (void)done, (void)total;
+    return !daemon_stop_asked();
+}
+
+static int volume_start(const struct mounting *mounting, struct session *session)
+{
+    const struct mount_options *options = mounting->options;
+    struct session_options wanted = {.key_file = options->key_file,
+                                     .buffer_mam = options->flags & MOUNT_BUFFER_MAM,
+                                     .volume = options->volume};
+    wanted.volume.read_only = options->flags & MOUNT_READ_ONLY || options->volume.generation != 0;
+    wanted.volume.will_wait = loop_will_wait;
+    wanted.volume.log_damage = true;
+    wanted.volume.scan.step = scan_step;
+    return session_open(session, mounting->device, &wanted);
+}
+
+/* One mount of the volume. Another follows only if it holds data that has nowhere to go. */
+struct stint {
+    struct adapter *adapter;
+    struct control_server *control; /* NULL if it could not be mounted */
+    struct buf notices;             /* from its end on, for those who unmounted it */
+};
+
+static void stint_end(struct stint *stint, int result)
+{
+    if (stint->control)
+        control_server_finish(stint->control, result, buf_text(&stint->notices));
+    if (stint->adapter)
+        adapter_free(stint->adapter);
+    buf_free(&stint->notices);
+    *stint = (struct stint){0};
+}
+
+/* Mounts the volume and serves it until it is unmounted. It ends `last` once it has its place. */
+static int volume_present(struct mounting *mounting, struct volume *volume, struct stint *stint,
+                          struct stint *last)
+{
+    if (daemon_stop_asked())
+        return fail(-EINTR, "interrupted; nothing was mounted");
+    struct volume_info info;
+    volume_info(volume, &info);
+    unsigned flags = mounting->options->flags | (info.read_only ? MOUNT_READ_ONLY : 0);
+    stint->adapter = adapter_new(volume, &mounting->options->owner);
+    int result = mounting_attach(mounting, flags, &adapter_operations, stint->adapter);
+    if (result < 0)
+        return result;
+    adapter_attach(stint->adapter, mounting->session);
+
+    struct control_served served = {.volume = volume,
+                                    .adapter = stint->adapter,
+                                    .device = mounting->channel.source,
+                                    .directory = mounting->channel.directory,
+                                    .mount_id = mounting->entry.id,
+                                    .fuse_fd = fuse_session_fd(mounting->session)};
+    result = control_server_start(&served, &stint->control);
+    if (result == 0) {
+        channel_widen_read_ahead(served.mount_id);
+        mount_table_add_helper(served.device, served.directory);
+        daemon_ready();
+        daemon_record("%s: mounted on %s", served.device, served.directory);
+        stint_end(last, CONTROL_KEPT);
+        loop_run(mounting->session, daemon_stop_fd());
+        control_server_closing(stint->control);
+        /* A forced unmount cuts the kernel off, and leaves a mount that has open files listed. */
+        if (!channel_connected(served.fuse_fd) && !mount_table_lists(served.mount_id))
+            adapter_unmounted(stint->adapter);
+    }
+    mounting_detach(mounting);
+    return result;
+}
+
+/* Makes the last commit, or saves what that could not write. False if the volume must stay open. */
+static bool volume_let_go(const struct mounting *mounting, struct session *session,
+                          struct salvage_site *site, bool force)
+{
+    if (session_commit(session) == 0) {
+        last_words_tell(session);
+        return true;
+    }
+    AUTO_FREE char *cause = xstrdup(error_text());
+    if (last_words_salvage(session, site) == 0)
+        return true;
+    notice("%s: the files that are only in memory %s saved: %s", session->device,
+           force ? "are given up, and were not all" : "cannot be", error_text());
+    if (force)
+        return true;
+    notice("%s: %s", session->device, cause);
+    session_tell_losses(session);
+    notice("%s: copy those files from %s, and then run 'mamfs umount --force'", session->device,
+           mounting->channel.directory);
+    return false;
+}
+
+/* Returns an exit status, and leaves the last stint for the caller to end. */
+static int volume_keep_mounted(struct mounting *mounting, struct session *session,
+                               struct salvage_site *site, struct stint *stint)
+{
+    enum { RETRY_MS = 60000 };
+    for (unsigned signals_before = 0;;) {
+        struct stint last = *stint;
+        *stint = (struct stint){0};
+        int status = volume_present(mounting, session->volume, stint, &last) < 0
+                         ? cli_fail(mounting->channel.directory)
+                         : EXIT_SUCCESS;
+        /* It could not come back, and still has data to lose. */
+        if (last.adapter) {
+            stint_end(&last, -EIO);
+            poll(&(struct pollfd){.fd = daemon_stop_fd(), .events = POLLIN}, 1, RETRY_MS);
+        }
+        struct control_wishes wishes =
+            stint->control ? control_server_retire(stint->control) : (struct control_wishes){0};
+        if (wishes.eject)
+            volume_eject_at_finish(session->volume);
+
+        /* One signal may be a shutdown's. A second, once the daemon has said why, insists. */
+        bool force = wishes.force || (signals_before && daemon_stop_asked());
+        daemon_copy_notices(&stint->notices);
+        if (volume_let_go(mounting, session, site, force))
+            return status;
+        daemon_copy_notices(NULL);
+        signals_before = daemon_carry_on();
+    }
+}
+
+static int volume_serve(void *context)
+{
+    struct mounting *mounting = context;
+    struct session session;
+    if (volume_start(mounting, &session) < 0)
+        return cli_fail(mounting->device);
+
+    AUTO_FREE char *catalog = catalog_folder();
+    struct salvage_site site = {.place = mounting->options->salvage, .catalog = catalog};
+    struct stint stint = {0};
+    int status = volume_keep_mounted(mounting, &session, &site, &stint);
+    int result = session_close(&session);
+    daemon_copy_notices(NULL);
+    /* The mount has said that. An unmount answers for what was written through it. */
+    if (result == SESSION_INCOMPLETE)
+        result = 0;
+    if (result == 0)
+        daemon_record("%s: unmounted; the cartridge is safe", mounting->channel.source);
+    stint_end(&stint, result);
+    free(site.folder);
+    return result < 0 ? EXIT_FAILURE : status;
+}
+
+/* Whether `path`, which need not exist yet, leads to or through the folder `real`. */
+static bool path_is_within(const char *path, const char *real)
+{
+    AUTO_FREE char *part = xstrdup(path);
+    AUTO_FREE char *found = NULL;
+    for (char *slash; !(found = realpath(part, NULL)); *slash = '\0')
+        if (!(slash = strrchr(part, '/')))
+            return false;
+    size_t length = strlen(real);
+    return strncmp(found, real, length) == 0 && (found[length] == '/' || found[length] == '\0');
+}
+
+/* A daemon that had to go through its own mount would wait for itself. */
+static int covering_check(const struct mounting *mounting, const char *real)
+{
+    AUTO_FREE char *catalog = catalog_folder();
+    if (mounting->device && path_is_within(mounting->device, real))
+        return fail(-EINVAL, "a mount here would hide %s itself; use another folder",
+                    mounting->device);
+    if (catalog && path_is_within(catalog, real))
+        return fail(-EINVAL, "a mount here would hide the catalog, %s; use another folder",
+                    catalog);
+    if (mounting->options->salvage && path_is_within(mounting->options->salvage, real))
+        return fail(-EINVAL, "a mount here would hide the folder of salvage=; use another");
+    return 0;
+}
+
+static int mounting_run(struct mounting *mounting, enum daemon_mode mode, int (*serve)(void *))
+{
+    const char *directory = mounting->channel.directory;
+    struct mount_entry entry;
+    if (mount_table_find(directory, &entry) == 0) {
+        notice("%s: mamfs is mounted here already; run mamfs umount on it first", directory);
+        return EXIT_FAILURE;
+    }
+    mounting->channel.allow_other = mounting->options->flags & MOUNT_ALLOW_OTHER;
+    if (channel_check(&mounting->channel) < 0)
+        return cli_fail(directory);
+    AUTO_FREE char *real = realpath(directory, NULL);
+    if ((real ? covering_check(mounting, real) : fail_errno("cannot mount here")) < 0)
+        return cli_fail(directory);
+
+    mounting->channel.directory = real;
+    int status = daemon_run(mode, serve, mounting);
+    mounting->channel.directory = directory;
+    return status;
+}
+
+int mounting_volume(const char *device, const char *directory, const struct mount_options *options,
+                    enum daemon_mode mode)
+{
+    /* As mount(8) names it, which is how it finds the line in fstab. */
+    AUTO_FREE char *source = realpath(device, NULL);
+    struct mounting mounting = {
+        .device = device,
+        .options = options,
+        .channel = {.directory = directory,
+                    .source = source ? source : device,
+                    .subtype = MOUNT_SUBTYPE_VOLUME},
+    };
+    return mounting_run(&mounting, mode, volume_serve);
+}
+
+int mounting_shelf(const char *directory, const struct mount_options *options,
+                   enum daemon_mode mode)
+{
+    struct mounting mounting = {
+        .options = options,
+        .channel = {.directory = directory, .source = "shelf", .subtype = MOUNT_SUBTYPE_SHELF}};
+    return mounting_run(&mounting, mode, shelf_serve);
+}

@@ -1,0 +1,40 @@
+/* What follows -o, on the command line or in fstab. */
+#pragma once
+
+#include "fs/daemon/session.h"
+#include "fs/fuse/adapter.h"
+
+enum mount_flag {
+    MOUNT_READ_ONLY = 1 << 0,
+    MOUNT_ALLOW_OTHER = 1 << 1,
+    MOUNT_SUID = 1 << 2,
+    MOUNT_DEV = 1 << 3,
+    MOUNT_NO_EXEC = 1 << 4,
+    MOUNT_SYNC = 1 << 5,
+    MOUNT_BUFFER_MAM = 1 << 6,
+};
+
+struct mount_options {
+    unsigned flags;
+    char *key_file;
+    char *salvage; /* an absolute path, or NULL */
+    struct volume_options volume;
+    struct adapter_options owner;
+    bool sloppy; /* set beforehand, to pass over unknown options */
+};
+
+#define MOUNT_OPTIONS_DEFAULT                                                                      \
+    {                                                                                              \
+        .owner = { ADAPTER_AS_STORED, ADAPTER_AS_STORED }                                          \
+    }
+
+/*
+ * Applies a list such as `ro,buffer=1G,key-file="a,b"`; later options override earlier ones.
+ * Fails with -EINVAL.
+ */
+int mount_options_parse(struct mount_options *options, const char *list) MUST_CHECK;
+void mount_options_free(struct mount_options *options);
+#define AUTO_MOUNT_OPTIONS __attribute__((cleanup(mount_options_free)))
+
+/* Appends the options that the kernel enforces, for channel_open(). */
+void mount_options_for_kernel(unsigned flags, struct buf *list);

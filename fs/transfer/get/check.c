@@ -1,0 +1,88 @@
+#include "fs/transfer/get/check.h"
+
+#include <errno.h>
+#include <fcntl.h>
+
+#include "fs/transfer/spans.h"
+
+static int count_bytes(void *context, const struct iovec *parts, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        ((struct volume_damage *)context)->bytes_read += parts[i].iov_len;
+    return 0;
+}
+
+static int check_span(struct spans *spans, const struct span *span, struct source *source,
+                      struct volume_damage *damage)
+{
+    AUTO_SOURCE_FILE struct source_file file = SOURCE_FILE_CLOSED;
+    int result = source->open(source, span->item, &file);
+    if (result < 0)
+        return result;
+    /* What the kernel has cached would prove nothing about the tape. */
+    if (file.fd >= 0)
+        (void)posix_fadvise(file.fd, (off_t)span->offset, 0, POSIX_FADV_DONTNEED);
+    return spans_read(spans, span, source, &file, count_bytes, damage);
+}
+
+static void name_damaged(const struct plan *plan, struct volume_damage *damage)
+{
+    for (size_t i = 0; i < plan->count; i++) {
+        AUTO_BUF struct buf path = {0};
+        if (plan->items[i]->first->state != ITEM_DAMAGED)
+            continue;
+        item_add_path(&path, plan->items[i]);
+        damage->files++;
+        damage->file(damage->context, path.data);
+    }
+}
+
+int check_plan(struct plan *plan, const struct volume_progress *progress,
+               struct volume_damage *damage)
+{
+    AUTO_SPANS struct spans spans = {.progress = progress};
+    for (size_t i = 0; i < plan->count; i++) {
+        struct item *item = plan->items[i];
+        if (S_ISREG(item->mode) && item->first == item && spans_add(&spans, plan->source, item) < 0)
+            plan_fail(plan, item);
+    }
+    spans_sort(&spans);
+
+    for (size_t i = 0; i < spans.count; i++) {
+        struct item *item = spans.items[i].item;
+        if (item->state != ITEM_WAITING)
+            continue;
+        int result = check_span(&spans, &spans.items[i], plan->source, damage);
+        if (result == -ECANCELED || result == -ENOTCONN)
+            return result;
+        if (result == -EIO)
+            item->state = ITEM_DAMAGED;
+        else if (result < 0)
+            plan_fail(plan, item);
+    }
+    name_damaged(plan, damage);
+    return 0;
+}
+
+static bool is_cut_short(struct source *source, const struct item *item)
+{
+    AUTO_SOURCE_FILE struct source_file file = SOURCE_FILE_CLOSED;
+    AUTO_BUF struct buf value = {0};
+    return S_ISREG(item->mode) && source->open(source, item, &file) == 0 &&
+           source->getxattr(source, &file, VOLUME_XATTR_CUT_SHORT, &value) == 0;
+}
+
+uint64_t check_cut_short(const struct plan *plan, void (*each)(void *context, const char *path),
+                         void *context)
+{
+    uint64_t count = 0;
+    for (size_t i = 0; i < plan->count; i++) {
+        AUTO_BUF struct buf path = {0};
+        if (!is_cut_short(plan->source, plan->items[i]))
+            continue;
+        item_add_path(&path, plan->items[i]);
+        each(context, path.data);
+        count++;
+    }
+    return count;
+}
