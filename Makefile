@@ -35,14 +35,15 @@ SOURCES := $(sort $(shell find fs mam tape -name '*.c'))
 CLI_SOURCES := $(filter fs/cli/% fs/daemon/%,$(SOURCES))
 LIB_SOURCES := $(filter-out $(CLI_SOURCES),$(SOURCES))
 SUPPORT_SOURCES := $(wildcard tests/support/*.c)
-UNITS := $(patsubst tests/%/,$(BUILD)/%,$(wildcard tests/unit/*/))
+UNIT_SOURCES := $(shell find tests/unit -name '*.c' -not -path '*/rigs/*')
+UNITS := $(patsubst tests/%,$(BUILD)/%suite,$(sort $(dir $(UNIT_SOURCES))))
 TOOLS := $(patsubst tests/%.c,$(BUILD)/%,$(wildcard tests/tools/*.c))
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
 
 # Starts a recipe line: $(call step,CC) prints "CC target" in place of the command.
 silent := $(findstring s,$(firstword -$(MAKEFLAGS)))
 step = $(if $(V),,@$(if $(silent),,echo '  $(1) $@';)) mkdir -p $(@D) &&
-LINK = $(call step,LD) $(CC) $(CFLAGS) $(LDFLAGS) $(filter %.o %.a,$^) $(LIBS) -o $@
+LINK = $(call step,LD) $(CC) $(CFLAGS) $(LDFLAGS) $(filter %.o,$^) $(filter %.a,$^) $(LIBS) -o $@
 
 .PHONY: all tools deps prepared demo test test-programs sanitize test-install lint strict docs \
         install uninstall deb clean
@@ -88,11 +89,11 @@ $(BUILD)/libsupport.a: $(call objects,$(SUPPORT_SOURCES)) tests/support/
 $(BUILD)/%.a:
 	$(call step,AR) rm -f $@ && $(AR) rcs $@ $(filter %.o,$^)
 
-$(BUILD)/mamfs: $(call objects,$(CLI_SOURCES)) $(BUILD)/libmamfs.a fs/cli/
+$(BUILD)/mamfs: $(call objects,$(CLI_SOURCES)) $(BUILD)/libmamfs.a $(sort $(dir $(CLI_SOURCES)))
 	$(LINK)
 
-$(BUILD)/unit/%: $$(call objects,$$(wildcard tests/unit/$$*/*.c)) $(BUILD)/libsupport.a \
-                 $(BUILD)/libmamfs.a tests/unit/%/
+$(BUILD)/unit/%/suite: $$(call objects,$$(wildcard tests/unit/$$*/*.c)) $(BUILD)/libsupport.a \
+                       $(BUILD)/libmamfs.a tests/unit/%/
 	$(LINK) -Wl,--no-as-needed -lcriterion
 
 $(BUILD)/tools/%: $(BUILD)/obj/tests/tools/%.o $(BUILD)/libsupport.a $(BUILD)/libmamfs.a

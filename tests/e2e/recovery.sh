@@ -1,5 +1,5 @@
 #!/bin/bash
-# Faults as a user meets them, on real mounts. tests/unit/faults has more of each kind.
+# Faults as a user meets them, on real mounts. tests/unit/fs/volume has more of each kind.
 # shellcheck source=tests/e2e/lib.sh
 . "$(dirname "$0")/lib.sh"
 # shellcheck source=tests/e2e/lib/mishaps.sh

@@ -13,7 +13,7 @@
 #include "tape/base/memory.h"
 #include "tape/base/text.h"
 #include "tests/support/random.h"
-#include "tests/unit/mam/fixture.h"
+#include "tests/unit/rigs/mam.h"
 
 #define PLAIN "4d414d46 00 "
 #define ROOT "02 41ed 00 "

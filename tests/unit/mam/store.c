@@ -7,7 +7,7 @@
 #include "mam/standard.h"
 #include "tape/base/bytes.h"
 #include "tape/emu/fault.h"
-#include "tests/unit/mam/fixture.h"
+#include "tests/unit/rigs/mam.h"
 
 static struct mam_listing tree;
 static struct mam_volume volume;

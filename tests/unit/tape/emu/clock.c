@@ -1,0 +1,115 @@
+/* The virtual clock, against times worked out from the drives' published figures. */
+#include <unistd.h>
+
+#include "tape/emu/model.h"
+#include "tests/unit/rigs/emu.h"
+
+#define EXPECT_SECONDS(expected)                                                                   \
+    cr_assert_float_eq((double)rig_report().clock_ns / 1e9, expected, 0.02, "%f s, not %f",        \
+                       (double)rig_report().clock_ns / 1e9, (double)(expected))
+
+SUITE(clock);
+
+static void write_megabytes(int count)
+{
+    memset(data, 0, 1000000);
+    for (int i = 0; i < count; i++)
+        GOOD(run_data(1000000, "0a 00 0f4240 00"));
+}
+
+Test(clock, writing_streams_at_the_native_rate_behind_the_buffer)
+{
+    rig_load("lto8", 0);
+    write_megabytes(1000);
+    EXPECT_SECONDS(0);
+    write_megabytes(440);
+    EXPECT_SECONDS(440 / 360.0);
+    GOOD(flush());
+    EXPECT_SECONDS(4 + 3);
+    cr_assert_eq(rig_report().counters.backhitches, 1);
+}
+
+Test(clock, only_a_flush_with_something_to_write_costs_a_backhitch)
+{
+    rig_load("lto5", 0);
+    for (int i = 0; i < 5; i++) {
+        GOOD(write_block(512, 'a'));
+        GOOD(run("10 01 000001 00"));
+        GOOD(run("10 00 000001 00"));
+        GOOD(flush());
+    }
+    EXPECT_SECONDS(5 * 3);
+    cr_assert_eq(rig_report().counters.flushes, 5);
+}
+
+Test(clock, reading_streams_at_the_native_rate)
+{
+    rig_load("viper200", 0);
+    write_megabytes(32);
+    write_tape("");
+    emu_reset_counters(drive);
+    for (int i = 0; i < 32; i++)
+        GOOD(read_block(1000000));
+    EXPECT_SECONDS(2);
+    cr_assert_eq(rig_report().counters.backhitches, 0);
+}
+
+static void locate_byte(uint64_t byte)
+{
+    emu_reset_counters(drive);
+    GOOD(run("2b 00 00 %08x 00 00 00", (unsigned)(byte / (512 * KIB))));
+}
+
+Test(clock, seeks_follow_distance_along_a_serpentine_tape)
+{
+    const uint64_t wrap = 1500 * GB / 80;
+    rig_load("lto5", 0);
+    cr_assert_eq(emu_fill(drive, 100 * GB), 0);
+    locate_byte(wrap);
+    EXPECT_SECONDS(120);
+    locate_byte(2 * wrap);
+    EXPECT_SECONDS(120);
+    locate_byte(4 * wrap);
+    EXPECT_SECONDS(3);
+    locate_byte(4 * wrap + 140000000);
+    EXPECT_SECONDS(1);
+    cr_assert_eq(rig_report().counters.backward_seeks, 0);
+    locate_byte(wrap / 2);
+    EXPECT_SECONDS(3 + 117 * (0.5 - 140e6 / (double)wrap));
+    cr_assert_eq(rig_report().counters.backward_seeks, 1);
+}
+
+Test(clock, an_immediate_rewind_runs_in_the_background)
+{
+    rig_load("lto5", 0);
+    cr_assert_eq(emu_fill(drive, 100 * GB), 0);
+    locate_byte(1500 * GB / 80);
+    emu_reset_counters(drive);
+    GOOD(run("01 01 000000 00"));
+    EXPECT_SECONDS(0);
+    GOOD(read_block(512 * KIB));
+    EXPECT_SECONDS(120);
+}
+
+Test(clock, a_mam_write_costs_what_it_changes)
+{
+    rig_load("lto8", 0);
+    GOOD(write_attribute(0x1400, 2043));
+    EXPECT_SECONDS(65 * 0.0158);
+    emu_reset_counters(drive);
+    GOOD(write_attribute(0x1400, 2043));
+    cr_assert_eq(rig_report().clock_ns, 0);
+    cr_assert_eq(rig_report().counters.mam_writes, 1);
+}
+
+Test(clock, a_pause_runs_the_buffer_dry_only_when_idle_time_counts)
+{
+    for (uint64_t counts = 0; counts < 2; counts++) {
+        rig_load("lto8", 0);
+        emu_faults(drive)->idle_percent = counts * 1000000;
+        GOOD(write_block(512, 'a'));
+        usleep(1000);
+        GOOD(write_block(512, 'b'));
+        cr_assert_eq(rig_report().counters.backhitches, counts);
+    }
+}
