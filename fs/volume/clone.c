@@ -3,7 +3,7 @@
 #include "fs/volume/create.h"
 #include "fs/volume/load/open.h"
 #include "fs/volume/read/verify.h"
-#include "fs/volume/write/appender.h"
+#include "fs/volume/write/records.h"
 #include "fs/volume/write/space.h"
 
 struct cloner {
@@ -17,8 +17,9 @@ static int copy_object(void *context, int met, const void *data, size_t size)
     struct cloner *cloner = context;
     struct volume *target = cloner->target;
     int rc = 0;
-    if (target->appender.at.record)
-        rc = append_raw(target, met == DRIVE_FILEMARK ? DRIVE_FILEMARK : DRIVE_BLOCK, data, size);
+    if (appender_status(target->appender).at.record)
+        rc = records_add_object(target, met == DRIVE_FILEMARK ? DRIVE_FILEMARK : DRIVE_BLOCK, data,
+                                size);
     else if (met == DRIVE_FILEMARK)
         rc = start_write_label(target, cloner->label_blocks);
     else if (++cloner->label_blocks > FORMAT_PIECE_USUAL / target->label.block_size)
@@ -49,12 +50,14 @@ int volume_clone(struct volume *source, struct drive *target,
     struct volume *copy = cloner.target;
     if (!rc) {
         copy->label.stamp = source->label.stamp;
-        rc = space_check_for_copy(source, copy);
+        records_ask_space(copy);
+        LOCK_SCOPE(&source->lock);
+        rc = space_check_for_copy(source->space, copy->space);
     }
     if (!rc)
         rc = verify_pass(source, progress, &(struct verify_tap){copy_object, &cloner}, damage);
     if (!rc)
-        rc = append_flush(copy);
+        rc = records_flush(copy);
     if (!rc)
         rc = open_tree(copy, source);
     if (!rc)

@@ -8,11 +8,10 @@
 #include "fs/format/tape_identify.h"
 #include "fs/volume/load/doubt.h"
 #include "fs/volume/load/open.h"
-#include "fs/volume/write/appender.h"
 #include "fs/volume/write/changes.h"
 #include "fs/volume/write/commit.h"
 #include "fs/volume/write/member_headers.h"
-#include "fs/volume/write/space.h"
+#include "fs/volume/write/records.h"
 #include "tape/base/checksum.h"
 #include "tape/base/text.h"
 
@@ -172,7 +171,7 @@ int start_volume(struct drive *drive, const struct volume_format_options *format
     if (rc)
         return rc;
     (*out)->mam.anchor = (struct mam_anchor){0};
-    (*out)->appender.looked = drive_tell(drive).record != TAPE_UNKNOWN;
+    appender_note_look((*out)->appender);
     return make_label(*out, format);
 }
 
@@ -204,14 +203,12 @@ int start_write_label(struct volume *volume, uint64_t blocks)
     if (blocks)
         buf_add_zeros(&record, minus_u64((blocks - 1) * block_size, record.size));
 
-    /* Whichever command met a reset, the core has forgotten the position since. */
-    if (volume->appender.looked && drive_tell(volume->drive).record == TAPE_UNKNOWN)
-        return fail(-ESTALE, "the drive was reset or reloaded, and may hold another cartridge now; "
-                             "nothing was written");
+    int rc = appender_start_over(volume->appender);
+    if (rc)
+        return rc;
     state_tell_overwritten(volume, volume->replaced_uuid);
-    volume->appender.erase = true;
-    int rc = append_member(volume, &record, NULL, 0);
-    return rc ? rc : append_end_record(volume);
+    rc = records_add_member(volume, &record, NULL, 0);
+    return rc ? rc : records_end(volume);
 }
 
 static void start_tree(struct volume *volume, const struct volume_format_options *format)
@@ -236,7 +233,7 @@ int volume_format(struct drive *drive, const struct volume_format_options *forma
         rc = start_write_label(volume, 0);
     if (!rc) {
         start_tree(volume, format);
-        space_ask(volume);
+        records_ask_space(volume);
         rc = commit_now(volume, (struct commit){.depth = COMMIT_FINISH});
     }
     return open_conclude(volume, rc, out);

@@ -103,7 +103,7 @@ void index_make(struct volume *volume, enum index_occasion occasion, struct head
     /* Deltas are cheaper until together they have cost as much as a full index would. */
     bool due = volume->wants_full_index || volume->heading.spent + delta >= whole ||
                (occasion == INDEX_LAST && delta > LARGEST_LASTING_DELTA);
-    bool full = !volume->base.generation || (due && space_allows_full_index(&volume->space));
+    bool full = !volume->base.generation || (due && space_allows_full_index(volume->space));
 
     *heading = (struct heading){.label = volume->label,
                                 .generation = volume->next_generation,
@@ -133,8 +133,8 @@ void index_make(struct volume *volume, enum index_occasion occasion, struct head
     }
     frame_writer_end(&writer);
     if (full)
-        space_reserve_index(&volume->space, index->size);
-    space_reserve_delta(&volume->space, full ? 0 : index->size);
+        space_reserve_index(volume->space, index->size);
+    space_reserve_delta(volume->space, full ? 0 : index->size);
     volume->wants_full_index = false;
 }
 

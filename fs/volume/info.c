@@ -3,18 +3,8 @@
 #include <string.h>
 #include <uuid/uuid.h>
 
+#include "fs/volume/state.h"
 #include "fs/volume/write/space.h"
-
-static void describe_space(const struct space *space, struct volume_info *info)
-{
-    bool known = space->capacity != TAPE_UNKNOWN;
-    info->capacity = space->capacity;
-    /* Drives count in megabytes, so our own count gives the last part. */
-    uint64_t counted = minus_u64(space->capacity, space->remaining);
-    info->used = space->owed + (known ? max_u64(counted, min_u64(space->written, counted + MIB))
-                                      : space->written);
-    info->free = known ? space_free(space) : TAPE_UNKNOWN;
-}
 
 void volume_info(struct volume *volume, struct volume_info *info)
 {
@@ -35,7 +25,6 @@ void volume_info(struct volume *volume, struct volume_info *info)
                                  .changed = volume->changes.unindexed || volume->indexing,
                                  .recovered = volume->recovered,
                                  .read_only = volume->read_only,
-                                 .filled = volume->space.refused,
                                  .shrunk = volume->findings.shrunk,
                                  .damaged = volume->findings.damaged,
                                  .checked = volume->findings.checked,
@@ -51,7 +40,7 @@ void volume_info(struct volume *volume, struct volume_info *info)
     snprintf(info->serial, sizeof info->serial, "%s", volume->mam.serial);
     snprintf(info->trouble, sizeof info->trouble, "%s", volume->trouble);
     snprintf(info->incomplete, sizeof info->incomplete, "%s", volume->ledger.incomplete);
-    describe_space(&volume->space, info);
+    space_describe(volume->space, info);
 }
 
 struct ids volume_damaged_nodes(struct volume *volume)

@@ -5,9 +5,22 @@
 #include <uuid/uuid.h>
 
 #include "fs/volume/drive_thread.h"
+#include "fs/volume/index_copies.h"
 #include "fs/volume/read/cache.h"
+#include "fs/volume/write/appender.h"
 #include "fs/volume/write/buffer.h"
 #include "fs/volume/write/in_flight.h"
+#include "fs/volume/write/space.h"
+
+static size_t memory_for(size_t asked, size_t usual)
+{
+    return asked ? max_u64(asked, VOLUME_LEAST_MEMORY) : usual;
+}
+
+static void will_mark(void *volume)
+{
+    stash_distrust(volume);
+}
 
 static void apply_options(struct volume *volume, const struct volume_options *options)
 {
@@ -18,11 +31,9 @@ static void apply_options(struct volume *volume, const struct volume_options *op
     if (!own->commit_seconds)
         own->commit_seconds = VOLUME_DEFAULT_COMMIT_SECONDS;
     volume->read_only = own->read_only || own->generation;
-    volume->space.to_the_brim = own->to_the_brim;
-    buffer_init(&volume->buffer,
-                own->buffer ? max_u64(own->buffer, VOLUME_LEAST_MEMORY) : VOLUME_DEFAULT_BUFFER);
-    cache_init(&volume->cache,
-               own->cache ? max_u64(own->cache, VOLUME_LEAST_MEMORY) : VOLUME_DEFAULT_CACHE);
+    volume->space = space_new(own->to_the_brim);
+    volume->buffer = buffer_new(memory_for(own->buffer, VOLUME_DEFAULT_BUFFER), &volume->progress);
+    volume->cache = cache_new(memory_for(own->cache, VOLUME_DEFAULT_CACHE));
 }
 
 int state_new(struct drive *drive, const struct volume_options *options, const uint8_t *key,
@@ -45,6 +56,8 @@ int state_new(struct drive *drive, const struct volume_options *options, const u
     ledger_init(&volume->ledger);
     apply_options(volume, options);
     volume->drive = drive;
+    volume->appender = appender_new(
+        (struct appender_setting){drive, &volume->label, &volume->newest, will_mark, volume});
     volume->drive_info = *drive_info(drive);
     volume->next_generation = 1;
 
@@ -64,21 +77,22 @@ void volume_close(struct volume *volume)
     worker_stop(volume);
     drive_close(volume->drive);
 
-    if (volume->buffer.used) {
+    if (!buffer_is_empty(volume->buffer)) {
         FOR_EACH_NODE(node, &volume->ledger.tree)
             if (node_draft(node))
-                buffer_cut(volume, node_draft(node), 0);
+                buffer_cut(volume->buffer, node_draft(node), 0);
     }
     ledger_free(&volume->ledger);
-    buffer_free(&volume->buffer);
-    cache_clear(&volume->cache);
+    buffer_free(volume->buffer);
+    cache_free(volume->cache);
+    free(volume->space);
     ids_free(&volume->changes.changed);
     ids_free(&volume->changes.moved);
     ids_free(&volume->changes.removed);
     ids_free(&volume->changes.queue);
     buf_free(&volume->changes.links);
-    buf_free(&volume->appender.frame);
-    free(volume->appender.block);
+    buf_free(&volume->frame);
+    appender_free(volume->appender);
     flight_free(&volume->flight);
     ids_free(&volume->findings.files);
     free((char *)volume->options.stash);
@@ -102,6 +116,14 @@ void state_note_damage(struct volume *volume, uint64_t node)
         ids_sorted_add(&volume->findings.files, node);
 }
 
+void state_note_early_end(struct volume *volume)
+{
+    stash_distrust(volume);
+    LOCK_SCOPE(&volume->lock);
+    if (!*volume->ledger.incomplete)
+        ledger_set_incomplete(&volume->ledger, "the tape ends before its newest index");
+}
+
 void state_tell_overwritten(const struct volume *volume, const uint8_t uuid[MAM_UUID_SIZE])
 {
     char text[VOLUME_UUID_TEXT] = "";
@@ -123,7 +145,7 @@ void state_release(struct volume *volume, struct node *node)
     if (node_is_named(node) || node->holds || (draft && draft->writers))
         return;
     if (draft)
-        buffer_cut(volume, draft, 0);
+        buffer_cut(volume->buffer, draft, 0);
     tree_delete(&volume->ledger.tree, node);
 }
 
@@ -162,16 +184,14 @@ int state_fail(struct volume *volume)
     if (!volume->failed) {
         char reason[ERROR_TEXT_SIZE];
         snprintf(reason, sizeof reason, "%s", error_text());
-        uint64_t safe_blocks =
-            volume->appender.doubted ? TAPE_UNKNOWN : drive_blocks_on_medium(volume->drive);
+        uint64_t safe_blocks = appender_safe_blocks(volume->appender);
         if (volume->worker.running)
             notice("writing has stopped: %s", reason);
         drive_watch_health(volume->drive, &volume->health);
 
         LOCK_SCOPE(&volume->lock);
         volume->failed = true;
-        uint64_t written = volume->appender.at.start + volume->appender.at.offset;
-        flight_crash(volume, safe_blocks == TAPE_UNKNOWN ? 0 : min_u64(safe_blocks, written));
+        flight_crash(volume, safe_blocks);
         snprintf(volume->trouble, sizeof volume->trouble, "%s", reason);
         pthread_cond_broadcast(&volume->progress);
     }

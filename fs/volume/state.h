@@ -26,46 +26,12 @@ struct changes {
     uint64_t checkpoint_due; /* by io_now(); 0 for never */
 };
 
-/* The data of a piece that the drive has been given, and may yet lose. */
-struct kept {
-    struct piece piece;
-    char *data;
-    size_t capacity;
-};
-
-/* The memory that holds written data until the drive has it, and longer if there is room. */
-struct buffer {
-    size_t limit, used;
-    size_t piece_size;
-    char **spares; /* of piece_size bytes, whose pages are already mapped */
-    size_t spare_count, spare_capacity;
-    struct kept *kept; /* in tape order, from kept_head on */
-    size_t kept_head, kept_count, kept_capacity, kept_bytes;
-    unsigned waiting; /* writers that need room */
-    bool gated;       /* a commit is emptying it */
-};
-
 struct schedule {
     bool bursting;
     uint64_t stream;         /* the file whose pieces are going out */
     uint64_t run;            /* bytes of it in a row */
     uint64_t patience_until; /* how long to wait for its next piece */
     uint64_t since_motion;   /* bytes written while a read has waited */
-};
-
-struct space {
-    uint64_t capacity;
-    uint64_t remaining; /* after what the drive has been given */
-    uint64_t overdrawn; /* written since that ran out */
-    uint64_t owed;      /* at least what accepted changes will take */
-    uint64_t paths;     /* the part of that which is for long paths in tar headers */
-    uint64_t index;     /* at least the size of a full index */
-    uint64_t measured;  /* what `index` was when that size was last known */
-    uint64_t delta;     /* at least the size of a delta index */
-    uint64_t unasked;   /* written since the drive last said */
-    uint64_t written;   /* in all, for a drive that does not say */
-    bool to_the_brim;   /* as in struct volume_options */
-    bool refused;       /* a change did not fit */
 };
 
 /* What a member says of a node. */
@@ -89,40 +55,22 @@ struct flight {
 struct findings {
     bool shrunk, damaged, checked; /* as in struct volume_info */
     struct ids files;              /* that are damaged; sorted */
+    uint64_t complained_of;        /* the last file that could not be read */
 };
 
-/* The drive thread's: the end of the tape. */
-struct appender {
-    struct tape_addr at;
-    char *block;
-    size_t fill;
-    uint64_t bytes; /* of the open record; 0 if there is none */
-    uint64_t owner; /* the large file whose data has this record to itself, or 0 */
-    bool has_pieces;
-    bool erase;       /* the first write starts the tape over */
-    bool looked;      /* and the drive has to be where it was when the tape was looked at */
-    bool armed;       /* the drive is at `at`, and has confirmed it */
-    bool unflushed;   /* the drive may hold what is not on the medium */
-    bool doubted;     /* the cartridge may have been changed */
-    bool marked;      /* MAM says that the volume is in use */
-    struct buf frame; /* scratch for compression */
-};
-
-enum { CACHE_BUCKETS = 4096 };
-
-struct cache {
-    size_t limit, used;
-    LIST_HEAD(, block) buckets[CACHE_BUCKETS];
-    TAILQ_HEAD(, block) unpinned;           /* least recently used first */
-    TAILQ_HEAD(loaded_list, loaded) pieces; /* most recently used first */
-    size_t piece_count, piece_bytes;
-    struct piece ahead; /* what a reader will want next; `raw` is 0 for nothing */
-    struct piece last_ahead;
+/* What the reads so far say of the next. */
+struct fetcher {
+    struct piece ahead, last_ahead; /* what a reader will want; `raw` is 0 for nothing */
     struct {
         uint64_t block, until; /* by io_now() */
         unsigned count;
-    } failure;              /* the last place that could not be read */
-    uint64_t complained_of; /* the last file that could not be read */
+    } failure; /* the last place that could not be read */
+};
+
+/* What the open record holds. */
+struct packing {
+    uint64_t owner; /* the large file whose data has it to itself, or 0 */
+    bool has_pieces;
 };
 
 struct worker {
@@ -159,16 +107,19 @@ struct volume {
     struct findings findings;
     struct flight flight;
     struct changes changes;
-    struct buffer buffer;
     struct schedule schedule;
-    struct space space;
-    struct cache cache;
+    struct fetcher fetcher;
     struct worker worker;
+    struct buffer *buffer;
+    struct space *space;
+    struct cache *cache;
 
     /* The drive thread's. */
     struct drive *drive;
     struct drive_health health;
-    struct appender appender;
+    struct appender *appender;
+    struct packing packing;
+    struct buf frame; /* scratch for compression */
 };
 
 /* Closes a drive that no volume has taken. Returns `rc`, and keeps its reason. */
@@ -200,6 +151,11 @@ bool state_has_anchor(const struct volume *volume);
 
 /* With the lock held: the tape is damaged, in this file's data unless `node` is 0. */
 void state_note_damage(struct volume *volume, uint64_t node);
+/*
+ * On the drive thread: the data has ended too soon. An open that took the index from the
+ * stash could not see that, and the next one will look.
+ */
+void state_note_early_end(struct volume *volume);
 /* Tells the host that the volume which this cartridge held is gone. `uuid` may be all zeros. */
 void state_tell_overwritten(const struct volume *volume, const uint8_t uuid[MAM_UUID_SIZE]);
 

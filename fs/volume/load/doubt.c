@@ -4,8 +4,6 @@
 #include <stdio.h>
 #include <uuid/uuid.h>
 
-#include "fs/volume/index_copies.h"
-
 static PRINTF_LIKE(2) struct doubt doubt_of(bool tape_is_short, const char *format, ...)
 {
     struct doubt doubt = {.tape_is_short = tape_is_short};
@@ -176,12 +174,4 @@ struct doubt doubt_of_copy(const struct volume *copy, struct volume *original)
     }
     return same ? (struct doubt){0}
                 : doubt_of(false, "it is a copy of a damaged tape, and lacks some of its changes");
-}
-
-void doubt_note_early_end(struct volume *volume)
-{
-    stash_distrust(volume);
-    LOCK_SCOPE(&volume->lock);
-    if (!*volume->ledger.incomplete)
-        ledger_set_incomplete(&volume->ledger, "the tape ends before its newest index");
 }

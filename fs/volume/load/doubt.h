@@ -19,9 +19,3 @@ struct doubt doubt_of_copy(const struct volume *copy, struct volume *original);
 
 /* Whether MAM or the host knows of anything written to this volume after its first index. */
 bool doubt_knows_of_use(const struct volume *volume);
-
-/*
- * Later, on the drive thread: the data has ended too soon. An open that took the index from the
- * stash could not see that, and the next one will look.
- */
-void doubt_note_early_end(struct volume *volume);

@@ -162,8 +162,8 @@ int fetch_adopt(struct volume *volume, struct fetched *index, struct fetched *ba
 
     ledger_free(&volume->ledger);
     volume->ledger = ledger;
-    space_reserve_index(&volume->space, index->data.size + (is_delta ? base->data.size : 0));
-    space_reserve_delta(&volume->space, is_delta ? index->data.size : 0);
+    space_reserve_index(volume->space, index->data.size + (is_delta ? base->data.size : 0));
+    space_reserve_delta(volume->space, is_delta ? index->data.size : 0);
     if (!state_label(volume))
         volume->label = index->heading.label;
     for (size_t set = 0; set < FEATURE_SETS; set++)

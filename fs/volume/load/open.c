@@ -14,7 +14,7 @@
 #include "fs/volume/load/index_search.h"
 #include "fs/volume/write/changes.h"
 #include "fs/volume/write/commit.h"
-#include "fs/volume/write/space.h"
+#include "fs/volume/write/records.h"
 
 static void fall_back_to_reading(struct volume *volume, const char *reason)
 {
@@ -223,11 +223,10 @@ static int resume(struct volume *volume, const struct search *search, const stru
         doubt = original ? doubt_of_copy(volume, original) : doubt_assess(volume, tail);
     decide_access(volume, tail, &doubt);
     volume->reach = tail->reach;
-    volume->appender.at = tail->end;
-    volume->appender.armed = false;
+    appender_resume_at(volume->appender, tail->end);
     for (size_t i = 0; i < volume->ledger.record_count; i++)
-        volume->space.written += volume->ledger.records[i].bytes;
-    space_ask(volume);
+        space_count_earlier(volume->space, volume->ledger.records[i].bytes);
+    records_ask_space(volume);
     if (volume->options.generation)
         return 0;
 

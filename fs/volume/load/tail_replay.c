@@ -7,6 +7,7 @@
 #include "fs/format/tape_identify.h"
 #include "fs/tree/statements_replay.h"
 #include "fs/volume/index.h"
+#include "fs/volume/write/space.h"
 
 /* Whose a record is, going by its first block. */
 enum origin { OURS, OURS_GARBLED, FOREIGN };
@@ -104,8 +105,7 @@ static void apply_pending(struct follower *follower)
     follower->tail->reach = follower->pending_end;
     follower->pending = false;
     volume->ledger.payload += follower->piece.stored;
-    volume->space.index += statements->size;
-    volume->space.delta += statements->size;
+    space_charge_index(volume->space, statements->size);
 }
 
 /* False if the member lacks the parts that come before it. */

@@ -2,16 +2,40 @@
 
 #include <string.h>
 
+#include "tape/base/bytes.h"
 #include "tape/base/heap.h"
+#include "tape/base/memory.h"
 
 /* However small the cache, a read that straddles two pieces must not push either out. */
 enum { FEWEST_PIECES = 2, MOST_PIECES = 64 };
+enum { CACHE_BUCKETS = 4096 };
 
-void cache_init(struct cache *cache, size_t limit)
+struct cache {
+    size_t limit, used;
+    LIST_HEAD(, block) buckets[CACHE_BUCKETS];
+    TAILQ_HEAD(, block) unpinned;           /* least recently used first */
+    TAILQ_HEAD(loaded_list, loaded) pieces; /* most recently used first */
+    size_t piece_count, piece_bytes;
+};
+
+struct cache *cache_new(size_t limit)
 {
+    struct cache *cache = xcalloc(1, sizeof *cache);
     cache->limit = limit;
     TAILQ_INIT(&cache->unpinned);
     TAILQ_INIT(&cache->pieces);
+    return cache;
+}
+
+void cache_free(struct cache *cache)
+{
+    cache_clear(cache);
+    free(cache);
+}
+
+size_t cache_limit(const struct cache *cache)
+{
+    return cache->limit;
 }
 
 static struct block *evict_block(struct cache *cache)
@@ -94,13 +118,13 @@ void cache_add(struct cache *cache, struct block *block, uint64_t number)
     cache->used += block->capacity;
 }
 
-void cache_keep(struct volume *volume, uint64_t number, const void *data, size_t size)
+void cache_keep(struct cache *cache, uint64_t number, const void *data, size_t size)
 {
-    struct block *block = cache_new_block(&volume->cache, size);
+    struct block *block = cache_new_block(cache, size);
     memcpy(block->data, data, size);
     block->length = size;
-    cache_add(&volume->cache, block, number);
-    cache_unpin(&volume->cache, block);
+    cache_add(cache, block, number);
+    cache_unpin(cache, block);
 }
 
 struct loaded *cache_use(struct cache *cache, const struct piece *piece)

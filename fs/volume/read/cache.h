@@ -1,7 +1,9 @@
-/* Blocks read from tape, and pieces checked from them. All with the lock held. */
+/* Blocks read from tape, and pieces checked from them. With the volume's lock held. */
 #pragma once
 
-#include "fs/volume/state.h"
+#include <sys/queue.h>
+
+#include "fs/tree/extent.h"
 
 struct block {
     LIST_ENTRY(block) bucket;
@@ -14,8 +16,7 @@ struct block {
     char data[];
 };
 
-/* A piece whose checksum has been checked. Its bytes never change, so reading them needs no lock.
- */
+/* A piece that has passed its checksum. Its bytes never change, so reading them needs no lock. */
 struct loaded {
     TAILQ_ENTRY(loaded) recent;
     struct piece piece;
@@ -26,7 +27,9 @@ struct loaded {
     struct block *blocks[];
 };
 
-void cache_init(struct cache *cache, size_t limit);
+struct cache *cache_new(size_t limit);
+void cache_free(struct cache *cache);
+size_t cache_limit(const struct cache *cache);
 /* Drops all that nobody is using. */
 void cache_clear(struct cache *cache);
 
@@ -37,7 +40,7 @@ void cache_unpin(struct cache *cache, struct block *block);
 struct block *cache_new_block(struct cache *cache, size_t capacity);
 void cache_add(struct cache *cache, struct block *block, uint64_t number);
 /* Adds a copy of a block that has just been written. */
-void cache_keep(struct volume *volume, uint64_t number, const void *data, size_t size);
+void cache_keep(struct cache *cache, uint64_t number, const void *data, size_t size);
 
 /* Returns the piece, with the caller as a user, or NULL. */
 struct loaded *cache_use(struct cache *cache, const struct piece *piece);

@@ -33,16 +33,13 @@ static void reading_free(struct reading *reading)
 
 static void ask_ahead(struct volume *volume, const struct content *content, uint64_t offset)
 {
-    struct cache *cache = &volume->cache;
     struct span here = content_span(content, offset);
     if (!here.extent || offset - here.extent->offset < READ_AHEAD_AFTER ||
         here.end == content_size(content))
         return;
     const struct extent *next = content_span(content, here.end).extent;
-    if (next && !piece_equal(&next->piece, &cache->last_ahead)) {
-        cache->ahead = cache->last_ahead = next->piece;
-        pthread_cond_signal(&volume->work);
-    }
+    if (next)
+        reader_expect(volume, &next->piece);
 }
 
 /* The span's bytes from `offset` on, if memory may be the only place that has them; else NULL. */
@@ -51,7 +48,7 @@ static const char *held_bytes(const struct volume *volume, const struct span *sp
     if (span->chunk)
         return span->chunk->data + (offset - span->chunk->offset);
     const struct extent *extent = volume->failed ? span->extent : NULL;
-    const char *kept = extent ? buffer_kept(&volume->buffer, &extent->piece) : NULL;
+    const char *kept = extent ? buffer_kept(volume->buffer, &extent->piece) : NULL;
     return kept ? kept + extent->skip + (offset - extent->offset) : NULL;
 }
 
@@ -107,7 +104,7 @@ static int serve(struct volume *volume, struct loaded *loaded, const struct want
     }
     int rc = sink(context, parts, count);
     LOCK_SCOPE(&volume->lock);
-    cache_release(&volume->cache, loaded);
+    cache_release(volume->cache, loaded);
     return rc;
 }
 
@@ -125,10 +122,10 @@ static int complain(struct volume *volume, uint64_t id, int cause)
     AUTO_BUF struct buf path = {0};
     pthread_mutex_lock(&volume->lock);
     const struct node *file = tree_node(&volume->ledger.tree, id);
-    bool again = volume->cache.complained_of == id;
+    bool again = volume->findings.complained_of == id;
     if (file && file->links && volume->options.log_damage && !again)
         link_add_path(file->links, &path);
-    volume->cache.complained_of = id;
+    volume->findings.complained_of = id;
     /* What a failed write took is not on the tape to be damaged. */
     bool news = cause == -EBADMSG && file && (!volume->failed || flight_is_on_medium(file)) &&
                 !ids_sorted_has(&volume->findings.files, id);

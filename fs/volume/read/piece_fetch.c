@@ -4,8 +4,7 @@
 
 #include "fs/format/frame.h"
 #include "fs/volume/drive_thread.h"
-#include "fs/volume/load/doubt.h"
-#include "fs/volume/write/appender.h"
+#include "fs/volume/write/records.h"
 #include "tape/base/checksum.h"
 #include "tape/base/heap.h"
 #include "tape/base/io.h"
@@ -45,7 +44,7 @@ static size_t known_length(const struct volume *volume, uint64_t number)
 /* Reads the next object. File data goes into the cache, and *out gets it pinned. */
 static int read_next(struct volume *volume, struct block **out)
 {
-    struct cache *cache = &volume->cache;
+    struct cache *cache = volume->cache;
     uint64_t number = block_number(drive_tell(volume->drive));
     pthread_mutex_lock(&volume->lock);
     size_t known = known_length(volume, number), length = 0;
@@ -74,7 +73,7 @@ static int read_next(struct volume *volume, struct block **out)
 static bool is_just_ahead(const struct volume *volume, uint64_t number)
 {
     uint64_t here = block_number(drive_tell(volume->drive));
-    return !volume->appender.armed && here <= number &&
+    return !appender_status(volume->appender).armed && here <= number &&
            number - here <= LONGEST_GAP / volume->label.block_size;
 }
 
@@ -85,8 +84,9 @@ static bool is_just_ahead(const struct volume *volume, uint64_t number)
 static struct tape_addr seek_target(const struct volume *volume, struct tape_addr addr)
 {
     uint64_t here = block_number(drive_tell(volume->drive)), wanted = block_number(addr);
-    uint64_t reach = min_u64(volume->cache.limit, LONGEST_GAP) / 2 / volume->label.block_size;
-    if (!volume->appender.armed && wanted < here && here - wanted <= reach)
+    uint64_t reach =
+        min_u64(cache_limit(volume->cache), LONGEST_GAP) / 2 / volume->label.block_size;
+    if (!appender_status(volume->appender).armed && wanted < here && here - wanted <= reach)
         addr.offset = minus_u64(addr.offset, reach - (here - wanted));
     return addr;
 }
@@ -97,8 +97,8 @@ static int read_block(struct volume *volume, struct tape_addr addr, struct block
     const uint64_t wanted = block_number(addr);
     int rc = -ESTALE;
     for (int attempt = 0; attempt < ATTEMPTS && rc == -ESTALE; attempt++) {
-        rc =
-            is_just_ahead(volume, wanted) ? 0 : append_leave_for(volume, seek_target(volume, addr));
+        rc = is_just_ahead(volume, wanted) ? 0
+                                           : records_leave_for(volume, seek_target(volume, addr));
         while (!rc && is_just_ahead(volume, wanted)) {
             bool arrived = block_number(drive_tell(volume->drive)) == wanted;
             rc = read_next(volume, out);
@@ -106,7 +106,7 @@ static int read_block(struct volume *volume, struct tape_addr addr, struct block
                 return 0;
             LOCK_SCOPE(&volume->lock);
             if (*out)
-                cache_unpin(&volume->cache, *out);
+                cache_unpin(volume->cache, *out);
         }
         if (!rc)
             rc = fail(-ESTALE, "the drive keeps losing its place");
@@ -122,7 +122,7 @@ static int pin_next(struct volume *volume, struct fetch *fetch)
                              piece_byte(&fetch->piece) / volume->label.block_size +
                                  loaded->block_count};
     pthread_mutex_lock(&volume->lock);
-    struct block *block = cache_pin(&volume->cache, block_number(addr));
+    struct block *block = cache_pin(volume->cache, block_number(addr));
     pthread_mutex_unlock(&volume->lock);
     int rc = block ? 0 : fetch->may_move ? read_block(volume, addr, &block) : -EAGAIN;
     fetch->block = block_number(addr);
@@ -186,7 +186,7 @@ static int load(struct volume *volume, struct fetch *fetch)
 {
     const struct piece *piece = &fetch->piece;
     const size_t block_size = volume->label.block_size;
-    struct cache *cache = &volume->cache;
+    struct cache *cache = volume->cache;
     pthread_mutex_lock(&volume->lock);
     fetch->loaded = cache_use(cache, piece);
     pthread_mutex_unlock(&volume->lock);
@@ -221,25 +221,26 @@ static unsigned note_failure(struct volume *volume, uint64_t block)
 {
     enum { TRIES = 3 };
     LOCK_SCOPE(&volume->lock);
-    struct cache *cache = &volume->cache;
-    if (block != cache->failure.block || io_now() > cache->failure.until) {
-        cache->failure.block = block;
-        cache->failure.count = 0;
+    struct fetcher *fetcher = &volume->fetcher;
+    if (block != fetcher->failure.block || io_now() > fetcher->failure.until) {
+        fetcher->failure.block = block;
+        fetcher->failure.count = 0;
     }
-    if (++cache->failure.count <= TRIES) {
-        cache->failure.until = io_now() + FAILURE_KEPT_NS;
-        cache_clear(cache);
+    if (++fetcher->failure.count <= TRIES) {
+        fetcher->failure.until = io_now() + FAILURE_KEPT_NS;
+        cache_clear(volume->cache);
     }
-    return cache->failure.count;
+    return fetcher->failure.count;
 }
 
 /* A drive that is gone, or another cartridge in it, fails a read too. */
 static int assign_blame(struct volume *volume, int rc)
 {
     KEEP_ERROR_SCOPE();
-    bool damaged = (rc == -EIO || rc == -ENODATA) && append_confirm_cartridge(volume) == 0;
+    bool damaged =
+        (rc == -EIO || rc == -ENODATA) && appender_confirm_cartridge(volume->appender) == 0;
     if (damaged && rc == -ENODATA && !volume->failed)
-        doubt_note_early_end(volume);
+        state_note_early_end(volume);
     return damaged ? -EBADMSG : -EIO;
 }
 
@@ -279,11 +280,20 @@ int reader_get(struct volume *volume, const struct piece *piece, struct loaded *
     return rc && rc != -EBADMSG ? -EIO : rc;
 }
 
+void reader_expect(struct volume *volume, const struct piece *piece)
+{
+    struct fetcher *fetcher = &volume->fetcher;
+    if (!piece_equal(piece, &fetcher->last_ahead)) {
+        fetcher->ahead = fetcher->last_ahead = *piece;
+        pthread_cond_signal(&volume->work);
+    }
+}
+
 bool reader_read_ahead(struct volume *volume)
 {
-    struct piece piece = volume->cache.ahead;
+    struct piece piece = volume->fetcher.ahead;
     struct fetch fetch;
-    volume->cache.ahead.raw = 0;
+    volume->fetcher.ahead.raw = 0;
     if (!piece.raw || plan(volume, &piece, &fetch) != 0 ||
         !is_just_ahead(volume,
                        fetch.record.start + 1 + piece_byte(&piece) / volume->label.block_size))
@@ -293,6 +303,6 @@ bool reader_read_ahead(struct volume *volume)
     int rc = load(volume, &fetch);
     pthread_mutex_lock(&volume->lock);
     if (!rc)
-        cache_release(&volume->cache, fetch.loaded);
+        cache_release(volume->cache, fetch.loaded);
     return true;
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "fs/volume/read/cache.h"
+#include "fs/volume/state.h"
 
 /*
  * Without the lock: returns the piece for the caller to cache_release(), waiting for the tape if
@@ -9,5 +10,7 @@
  */
 int reader_get(struct volume *volume, const struct piece *piece, struct loaded **out) MUST_CHECK;
 
-/* On the drive thread, with the lock held: loads cache.ahead. False if there is nothing to do. */
+/* With the lock held: a reader will want this piece next. */
+void reader_expect(struct volume *volume, const struct piece *piece);
+/* On the drive thread, with the lock held: fetches that piece. False if there is nothing to do. */
 bool reader_read_ahead(struct volume *volume);

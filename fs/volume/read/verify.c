@@ -4,9 +4,8 @@
 
 #include "fs/format/member_scan.h"
 #include "fs/volume/drive_thread.h"
-#include "fs/volume/load/doubt.h"
 #include "fs/volume/read/piece_fetch.h"
-#include "fs/volume/write/appender.h"
+#include "fs/volume/write/records.h"
 
 enum verdict { GOOD, BAD, BAD_AND_LIVE };
 
@@ -104,7 +103,7 @@ static bool ends_early(const struct pass *pass)
 static int read_tape(struct volume *volume, void *context)
 {
     struct pass *pass = context;
-    int rc = append_leave_for(volume, (struct tape_addr){0});
+    int rc = records_leave_for(volume, (struct tape_addr){0});
     if (rc)
         return rc;
     scan_begin(&pass->scan, volume->drive, &volume->label);
@@ -119,7 +118,7 @@ static int read_tape(struct volume *volume, void *context)
         rc = 0;
     } else if (!rc && ends_early(pass)) {
         note_other(pass, pass->scan.at.record, "the tape ends here, before its newest index");
-        doubt_note_early_end(volume);
+        state_note_early_end(volume);
     }
     drive_watch_health(volume->drive, &volume->health);
     return rc;
@@ -168,7 +167,7 @@ static bool reads_well(struct volume *volume, const struct piece *piece)
     if (reader_get(volume, piece, &loaded) != 0)
         return false;
     LOCK_SCOPE(&volume->lock);
-    cache_release(&volume->cache, loaded);
+    cache_release(volume->cache, loaded);
     return true;
 }
 

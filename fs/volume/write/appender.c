@@ -1,40 +1,95 @@
 #include "fs/volume/write/appender.h"
 
+#include <errno.h>
 #include <string.h>
 
 #include "fs/format/member_scan.h"
-#include "fs/volume/index_copies.h"
-#include "fs/volume/read/cache.h"
-#include "fs/volume/write/buffer.h"
-#include "fs/volume/write/in_flight.h"
-#include "fs/volume/write/space.h"
+#include "tape/base/memory.h"
 
 /* How often to start again after the drive was reset or moved by someone else. */
 enum { ATTEMPTS = 3 };
 
-static const char ZEROS[TAR_TRAILER];
+struct appender {
+    struct appender_setting setting;
+    struct appender_status now;
+    char *block;
+    size_t fill;
+    bool erase;   /* the first write starts the tape over */
+    bool looked;  /* and the drive has to be where it was when the tape was looked at */
+    bool doubted; /* the cartridge may have been changed */
+    bool failed;
+};
+
+struct appender *appender_new(struct appender_setting setting)
+{
+    struct appender *appender = xcalloc(1, sizeof *appender);
+    appender->setting = setting;
+    return appender;
+}
+
+void appender_free(struct appender *appender)
+{
+    free(appender->block);
+    free(appender);
+}
+
+struct appender_status appender_status(const struct appender *appender)
+{
+    return appender->now;
+}
+
+void appender_resume_at(struct appender *appender, struct tape_addr end)
+{
+    appender->now.at = end;
+    appender->now.armed = false;
+}
+
+void appender_note_unmarked(struct appender *appender)
+{
+    appender->now.marked = false;
+}
 
 /* Whichever command met a reset, the core has forgotten the position since. */
-static void notice_reset(struct volume *volume)
+static bool was_reset(const struct appender *appender)
 {
-    if (drive_tell(volume->drive).record == TAPE_UNKNOWN && !volume->appender.erase) {
-        volume->appender.doubted = true;
-        volume->appender.armed = false;
+    return drive_tell(appender->setting.drive).record == TAPE_UNKNOWN;
+}
+
+void appender_note_look(struct appender *appender)
+{
+    appender->looked = !was_reset(appender);
+}
+
+int appender_start_over(struct appender *appender)
+{
+    if (appender->looked && was_reset(appender))
+        return fail(-ESTALE, "the drive was reset or reloaded, and may hold another cartridge now; "
+                             "nothing was written");
+    appender->erase = true;
+    return 0;
+}
+
+static void notice_reset(struct appender *appender)
+{
+    if (was_reset(appender) && !appender->erase) {
+        appender->doubted = true;
+        appender->now.armed = false;
     }
 }
 
-int append_confirm_cartridge(struct volume *volume)
+int appender_confirm_cartridge(struct appender *appender)
 {
-    const struct mam_index *index = &volume->newest;
-    notice_reset(volume);
-    if (!volume->appender.doubted)
+    struct drive *drive = appender->setting.drive;
+    const struct mam_index *index = appender->setting.newest;
+    notice_reset(appender);
+    if (!appender->doubted)
         return 0;
 
     struct note note = {.kind = NOTE_UNKNOWN};
-    int rc = drive_seek(volume->drive, (struct tape_addr){index->record, index->start, 0});
+    int rc = drive_seek(drive, (struct tape_addr){index->record, index->start, 0});
     if (!rc) {
         AUTO_SCAN struct scan scan;
-        scan_begin(&scan, volume->drive, &volume->label);
+        scan_begin(&scan, drive, appender->setting.label);
         rc = scan_next(&scan, &note);
     }
     if (rc == -ESTALE || rc == -ENODEV || rc == -ENOMEDIUM)
@@ -42,42 +97,41 @@ int append_confirm_cartridge(struct volume *volume)
     if (rc != SCAN_MEMBER || note.kind != NOTE_INDEX || note.sum != index->checksum)
         return fail(-EIO, "the drive was reset or reloaded, and the cartridge in it is not the one "
                           "that was opened, or has lost its newest index");
-    volume->appender.doubted = false;
+    appender->doubted = false;
     return 0;
 }
 
-/* From here until a clean finish, neither MAM nor the stash may claim to know the whole tape. */
-static void mark_in_use(struct volume *volume)
+/* From here until a clean finish, neither MAM nor the host may claim to know the whole tape. */
+static void mark_in_use(struct appender *appender)
 {
-    stash_distrust(volume);
-    int rc = mam_mark_in_use(volume->drive);
-    volume->appender.marked = rc != -ESTALE;
+    appender->setting.will_mark(appender->setting.context);
+    int rc = mam_mark_in_use(appender->setting.drive);
+    appender->now.marked = rc != -ESTALE;
 }
 
-static int arm(struct volume *volume)
+static int arm(struct appender *appender)
 {
-    struct appender *appender = &volume->appender;
-    notice_reset(volume);
-    if (appender->armed && appender->marked)
+    struct drive *drive = appender->setting.drive;
+    notice_reset(appender);
+    if (appender->now.armed && appender->now.marked)
         return 0;
-    int rc = append_confirm_cartridge(volume);
-    if (!rc && !appender->marked) {
-        mark_in_use(volume);
-        if (!appender->marked)
+    int rc = appender_confirm_cartridge(appender);
+    if (!rc && !appender->now.marked) {
+        mark_in_use(appender);
+        if (!appender->now.marked)
             return -ESTALE;
     }
-    if (rc || appender->armed)
+    if (rc || appender->now.armed)
         return rc;
 
-    rc = appender->erase ? drive_start_over(volume->drive)
-                         : drive_append_at(volume->drive, appender->at);
+    rc = appender->erase ? drive_start_over(drive) : drive_append_at(drive, appender->now.at);
     if (rc == -EEXIST)
         return fail(rc, "the tape holds more than its index knows of; nothing was overwritten: "
                         "unmount it and mount it again");
     if (rc == -ENODATA)
         return fail(rc, "the tape ends sooner than it should: the drive lost what it had buffered, "
                         "or other software has written to it");
-    appender->armed = rc == 0;
+    appender->now.armed = rc == 0;
     appender->erase = false;
     return rc;
 }
@@ -88,131 +142,98 @@ enum action { ARM, BLOCK, FILEMARK, FLUSH };
  * A command that meets a reset has not run. If the data still ends exactly where it should, then
  * nothing was lost and it is safe to send again.
  */
-static int act(struct volume *volume, enum action action, const void *data, size_t size)
+static int act(struct appender *appender, enum action action, const void *data, size_t size)
 {
-    struct appender *appender = &volume->appender;
-    int rc = volume->failed ? -EIO : -ESTALE;
+    struct drive *drive = appender->setting.drive;
+    int rc = appender->failed ? -EIO : -ESTALE;
     for (int attempt = 0; attempt < ATTEMPTS && rc == -ESTALE; attempt++) {
-        rc = arm(volume);
+        rc = arm(appender);
         if (!rc && action != ARM)
-            rc = action == BLOCK      ? drive_write(volume->drive, data, size)
-                 : action == FILEMARK ? drive_write_filemark(volume->drive)
-                                      : drive_flush(volume->drive);
-        if (rc == -ESTALE && !volume->newest.generation)
+            rc = action == BLOCK      ? drive_write(drive, data, size)
+                 : action == FILEMARK ? drive_write_filemark(drive)
+                                      : drive_flush(drive);
+        if (rc == -ESTALE && !appender->setting.newest->generation)
             break;
     }
+    appender->failed = rc != 0;
     if (rc)
-        return state_fail(volume);
+        return rc;
 
-    struct tape_addr *at = &appender->at;
+    struct tape_addr *at = &appender->now.at;
     if (action == BLOCK)
         at->offset++;
     else if (action == FILEMARK)
         *at = (struct tape_addr){at->record + 1, at->start + at->offset + 1, 0};
     if (action != ARM)
-        appender->unflushed = action != FLUSH;
+        appender->now.unflushed = action != FLUSH;
     return 0;
 }
 
-int append_raw(struct volume *volume, enum drive_met what, const void *data, size_t size)
+int appender_add_object(struct appender *appender, enum drive_met what, const void *data,
+                        size_t size)
 {
-    return act(volume, what == DRIVE_BLOCK ? BLOCK : FILEMARK, data, size);
+    return act(appender, what == DRIVE_BLOCK ? BLOCK : FILEMARK, data, size);
 }
 
-int append_prepare(struct volume *volume)
+int appender_prepare(struct appender *appender)
 {
-    const struct appender *appender = &volume->appender;
-    bool torn = appender->at.offset && !appender->bytes;
-    return act(volume, torn ? FILEMARK : ARM, NULL, 0);
+    bool torn = appender->now.at.offset && !appender->now.bytes;
+    return act(appender, torn ? FILEMARK : ARM, NULL, 0);
 }
 
-static int append_bytes(struct volume *volume, const void *data, size_t size)
+int appender_add(struct appender *appender, const void *data, size_t size)
 {
-    struct appender *appender = &volume->appender;
-    const size_t block_size = volume->label.block_size;
+    const size_t block_size = appender->setting.label->block_size;
     if (!appender->block)
         appender->block = xmalloc(block_size);
-    appender->bytes += size;
+    appender->now.bytes += size;
 
     int rc = 0;
     for (const char *from = data, *end = from + size; from < end && !rc;) {
         size_t part = min_u64((size_t)(end - from), block_size - appender->fill);
         if (part == block_size) {
-            rc = act(volume, BLOCK, from, part);
+            rc = act(appender, BLOCK, from, part);
         } else {
             memcpy(appender->block + appender->fill, from, part);
             appender->fill = (appender->fill + part) % block_size;
             if (appender->fill == 0)
-                rc = act(volume, BLOCK, appender->block, block_size);
+                rc = act(appender, BLOCK, appender->block, block_size);
         }
         from += part;
     }
     return rc;
 }
 
-int append_member(struct volume *volume, const struct buf *headers, const void *data, size_t size)
+int appender_end_data(struct appender *appender, const void **block, size_t *size)
 {
-    size_t padding = round_up(size, TAR_BLOCK) - size;
-    int rc = append_bytes(volume, headers->data, headers->size);
-    if (!rc && size)
-        rc = append_bytes(volume, data, size);
+    *block = appender->block;
+    *size = appender->fill;
+    int rc = *size ? act(appender, BLOCK, *block, *size) : 0;
     if (!rc)
-        rc = append_bytes(volume, ZEROS, padding);
-    LOCK_SCOPE(&volume->lock);
-    space_spend(&volume->space, headers->size + size + padding);
+        appender->now.bytes = appender->fill = 0;
     return rc;
 }
 
-int append_end_record(struct volume *volume)
+int appender_flush(struct appender *appender)
 {
-    struct appender *appender = &volume->appender;
-    if (!appender->bytes)
-        return 0;
-    int rc = append_bytes(volume, ZEROS, TAR_TRAILER);
-    if (!rc && appender->fill)
-        rc = act(volume, BLOCK, appender->block, appender->fill);
-    if (rc)
-        return rc;
-
-    pthread_mutex_lock(&volume->lock);
-    space_spend(&volume->space, TAR_TRAILER);
-    /* A program that syncs each small write often reads it back, which would cost two seeks. */
-    if (appender->has_pieces && appender->fill)
-        cache_keep(volume, appender->at.start + appender->at.offset - 1, appender->block,
-                   appender->fill);
-    pthread_mutex_unlock(&volume->lock);
-    appender->bytes = appender->fill = appender->owner = 0;
-    appender->has_pieces = false;
-    return act(volume, FILEMARK, NULL, 0);
+    return act(appender, FLUSH, NULL, 0);
 }
 
-int append_flush(struct volume *volume)
+uint64_t appender_safe_blocks(const struct appender *appender)
 {
-    int rc = append_end_record(volume);
-    if (rc || !volume->appender.unflushed)
-        return rc;
-    rc = act(volume, FLUSH, NULL, 0);
-    if (rc)
-        return rc;
-    space_ask(volume);
-    LOCK_SCOPE(&volume->lock);
-    flight_land(volume);
-    buffer_drop_kept(&volume->buffer);
-    return 0;
+    uint64_t said =
+        appender->doubted ? TAPE_UNKNOWN : drive_blocks_on_medium(appender->setting.drive);
+    return said == TAPE_UNKNOWN ? 0
+                                : min_u64(said, appender->now.at.start + appender->now.at.offset);
 }
 
-int append_leave_for(struct volume *volume, struct tape_addr addr)
+int appender_leave_for(struct appender *appender, struct tape_addr addr)
 {
-    /* A failure here is the writers' to hear of; what is on tape can still be read. */
-    int rc = volume->failed || volume->read_only ? 0 : append_flush(volume);
-    if (rc && rc != -EIO)
-        return rc;
-    volume->appender.armed = false;
-    for (int attempt = 0; attempt < ATTEMPTS; attempt++) {
-        notice_reset(volume);
-        rc = drive_seek(volume->drive, addr);
-        if (rc != -ESTALE)
-            break;
+    int rc = -ESTALE;
+    appender->now.armed = false;
+    for (int attempt = 0; attempt < ATTEMPTS && rc == -ESTALE; attempt++) {
+        notice_reset(appender);
+        rc = drive_seek(appender->setting.drive, addr);
     }
     return rc;
 }

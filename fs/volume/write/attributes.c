@@ -5,13 +5,12 @@
 #include "fs/format/line.h"
 #include "fs/volume/write/changes.h"
 #include "fs/volume/write/file_write.h"
-#include "fs/volume/write/space.h"
 #include "tape/base/io.h"
 
 static int begin_change(struct volume *volume, uint64_t id, uint64_t bytes, enum space_need need,
                         struct node **node)
 {
-    int rc = space_admit(volume, bytes, need);
+    int rc = changes_admit(volume, bytes, need);
     return rc ? rc : state_node(volume, id, node);
 }
 
@@ -87,7 +86,7 @@ int volume_setxattr(struct volume *volume, uint64_t node, const char *name, cons
         return no_such_xattr();
     if (!node_set_xattr(found, name, value, size))
         return fail(-ENOSPC, "the file has too many attributes");
-    space_charge_text(volume, text);
+    space_charge_text(volume->space, text);
     end_change(volume, found);
     return 0;
 }

@@ -3,18 +3,39 @@
 #include <string.h>
 #include <sys/mman.h>
 
-#include "fs/volume/write/space.h"
 #include "tape/base/heap.h"
+#include "tape/base/memory.h"
 
 /* What a chunk costs besides its bytes: itself and, for a small file, the draft. */
 #define CHUNK_OVERHEAD KIB
 #define HUGE_PAGE (2 * MIB)
 
-void buffer_init(struct buffer *buffer, size_t limit)
+/* The data of a piece that the drive has been given, and may yet lose. */
+struct kept {
+    struct piece piece;
+    char *data;
+    size_t capacity;
+};
+
+struct buffer {
+    size_t limit, used;
+    size_t piece_size;
+    char **spares; /* of piece_size bytes, whose pages are already mapped */
+    size_t spare_count, spare_capacity;
+    struct kept *kept; /* in tape order, from kept_head on */
+    size_t kept_head, kept_count, kept_capacity, kept_bytes;
+    pthread_cond_t *room;
+    unsigned waiting; /* writers that need room */
+    bool gated;       /* a commit is emptying it */
+};
+
+struct buffer *buffer_new(size_t limit, pthread_cond_t *room)
 {
-    *buffer = (struct buffer){.limit = limit, .piece_size = FORMAT_PIECE_USUAL};
+    struct buffer *buffer = xmalloc(sizeof *buffer);
+    *buffer = (struct buffer){.limit = limit, .piece_size = FORMAT_PIECE_USUAL, .room = room};
     while (buffer->piece_size > limit / 4)
         buffer->piece_size /= 2;
+    return buffer;
 }
 
 /* Fresh pages cost more than copying into them does, so whole pieces are used again. */
@@ -55,6 +76,22 @@ void buffer_free(struct buffer *buffer)
     while (buffer->spare_count)
         free(buffer->spares[--buffer->spare_count]);
     free(buffer->spares);
+    free(buffer);
+}
+
+size_t buffer_piece_size(const struct buffer *buffer)
+{
+    return buffer->piece_size;
+}
+
+bool buffer_is_empty(const struct buffer *buffer)
+{
+    return buffer->used == 0;
+}
+
+bool buffer_is_half_full(const struct buffer *buffer, size_t more)
+{
+    return buffer->used + more >= buffer->limit / 2;
 }
 
 bool buffer_has_piece(const struct buffer *buffer, const struct draft *draft)
@@ -68,14 +105,23 @@ static bool is_full_for_others(const struct buffer *buffer)
     return buffer->used >= buffer->limit - 2 * buffer->piece_size;
 }
 
-bool buffer_has_room(const struct volume *volume, const struct draft *draft)
+bool buffer_has_room(const struct buffer *buffer, const struct draft *draft, bool streaming)
 {
-    const struct buffer *buffer = &volume->buffer;
     if (buffer->gated)
         return false;
-    if (draft->node->id != volume->schedule.stream)
+    if (!streaming)
         return !is_full_for_others(buffer);
     return buffer->used < buffer->limit - buffer->piece_size || !buffer_has_piece(buffer, draft);
+}
+
+void buffer_set_gate(struct buffer *buffer, bool closed)
+{
+    buffer->gated = closed;
+}
+
+void buffer_count_waiter(struct buffer *buffer, int change)
+{
+    buffer->waiting += (unsigned)change;
 }
 
 bool buffer_is_blocking(const struct buffer *buffer)
@@ -138,10 +184,9 @@ static void extend(struct buffer *buffer, struct draft *draft, struct extent *ch
 }
 
 /* Stores bytes that no chunk covers, and returns how many. */
-static size_t write_fresh(struct volume *volume, struct draft *draft, const char *data, size_t size,
-                          uint64_t offset)
+static size_t write_fresh(struct buffer *buffer, struct draft *draft, const char *data, size_t size,
+                          uint64_t offset, struct buffer_growth *growth)
 {
-    struct buffer *buffer = &volume->buffer;
     struct extent *chunk = extent_before(&draft->chunks, offset);
     bool follows = chunk && extent_end(chunk) == offset;
     bool follows_piece = follows && chunk->length == buffer->piece_size;
@@ -153,17 +198,18 @@ static size_t write_fresh(struct volume *volume, struct draft *draft, const char
         draft->memory += CHUNK_OVERHEAD;
         if (follows_piece)
             reserve(buffer, draft, chunk, buffer->piece_size);
-        space_charge_piece(volume, draft->node);
+        growth->chunks++;
     }
     size = min_u64(size, buffer->piece_size - chunk->length);
     extend(buffer, draft, chunk, data, size);
-    volume->space.owed += size;
+    growth->bytes += size;
     return size;
 }
 
-void buffer_write(struct volume *volume, struct draft *draft, const void *data, size_t size,
-                  uint64_t offset)
+struct buffer_growth buffer_write(struct buffer *buffer, struct draft *draft, const void *data,
+                                  size_t size, uint64_t offset)
 {
+    struct buffer_growth growth = {0};
     for (const char *from = data, *end = from + size; from < end;) {
         struct extent *chunk = extent_after(&draft->chunks, offset);
         size_t part = (size_t)(end - from);
@@ -172,12 +218,14 @@ void buffer_write(struct volume *volume, struct draft *draft, const void *data, 
             part = min_u64(part, extent_end(chunk) - offset);
             memcpy(chunk->data + (offset - chunk->offset), from, part);
         } else {
-            part = write_fresh(volume, draft, from,
-                               chunk ? min_u64(part, chunk->offset - offset) : part, offset);
+            part =
+                write_fresh(buffer, draft, from,
+                            chunk ? min_u64(part, chunk->offset - offset) : part, offset, &growth);
         }
         from += part;
         offset += part;
     }
+    return growth;
 }
 
 void buffer_detach(struct draft *draft, struct extent *chunk)
@@ -186,30 +234,28 @@ void buffer_detach(struct draft *draft, struct extent *chunk)
     draft->memory -= chunk->capacity + CHUNK_OVERHEAD;
 }
 
-static void free_chunk(struct volume *volume, struct extent *chunk)
+static void free_chunk(struct buffer *buffer, struct extent *chunk)
 {
-    struct buffer *buffer = &volume->buffer;
     buffer->used -= chunk->capacity + CHUNK_OVERHEAD;
     free(chunk);
     trim(buffer);
     if (buffer->waiting)
-        pthread_cond_broadcast(&volume->progress);
+        pthread_cond_broadcast(buffer->room);
 }
 
-void buffer_release(struct volume *volume, struct extent *chunk)
+static void release_chunk(struct buffer *buffer, struct extent *chunk)
 {
-    give_back(&volume->buffer, chunk->data, chunk->capacity);
-    free_chunk(volume, chunk);
+    give_back(buffer, chunk->data, chunk->capacity);
+    free_chunk(buffer, chunk);
 }
 
-void buffer_keep(struct volume *volume, struct extent *chunk, const struct piece *piece)
+void buffer_keep(struct buffer *buffer, struct extent *chunk, const struct piece *piece)
 {
-    struct buffer *buffer = &volume->buffer;
     buffer->kept =
         xgrow(buffer->kept, buffer->kept_count, &buffer->kept_capacity, sizeof *buffer->kept);
     buffer->kept[buffer->kept_count++] = (struct kept){*piece, chunk->data, chunk->capacity};
     buffer->kept_bytes += chunk->capacity + CHUNK_OVERHEAD;
-    free_chunk(volume, chunk);
+    free_chunk(buffer, chunk);
 }
 
 const char *buffer_kept(const struct buffer *buffer, const struct piece *piece)
@@ -221,7 +267,7 @@ const char *buffer_kept(const struct buffer *buffer, const struct piece *piece)
     return kept && piece_equal(&kept->piece, piece) ? kept->data : NULL;
 }
 
-void buffer_cut(struct volume *volume, struct draft *draft, uint64_t offset)
+void buffer_cut(struct buffer *buffer, struct draft *draft, uint64_t offset)
 {
     assert(!draft->frozen);
     for (struct extent *chunk; (chunk = extent_after(&draft->chunks, offset));) {
@@ -229,20 +275,20 @@ void buffer_cut(struct volume *volume, struct draft *draft, uint64_t offset)
             extent_resize(&draft->chunks, chunk, offset - chunk->offset);
         } else {
             buffer_detach(draft, chunk);
-            buffer_release(volume, chunk);
+            release_chunk(buffer, chunk);
         }
     }
 }
 
-struct extent *buffer_freeze(struct volume *volume, struct draft *draft)
+struct extent *buffer_freeze(struct buffer *buffer, struct draft *draft)
 {
     struct extent *chunk = extent_after(&draft->chunks, 0), *next;
     while (chunk && (next = extent_after(&draft->chunks, extent_end(chunk))) &&
            next->offset == extent_end(chunk) &&
-           chunk->length + next->length <= volume->buffer.piece_size) {
+           chunk->length + next->length <= buffer->piece_size) {
         buffer_detach(draft, next);
-        extend(&volume->buffer, draft, chunk, next->data, next->length);
-        buffer_release(volume, next);
+        extend(buffer, draft, chunk, next->data, next->length);
+        release_chunk(buffer, next);
     }
     draft->frozen = chunk;
     return chunk;

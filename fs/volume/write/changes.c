@@ -2,9 +2,25 @@
 
 #include "fs/tree/file_hash.h"
 #include "fs/tree/statements.h"
+#include "fs/volume/index.h"
+#include "fs/volume/write/commit.h"
 #include "fs/volume/write/in_flight.h"
-#include "fs/volume/write/space.h"
 #include "tape/base/io.h"
+
+int changes_admit(struct volume *volume, uint64_t bytes, enum space_need need)
+{
+    struct space *space = volume->space;
+    int rc = state_check_writable(volume);
+    /* Charges are high, and compression may have done better still. */
+    if (!rc && !space_fits(space, bytes, need) && space_may_gain_by_flush(space)) {
+        pthread_mutex_unlock(&volume->lock);
+        rc = commit_request(volume, (struct commit){0});
+        pthread_mutex_lock(&volume->lock);
+    }
+    if (!rc && !space_fits(space, bytes, need) && space_may_gain_by_measuring(space))
+        space_correct_index(space, index_measure(&volume->ledger));
+    return rc || space_fits(space, bytes, need) ? rc : space_refuse(space);
+}
 
 void changes_pending(struct volume *volume)
 {
@@ -20,10 +36,10 @@ void changes_attributes(struct volume *volume, struct node *node)
 {
     if (!(node->flags & NODE_CHANGED)) {
         ids_add(&volume->changes.changed, node->id);
-        space_charge_restating(volume, node);
+        space_charge_restating(volume->space, node);
     }
     if (!(node->flags & NODE_SINCE_BASE))
-        space_charge_delta(volume, node);
+        space_charge_delta(volume->space, node);
     node->flags |= NODE_CHANGED;
     ledger_mark_since_base(&volume->ledger, node);
     changes_pending(volume);
@@ -66,7 +82,7 @@ struct draft *changes_content(struct volume *volume, struct node *node)
     }
     if (!draft->modified) {
         draft->sealed_mtime = node_time(node, MTIME);
-        space_charge_member(volume, node);
+        space_charge_member(volume->space, node);
     }
     draft->modified = draft->begun = true;
     draft->flushed = draft->closed = false;

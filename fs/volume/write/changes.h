@@ -2,6 +2,13 @@
 #pragma once
 
 #include "fs/volume/state.h"
+#include "fs/volume/write/space.h"
+
+/*
+ * The gate for every change: fails with -EROFS, -EIO or -ENOSPC. Near the end of the tape it may
+ * drop the lock, to learn the true figures by flushing; so call it before looking anything up.
+ */
+int changes_admit(struct volume *volume, uint64_t bytes, enum space_need need) MUST_CHECK;
 
 /* Something is not on the medium, and a checkpoint must follow. */
 void changes_pending(struct volume *volume);

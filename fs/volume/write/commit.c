@@ -8,13 +8,13 @@
 #include "fs/volume/drive_thread.h"
 #include "fs/volume/index.h"
 #include "fs/volume/index_copies.h"
-#include "fs/volume/write/appender.h"
+#include "fs/volume/write/buffer.h"
 #include "fs/volume/write/changes.h"
 #include "fs/volume/write/in_flight.h"
 #include "fs/volume/write/mam_update.h"
 #include "fs/volume/write/member_headers.h"
 #include "fs/volume/write/member_write.h"
-#include "fs/volume/write/space.h"
+#include "fs/volume/write/records.h"
 #include "tape/base/checksum.h"
 
 /* The tree at one instant, ready for the tape. */
@@ -30,7 +30,7 @@ struct snapshot {
 static bool wants_index(const struct volume *volume, const struct commit *commit)
 {
     return commit->depth == COMMIT_FINISH ||
-           (commit->depth == COMMIT_CHECKPOINT && space_allows_checkpoint(&volume->space));
+           (commit->depth == COMMIT_CHECKPOINT && space_allows_checkpoint(volume->space));
 }
 
 /* Stops new data from coming in, and returns whether there is anything to commit. */
@@ -45,13 +45,15 @@ static bool close_gate(struct volume *volume, const struct commit *commit)
         if (draft->syncing && draft->node->links)
             changes_pending(volume);
     }
-    return volume->buffer.gated = volume->changes.unflushed ||
-                                  (wants_index(volume, commit) && volume->changes.unindexed);
+    bool needed =
+        volume->changes.unflushed || (wants_index(volume, commit) && volume->changes.unindexed);
+    buffer_set_gate(volume->buffer, needed);
+    return needed;
 }
 
 static void open_gate(struct volume *volume)
 {
-    volume->buffer.gated = false;
+    buffer_set_gate(volume->buffer, false);
     pthread_cond_broadcast(&volume->progress);
 }
 
@@ -101,11 +103,11 @@ static void take_snapshot(struct volume *volume, const struct commit *commit,
     changes_state_all(volume, &statements);
     if (statements.size)
         member_add_statements(volume, &snapshot->statements_member, &statements);
-    writer_note_length(volume, snapshot->statements_member.size);
+    records_note_length(volume, snapshot->statements_member.size);
     flight_depart(volume, snapshot->statements_member.size + 1);
     snapshot->removed = volume->flight.removed.size;
-    volume->space.owed = snapshot->statements_member.size;
-    volume->space.paths = 0;
+    space_clear_debts(volume->space);
+    space_charge_bytes(volume->space, snapshot->statements_member.size);
     changes->unflushed = false;
 
     snapshot->has_index = wants_index(volume, commit);
@@ -113,7 +115,7 @@ static void take_snapshot(struct volume *volume, const struct commit *commit,
         index_make(volume, commit->depth == COMMIT_FINISH ? INDEX_LAST : INDEX_INTERIM,
                    &snapshot->heading, &snapshot->index);
         listing_make(volume, &snapshot->listing);
-        volume->space.owed += snapshot->index.size;
+        space_charge_bytes(volume->space, snapshot->index.size);
         volume->indexing = true;
         changes->unindexed = false;
         changes->checkpoint_due = 0;
@@ -124,10 +126,9 @@ static void take_snapshot(struct volume *volume, const struct commit *commit,
 static int write_index(struct volume *volume, const struct snapshot *snapshot)
 {
     const struct buf *index = &snapshot->index;
-    const struct mam_index written = {.generation = snapshot->heading.generation,
-                                      .record = volume->appender.at.record,
-                                      .start = volume->appender.at.start,
-                                      .checksum = XXH3_64bits(index->data, index->size)};
+    const struct tape_addr at = appender_status(volume->appender).at;
+    const struct mam_index written = {snapshot->heading.generation, at.record, at.start,
+                                      XXH3_64bits(index->data, index->size)};
     char name[48];
     snprintf(name, sizeof name, "mamfs-index-%" PRIu64 ".lz4", written.generation);
     AUTO_BUF struct buf headers = {0};
@@ -135,9 +136,9 @@ static int write_index(struct volume *volume, const struct snapshot *snapshot)
     member_add_own(volume, &headers, NOTE_INDEX, name, 0600, index->size, written.checksum);
     pthread_mutex_unlock(&volume->lock);
 
-    int rc = append_member(volume, &headers, index->data, index->size);
+    int rc = records_add_member(volume, &headers, index->data, index->size);
     if (!rc)
-        rc = append_flush(volume);
+        rc = records_flush(volume);
     if (rc)
         return rc;
     stash_save(volume, written.checksum, index);
@@ -156,7 +157,7 @@ static bool store_mam(struct volume *volume, const struct mam_listing *listing, 
     volume_info(volume, &info);
     struct mam_anchor anchor = {.newest = volume->newest,
                                 .base = heading->base,
-                                .end_block = volume->appender.at.start,
+                                .end_block = appender_status(volume->appender).at.start,
                                 .files = heading->files,
                                 .bytes = heading->bytes,
                                 .written = heading->written,
@@ -164,14 +165,14 @@ static bool store_mam(struct volume *volume, const struct mam_listing *listing, 
                                 .incomplete = *info.incomplete,
                                 .encrypted = volume->label.encrypted};
     memcpy(anchor.uuid, volume->label.uuid, sizeof anchor.uuid);
-    int rc = append_confirm_cartridge(volume);
+    int rc = appender_confirm_cartridge(volume->appender);
     if (!rc)
         rc = mam_store(volume->drive, &anchor, volume->label.text, volume->label.barcode, listing);
     if (rc && rc != -EOPNOTSUPP)
         notice("the cartridge's memory was not updated (%s); the tape has everything",
                error_text());
     if (!in_use) {
-        volume->appender.marked = false;
+        appender_note_unmarked(volume->appender);
         stash_vouch(volume);
     }
     return rc == 0;
@@ -192,10 +193,10 @@ static int write_snapshot(struct volume *volume, const struct commit *commit,
                           const struct snapshot *snapshot)
 {
     const struct buf *member = &snapshot->statements_member;
-    int rc = member->size ? append_member(volume, member, NULL, 0) : 0;
+    int rc = member->size ? records_add_member(volume, member, NULL, 0) : 0;
     if (rc || !snapshot->has_index)
-        return rc ? rc : append_flush(volume);
-    rc = append_end_record(volume);
+        return rc ? rc : records_flush(volume);
+    rc = records_end(volume);
     if (!rc)
         rc = write_index(volume, snapshot);
     if (rc)
@@ -218,12 +219,12 @@ int commit_now(struct volume *volume, struct commit commit)
     if (volume->read_only)
         return 0;
     if (!close_gate(volume, &commit)) {
-        if (commit.depth == COMMIT_FINISH && volume->appender.marked)
+        if (commit.depth == COMMIT_FINISH && appender_status(volume->appender).marked)
             commit_mam(volume);
         return 0;
     }
 
-    int rc = append_prepare(volume);
+    int rc = records_prepare(volume);
     if (!rc)
         rc = drain(volume);
     if (rc) {

@@ -11,7 +11,6 @@
 #include "fs/volume/write/in_flight.h"
 #include "fs/volume/write/member_write.h"
 #include "fs/volume/write/schedule.h"
-#include "fs/volume/write/space.h"
 
 void write_add_writer(struct volume *volume, struct node *file)
 {
@@ -121,27 +120,37 @@ static int await_room(struct volume *volume, uint64_t id, uint64_t offset, size_
                       struct draft **out)
 {
     for (;;) {
-        int rc = space_admit(volume, size, SPACE_TO_GROW);
+        int rc = changes_admit(volume, size, SPACE_TO_GROW);
         if (rc)
             return rc;
         struct draft *draft = *out = open_draft(volume, id);
         if (!draft)
             return fail(-EBADF, "the file is not open for writing");
         if (draft->denied)
-            return space_refuse(&volume->space);
+            return space_refuse(volume->space);
         if (must_go_out_first(draft)) {
             rc = put_next_member(volume, id);
             if (rc)
                 return rc;
             continue;
         }
-        if (buffer_has_room(volume, draft) && !meets_frozen(draft, offset, size))
+        if (buffer_has_room(volume->buffer, draft, id == volume->schedule.stream) &&
+            !meets_frozen(draft, offset, size))
             return 0;
-        volume->buffer.waiting++;
+        buffer_count_waiter(volume->buffer, +1);
         pthread_cond_signal(&volume->work);
         state_wait(volume);
-        volume->buffer.waiting--;
+        buffer_count_waiter(volume->buffer, -1);
     }
+}
+
+static void add_data(struct volume *volume, struct draft *draft, const void *data, size_t size,
+                     uint64_t offset)
+{
+    struct buffer_growth growth = buffer_write(volume->buffer, draft, data, size, offset);
+    for (size_t i = 0; i < growth.chunks; i++)
+        space_charge_piece(volume->space, draft->node);
+    space_charge_bytes(volume->space, growth.bytes);
 }
 
 /* A small hole costs less tape as zeros than the headers of one more piece would. */
@@ -154,7 +163,7 @@ static void fill_small_hole(struct volume *volume, struct draft *draft, uint64_t
         return;
     struct span span = content_span(draft->node->content, from);
     if (!span.extent && span.end >= offset)
-        buffer_write(volume, draft, zeros, offset - from, from);
+        add_data(volume, draft, zeros, offset - from, from);
 }
 
 /* The mark is part of the tree, so whoever meets the file later can tell that it is half of one. */
@@ -169,7 +178,7 @@ static void mark_cut_short(struct volume *volume, uint64_t id, uint64_t offset, 
     draft->cut_short = true;
     draft->refused_from = offset;
     draft->refused_to = offset + size;
-    space_charge_text(volume, sizeof VOLUME_XATTR_CUT_SHORT + 2 * sizeof value);
+    space_charge_text(volume->space, sizeof VOLUME_XATTR_CUT_SHORT + 2 * sizeof value);
     changes_attributes(volume, draft->node);
 }
 
@@ -186,7 +195,7 @@ static void unmark_cut_short(struct volume *volume, struct node *file)
 int volume_expect(struct volume *volume, uint64_t node, uint64_t size)
 {
     LOCK_SCOPE(&volume->lock);
-    int rc = space_admit(volume, size, SPACE_TO_GROW);
+    int rc = changes_admit(volume, size, SPACE_TO_GROW);
     struct draft *draft = open_draft(volume, node);
     if (draft)
         draft->denied = rc == -ENOSPC;
@@ -211,10 +220,10 @@ int volume_write(struct volume *volume, uint64_t node, const void *data, size_t 
     changes_content(volume, draft->node);
     set_size(volume, draft, max_u64(draft->size, offset + size));
     fill_small_hole(volume, draft, offset);
-    buffer_write(volume, draft, data, size, offset);
+    add_data(volume, draft, data, size, offset);
     hash_note_write(draft, data, size, offset);
     stamp(draft->node);
-    if (buffer_has_piece(&volume->buffer, draft) || !volume->schedule.bursting)
+    if (buffer_has_piece(volume->buffer, draft) || !volume->schedule.bursting)
         schedule_poke(volume);
     return 0;
 }
@@ -234,7 +243,7 @@ static void forgive_refusals(struct volume *volume, struct node *file, uint64_t 
 int write_truncate(struct volume *volume, uint64_t id, uint64_t size, struct node **file)
 {
     for (;;) {
-        int rc = space_admit(volume, 0, size ? SPACE_TO_TIDY : SPACE_TO_REMOVE);
+        int rc = changes_admit(volume, 0, size ? SPACE_TO_TIDY : SPACE_TO_REMOVE);
         if (!rc)
             rc = browse_file(volume, id, file);
         if (!rc && size == content_size((*file)->content))
@@ -257,7 +266,7 @@ int write_truncate(struct volume *volume, uint64_t id, uint64_t size, struct nod
     bool shrinks = size < draft->size;
     set_size(volume, draft, size);
     if (shrinks) {
-        buffer_cut(volume, draft, size);
+        buffer_cut(volume->buffer, draft, size);
         content_cut((*file)->content, size);
         draft->unlogged_cut = min_u64(draft->unlogged_cut, size);
     }

@@ -1,5 +1,7 @@
 #include "fs/volume/write/in_flight.h"
 
+#include "fs/volume/write/appender.h"
+
 void flight_free(struct flight *flight)
 {
     free(flight->members);
@@ -18,11 +20,11 @@ void flight_board(struct volume *volume, struct node *node, enum news news)
 
 void flight_depart(struct volume *volume, uint64_t more)
 {
-    const struct appender *appender = &volume->appender;
+    struct appender_status end = appender_status(volume->appender);
     struct flight *flight = &volume->flight;
     for (; flight->placed < flight->count; flight->placed++)
         flight->members[flight->placed].last_block =
-            appender->at.start + (appender->bytes + more - 1) / volume->label.block_size;
+            end.at.start + (end.bytes + more - 1) / volume->label.block_size;
 }
 
 void flight_note_removal(struct volume *volume, const struct link *link)

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <string.h>
 
+#include "fs/volume/write/appender.h"
 #include "fs/volume/write/space.h"
 #include "tape/base/checksum.h"
 
@@ -14,12 +15,12 @@ enum { LONGEST_PATH = 3584 };
 static void add_headers(struct volume *volume, struct buf *out, struct note *note,
                         struct tar_entry entry)
 {
-    const struct appender *appender = &volume->appender;
+    struct appender_status end = appender_status(volume->appender);
     note->stamp = volume->label.stamp;
     note->block_size = volume->label.block_size;
-    note->record = appender->at.record;
-    note->start = appender->at.start;
-    note->offset = appender->bytes + out->size;
+    note->record = end.at.record;
+    note->start = end.at.start;
+    note->offset = end.bytes + out->size;
     note->index = volume->newest;
     if (!note->raw)
         note->sum = XXH3_64bits("", 0);
@@ -137,7 +138,7 @@ void member_add_node(struct volume *volume, struct buf *out, const struct buf *s
         buf_add_char(&suffix, '/');
     }
     bool named = make_path(&path, node->links, buf_text(&suffix)) &&
-                 space_claim_path(&volume->space, path.size - suffix.size);
+                 space_claim_path(volume->space, path.size - suffix.size);
     if (!named) {
         buf_resize(&path, 0);
         buf_printf(&path, "mamfs-node-%" PRIu64 "%s", node->id, buf_text(&suffix));
@@ -157,7 +158,7 @@ void member_add_links(struct volume *volume, struct buf *out, const struct node 
     if (!make_path(&first, node->links, ""))
         return;
     for (const struct link *link = node->links->next; link; link = link->next) {
-        if (!make_path(&path, link, "") || !space_claim_link(&volume->space, path.size, first.size))
+        if (!make_path(&path, link, "") || !space_claim_link(volume->space, path.size, first.size))
             continue;
         struct tar_entry entry = entry_of(node, buf_text(&path));
         entry.target = buf_text(&first);

@@ -1,13 +1,12 @@
 #include "fs/volume/write/member_write.h"
 
 #include "fs/format/frame.h"
-#include "fs/volume/write/appender.h"
 #include "fs/volume/write/buffer.h"
 #include "fs/volume/write/changes.h"
 #include "fs/volume/write/in_flight.h"
 #include "fs/volume/write/member_headers.h"
+#include "fs/volume/write/records.h"
 #include "fs/volume/write/schedule.h"
-#include "fs/volume/write/space.h"
 #include "tape/base/checksum.h"
 
 /* One member on its way to the drive. */
@@ -40,28 +39,15 @@ static struct node *hold_node(struct volume *volume, uint64_t id, uint64_t *owne
         return NULL;
     }
     node->holds++;
-    *owner = content_allocated(node_content(node)) >= volume->buffer.piece_size ? id : 0;
+    *owner = content_allocated(node_content(node)) >= buffer_piece_size(volume->buffer) ? id : 0;
     return node;
-}
-
-/* Folders lead the record of the file after them: alone, they would start the drive for nothing. */
-static int choose_record(struct volume *volume, uint64_t owner)
-{
-    struct appender *appender = &volume->appender;
-    int rc = append_prepare(volume);
-    bool taken = appender->has_pieces && appender->owner != owner;
-    if (!rc && (taken || appender->bytes >= FORMAT_RECORD_USUAL))
-        rc = append_end_record(volume);
-    appender->owner = owner;
-    space_ask_if_due(volume);
-    return rc;
 }
 
 /* Without the lock, as the chunk is frozen. */
 static void encode(struct volume *volume, struct put *put)
 {
     const struct extent *chunk = put->chunk;
-    struct buf *frame = &volume->appender.frame;
+    struct buf *frame = &volume->frame;
     bool compressed = volume->compress && frame_compress(chunk->data, chunk->length, frame);
     put->data = compressed ? frame->data : chunk->data;
     put->extent = (struct extent){.offset = chunk->offset, .length = chunk->length};
@@ -71,14 +57,6 @@ static void encode(struct volume *volume, struct put *put)
                        .raw = (uint32_t)chunk->length};
 }
 
-void writer_note_length(struct volume *volume, uint64_t more)
-{
-    const struct appender *appender = &volume->appender;
-    if (appender->has_pieces)
-        ledger_set_record(&volume->ledger, (struct record){appender->at.record, appender->at.start,
-                                                           appender->bytes + more + TAR_TRAILER});
-}
-
 /* The piece's place is known only now that its headers are, so the file learns it last. */
 static void place_extent(struct volume *volume, const struct put *put)
 {
@@ -86,7 +64,7 @@ static void place_extent(struct volume *volume, const struct put *put)
     bool in_draft = content->draft && content->draft->logged;
     struct extent_map *map = in_draft ? &content->draft->extents : &content->extents;
     extent_after(map, put->extent.offset)->piece = put->extent.piece;
-    volume->appender.has_pieces = true;
+    volume->packing.has_pieces = true;
     volume->ledger.payload += put->extent.piece.stored;
 }
 
@@ -116,7 +94,7 @@ static void publish(struct volume *volume, struct put *put)
     uint64_t size = put->headers.size + round_up(piece->stored, TAR_BLOCK);
     put->has_links = S_ISREG(node->mode) && node->link_count > 1 && piece->stored == piece->raw &&
                      member_is_whole(node, extent);
-    writer_note_length(volume, size);
+    records_note_length(volume, size);
     flight_board(volume, node, NEWS_OF_CONTENT);
     flight_depart(volume, size);
 }
@@ -126,9 +104,9 @@ static int put_links(struct volume *volume, struct put *put)
     buf_resize(&put->headers, 0);
     pthread_mutex_lock(&volume->lock);
     member_add_links(volume, &put->headers, put->node);
-    writer_note_length(volume, put->headers.size);
+    records_note_length(volume, put->headers.size);
     pthread_mutex_unlock(&volume->lock);
-    return put->headers.size ? append_member(volume, &put->headers, NULL, 0) : 0;
+    return put->headers.size ? records_add_member(volume, &put->headers, NULL, 0) : 0;
 }
 
 static int put_member(struct volume *volume, struct put *put)
@@ -136,7 +114,7 @@ static int put_member(struct volume *volume, struct put *put)
     pthread_mutex_lock(&volume->lock);
     bool needed = needs_member(put->node);
     if (needed && node_draft(put->node))
-        put->chunk = buffer_freeze(volume, node_draft(put->node));
+        put->chunk = buffer_freeze(volume->buffer, node_draft(put->node));
     if (put->chunk) {
         pthread_mutex_unlock(&volume->lock);
         encode(volume, put);
@@ -146,7 +124,8 @@ static int put_member(struct volume *volume, struct put *put)
         publish(volume, put);
     pthread_mutex_unlock(&volume->lock);
 
-    int rc = needed ? append_member(volume, &put->headers, put->data, put->extent.piece.stored) : 0;
+    int rc =
+        needed ? records_add_member(volume, &put->headers, put->data, put->extent.piece.stored) : 0;
     return !rc && put->has_links ? put_links(volume, put) : rc;
 }
 
@@ -156,7 +135,7 @@ int writer_put(struct volume *volume, uint64_t id)
     struct put put = {.node = hold_node(volume, id, &owner)};
     if (!put.node)
         return 0;
-    int rc = choose_record(volume, owner);
+    int rc = records_choose(volume, owner);
     if (!rc)
         rc = put_member(volume, &put);
     buf_free(&put.headers);
@@ -164,7 +143,7 @@ int writer_put(struct volume *volume, uint64_t id)
     LOCK_SCOPE(&volume->lock);
     schedule_note_put(volume, put.node, put.extent.length);
     if (put.chunk)
-        buffer_keep(volume, put.chunk, &put.extent.piece);
+        buffer_keep(volume->buffer, put.chunk, &put.extent.piece);
     put.node->holds--;
     state_release(volume, put.node);
     return rc ? rc : 1;

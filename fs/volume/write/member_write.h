@@ -8,6 +8,3 @@
  * Returns 1 if it wrote one, 0 if the node needs none, or -EIO.
  */
 int writer_put(struct volume *volume, uint64_t id) MUST_CHECK;
-
-/* With the lock held: the open record will be `more` bytes longer, before its trailer. */
-void writer_note_length(struct volume *volume, uint64_t more);

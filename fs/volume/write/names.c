@@ -7,7 +7,6 @@
 #include "fs/volume/write/file_write.h"
 #include "fs/volume/write/in_flight.h"
 #include "fs/volume/write/schedule.h"
-#include "fs/volume/write/space.h"
 
 /* A name in a folder, and whoever has it. */
 struct place {
@@ -56,7 +55,7 @@ static void note_entry_change(struct volume *volume, struct node *folder, struct
 static void give_name(struct volume *volume, struct node *node, const struct place *place)
 {
     tree_link(&volume->ledger.tree, node, place->folder, place->name);
-    space_charge_link(volume, place->name);
+    space_charge_link(volume->space, place->name);
     note_entry_change(volume, place->folder, node);
     changes_touch(node);
 }
@@ -126,7 +125,7 @@ int volume_create(struct volume *volume, uint64_t folder, const char *name,
     const uint64_t small_file = 16 * KIB;
     LOCK_SCOPE(&volume->lock);
     struct place place;
-    int rc = space_admit(volume, volume->options.to_the_brim ? 0 : small_file, SPACE_TO_GROW);
+    int rc = changes_admit(volume, volume->options.to_the_brim ? 0 : small_file, SPACE_TO_GROW);
     if (!rc)
         rc = find_free(volume, folder, name, &place);
     if (!rc)
@@ -136,11 +135,11 @@ int volume_create(struct volume *volume, uint64_t folder, const char *name,
 
     struct node *node = add_node(&volume->ledger.tree, what);
     give_name(volume, node, &place);
-    space_charge_node(volume, node);
+    space_charge_node(volume->space, node);
     if (S_ISREG(node->mode))
         changes_content(volume, node);
     else
-        space_charge_member(volume, node);
+        space_charge_member(volume->space, node);
     if (S_ISREG(node->mode) && what->open)
         write_add_writer(volume, node);
     else
@@ -156,7 +155,7 @@ int volume_link(struct volume *volume, uint64_t node, uint64_t folder, const cha
     LOCK_SCOPE(&volume->lock);
     struct place place;
     struct node *file;
-    int rc = space_admit(volume, 0, SPACE_TO_GROW);
+    int rc = changes_admit(volume, 0, SPACE_TO_GROW);
     if (!rc)
         rc = state_node(volume, node, &file);
     if (!rc)
@@ -171,7 +170,7 @@ int volume_link(struct volume *volume, uint64_t node, uint64_t folder, const cha
         return fail(-EMLINK, "a file may have at most %d names", FORMAT_LINKS_MAX);
 
     give_name(volume, file, &place);
-    space_charge_member(volume, file);
+    space_charge_member(volume->space, file);
     changes_link(volume, file);
     node_stat(file, st);
     return 0;
@@ -189,7 +188,7 @@ static int remove_name(struct volume *volume, uint64_t folder, const char *name,
 {
     LOCK_SCOPE(&volume->lock);
     struct place place;
-    int rc = space_admit(volume, 0, SPACE_TO_REMOVE);
+    int rc = changes_admit(volume, 0, SPACE_TO_REMOVE);
     if (!rc)
         rc = find_taken(volume, folder, name, &place);
     if (!rc)
@@ -245,7 +244,7 @@ int volume_rename(struct volume *volume, uint64_t from_folder, const char *from,
 {
     LOCK_SCOPE(&volume->lock);
     struct place source, target;
-    int rc = space_admit(volume, 0, SPACE_TO_TIDY);
+    int rc = changes_admit(volume, 0, SPACE_TO_TIDY);
     if (!rc)
         rc = find_taken(volume, from_folder, from, &source);
     if (!rc)

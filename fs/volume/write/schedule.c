@@ -15,7 +15,7 @@
 static bool is_pressed(const struct volume *volume)
 {
     size_t queued = volume->changes.queue.count - volume->changes.head;
-    return volume->buffer.used + queued * 3 * TAR_BLOCK >= volume->buffer.limit / 2;
+    return buffer_is_half_full(volume->buffer, queued * 3 * TAR_BLOCK);
 }
 
 void schedule_poke(struct volume *volume)
@@ -36,8 +36,8 @@ static bool still_before(uint64_t time, uint64_t *wake)
 static uint64_t once_held(const struct volume *volume, const struct node *node, uint64_t *wake)
 {
     const struct draft *draft = node_draft(node);
-    bool hold = draft && !buffer_has_piece(&volume->buffer, draft) &&
-                !buffer_is_blocking(&volume->buffer) &&
+    bool hold = draft && !buffer_has_piece(volume->buffer, draft) &&
+                !buffer_is_blocking(volume->buffer) &&
                 still_before(draft->closed_at + HOLD_NS, wake);
     return hold ? 0 : node->id;
 }
@@ -48,8 +48,8 @@ static uint64_t fullest_open_file(const struct volume *volume)
     TAILQ_FOREACH(draft, &volume->changes.open, open)
         if (draft->memory > (fullest ? fullest->memory : 0))
             fullest = draft;
-    bool ready = fullest && (buffer_has_piece(&volume->buffer, fullest) ||
-                             buffer_is_blocking(&volume->buffer));
+    bool ready = fullest &&
+                 (buffer_has_piece(volume->buffer, fullest) || buffer_is_blocking(volume->buffer));
     return ready ? fullest->node->id : 0;
 }
 
@@ -58,7 +58,7 @@ static uint64_t choose(struct volume *volume, uint64_t *wake)
     const struct schedule *schedule = &volume->schedule;
     struct node *node = tree_node(&volume->ledger.tree, schedule->stream);
     const struct draft *draft = node && schedule->run < LONGEST_RUN ? node_draft(node) : NULL;
-    if (draft && buffer_has_piece(&volume->buffer, draft))
+    if (draft && buffer_has_piece(volume->buffer, draft))
         return node->id;
     if (draft && draft->closed && draft->chunks.root)
         return once_held(volume, node, wake);
@@ -90,6 +90,7 @@ void schedule_note_put(struct volume *volume, const struct node *node, uint64_t 
     uint64_t stream = node_draft(node) && node_draft(node)->modified ? node->id : 0;
     schedule->run = stream == schedule->stream ? schedule->run + bytes : bytes;
     schedule->stream = stream;
-    schedule->patience_until = bytes == volume->buffer.piece_size ? io_now() + PATIENCE_NS : 0;
+    schedule->patience_until =
+        bytes == buffer_piece_size(volume->buffer) ? io_now() + PATIENCE_NS : 0;
     schedule->since_motion += bytes + 3 * TAR_BLOCK;
 }

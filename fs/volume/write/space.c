@@ -1,10 +1,10 @@
 #include "fs/volume/write/space.h"
 
+#include <errno.h>
 #include <string.h>
 
 #include "fs/format/line.h"
-#include "fs/volume/index.h"
-#include "fs/volume/write/commit.h"
+#include "tape/base/memory.h"
 #include "tape/base/text.h"
 
 /* The sizes of statements as plain text, which no compressed index exceeds. */
@@ -14,6 +14,28 @@ enum { NODE_TEXT = 110, LINK_TEXT = 14, PIECE_TEXT = 100 };
 /* The headers of a commit's statements and of its index, with two trailers. */
 #define COMMIT_BYTES (16 * TAR_BLOCK)
 #define NO_LIMIT (FORMAT_NUMBER_MAX / 2)
+
+struct space {
+    uint64_t capacity;
+    uint64_t remaining; /* after what the drive has been given */
+    uint64_t overdrawn; /* written since that ran out */
+    uint64_t owed;      /* at least what accepted changes will take */
+    uint64_t paths;     /* the part of that which is for long paths in tar headers */
+    uint64_t index;     /* at least the size of a full index */
+    uint64_t measured;  /* what `index` was when that size was last known */
+    uint64_t delta;     /* at least the size of a delta index */
+    uint64_t unasked;   /* written since the drive last said */
+    uint64_t written;   /* in all, for a drive that does not say */
+    bool to_the_brim;   /* as in struct volume_options */
+    bool refused;       /* a change did not fit */
+};
+
+struct space *space_new(bool to_the_brim)
+{
+    struct space *space = xcalloc(1, sizeof *space);
+    space->to_the_brim = to_the_brim;
+    return space;
+}
 
 /* For the drive's rounding, and the few bytes that each commit adds uncharged. */
 static uint64_t slack(const struct space *space)
@@ -27,9 +49,21 @@ static uint64_t unpromised(const struct space *space)
     return minus_u64(space->remaining, space->owed + space->index);
 }
 
-uint64_t space_free(const struct space *space)
+static uint64_t space_free(const struct space *space)
 {
     return minus_u64(unpromised(space), slack(space));
+}
+
+void space_describe(const struct space *space, struct volume_info *info)
+{
+    bool known = space->capacity != TAPE_UNKNOWN;
+    info->capacity = space->capacity;
+    /* Drives count in megabytes, so our own count gives the last part. */
+    uint64_t counted = minus_u64(space->capacity, space->remaining);
+    info->used = space->owed + (known ? max_u64(counted, min_u64(space->written, counted + MIB))
+                                      : space->written);
+    info->filled = space->refused;
+    info->free = known ? space_free(space) : TAPE_UNKNOWN;
 }
 
 void space_reserve_index(struct space *space, uint64_t size)
@@ -62,7 +96,7 @@ static uint64_t overdraft(const struct space *space)
     return minus_u64(min_u64(space->capacity / 64, 4 * MIB), space->overdrawn);
 }
 
-static bool fits(const struct space *space, uint64_t bytes, enum space_need need)
+bool space_fits(const struct space *space, uint64_t bytes, enum space_need need)
 {
     uint64_t room = space->remaining + (need == SPACE_TO_REMOVE ? overdraft(space) : 0);
     uint64_t index = need == SPACE_TO_GROW ? space->index : min_u64(space->index, space->delta);
@@ -78,23 +112,23 @@ int space_refuse(struct space *space)
     return fail(-ENOSPC, "the cartridge is full");
 }
 
-int space_admit(struct volume *volume, uint64_t bytes, enum space_need need)
+/* Below this much, neither a flush nor a measuring would gain enough to be worth its time. */
+#define WORTH_A_LOOK (128 * KIB)
+
+bool space_may_gain_by_flush(const struct space *space)
 {
-    const uint64_t worth_a_flush = 128 * KIB;
-    int rc = state_check_writable(volume);
-    /* Charges are high, and compression may have done better still. */
-    if (!rc && !fits(&volume->space, bytes, need) && volume->space.owed > worth_a_flush) {
-        pthread_mutex_unlock(&volume->lock);
-        rc = commit_request(volume, (struct commit){0});
-        pthread_mutex_lock(&volume->lock);
-    }
-    struct space *space = &volume->space;
-    if (!rc && !fits(space, bytes, need) &&
-        space->index > space->measured + space->measured / 16 + worth_a_flush) {
-        space_reserve_index(space, index_measure(&volume->ledger));
-        space->index += space->owed;
-    }
-    return rc || fits(space, bytes, need) ? rc : space_refuse(space);
+    return space->owed > WORTH_A_LOOK;
+}
+
+bool space_may_gain_by_measuring(const struct space *space)
+{
+    return space->index > space->measured + space->measured / 16 + WORTH_A_LOOK;
+}
+
+void space_correct_index(struct space *space, uint64_t size)
+{
+    space_reserve_index(space, size);
+    space->index += space->owed;
 }
 
 static size_t target_size(const struct node *node)
@@ -119,11 +153,21 @@ static uint64_t path_cost(size_t length)
     return length > IN_USTAR ? min_u64(length, FORMAT_TARGET_MAX) + 2 * TAR_BLOCK : 0;
 }
 
-void space_charge_text(struct volume *volume, size_t size)
+void space_charge_bytes(struct space *space, uint64_t bytes)
 {
-    volume->space.owed += size;
-    volume->space.index += size;
-    volume->space.delta += size;
+    space->owed += bytes;
+}
+
+void space_charge_index(struct space *space, size_t size)
+{
+    space->index += size;
+    space->delta += size;
+}
+
+void space_charge_text(struct space *space, size_t size)
+{
+    space_charge_bytes(space, size);
+    space_charge_index(space, size);
 }
 
 static size_t removal_size(const struct node *node)
@@ -134,37 +178,37 @@ static size_t removal_size(const struct node *node)
     return size;
 }
 
-void space_charge_delta(struct volume *volume, const struct node *node)
+void space_charge_delta(struct space *space, const struct node *node)
 {
-    volume->space.delta += node_is_named(node) ? statements_size(node) : removal_size(node);
+    space->delta += node_is_named(node) ? statements_size(node) : removal_size(node);
     if (node_is_named(node) && node_content(node))
         FOR_EACH_EXTENT(extent, &node->content->extents)
-            volume->space.delta += PIECE_TEXT;
+            space->delta += PIECE_TEXT;
 }
 
-void space_charge_node(struct volume *volume, const struct node *node)
+void space_charge_node(struct space *space, const struct node *node)
 {
-    space_charge_text(volume, NODE_TEXT + target_size(node));
-    volume->space.owed += path_cost(target_size(node));
+    space_charge_text(space, NODE_TEXT + target_size(node));
+    space->owed += path_cost(target_size(node));
 }
 
-void space_charge_link(struct volume *volume, const char *name)
+void space_charge_link(struct space *space, const char *name)
 {
-    space_charge_text(volume, LINK_TEXT + line_string_size(name));
+    space_charge_text(space, LINK_TEXT + line_string_size(name));
 }
 
-void space_charge_restating(struct volume *volume, const struct node *node)
+void space_charge_restating(struct space *space, const struct node *node)
 {
-    volume->space.owed += statements_size(node);
+    space->owed += statements_size(node);
     if (node->flags & NODE_PUBLISHED && node_is_named(node))
-        volume->space.index += NODE_TEXT;
+        space->index += NODE_TEXT;
 }
 
-void space_charge_member(struct volume *volume, const struct node *node)
+void space_charge_member(struct space *space, const struct node *node)
 {
     uint64_t path = path_cost(node->links ? link_path_length(node->links) : 0);
-    volume->space.owed += MEMBER_BYTES + path;
-    volume->space.paths += path;
+    space->owed += MEMBER_BYTES + path;
+    space->paths += path;
 }
 
 static bool claim(struct space *space, uint64_t cost)
@@ -187,10 +231,10 @@ bool space_claim_link(struct space *space, size_t length, size_t target_length)
     return claim(space, 3 * TAR_BLOCK + path_cost(length) + path_cost(target_length));
 }
 
-void space_charge_piece(struct volume *volume, const struct node *node)
+void space_charge_piece(struct space *space, const struct node *node)
 {
-    space_charge_member(volume, node);
-    space_charge_text(volume, PIECE_TEXT);
+    space_charge_member(space, node);
+    space_charge_text(space, PIECE_TEXT);
 }
 
 uint64_t volume_cost(uint64_t size, size_t path_length)
@@ -202,16 +246,14 @@ uint64_t volume_cost(uint64_t size, size_t path_length)
 }
 
 /* The source's use is rounded up, and the copy's own index need only be a delta. */
-int space_check_for_copy(struct volume *source, struct volume *target)
+int space_check_for_copy(const struct space *source, const struct space *target)
 {
     struct volume_info info;
-    volume_info(source, &info);
-    space_ask(target);
-    LOCK_SCOPE(&source->lock);
-    uint64_t needed = info.used + min_u64(source->space.index, source->space.delta);
-    if (minus_u64(needed, overdraft(&target->space)) > target->space.capacity)
+    space_describe(source, &info);
+    uint64_t needed = info.used + min_u64(source->index, source->delta);
+    if (minus_u64(needed, overdraft(target)) > target->capacity)
         return fail(-EFBIG, "the copy needs %s, and the cartridge for it holds %s",
-                    text_size(needed).text, text_size(target->space.capacity).text);
+                    text_size(needed).text, text_size(target->capacity).text);
     return 0;
 }
 
@@ -224,15 +266,18 @@ void space_spend(struct space *space, uint64_t bytes)
     space->written += bytes;
 }
 
-void space_ask(struct volume *volume)
+void space_count_earlier(struct space *space, uint64_t bytes)
 {
-    struct drive_space said;
-    if (drive_space(volume->drive, &said) != 0)
-        said = (struct drive_space){TAPE_UNKNOWN, TAPE_UNKNOWN};
-    bool past_warning = drive_past_warning(volume->drive);
+    space->written += bytes;
+}
 
-    LOCK_SCOPE(&volume->lock);
-    struct space *space = &volume->space;
+void space_clear_debts(struct space *space)
+{
+    space->owed = space->paths = 0;
+}
+
+void space_learn(struct space *space, struct drive_space said, bool past_warning, bool unflushed)
+{
     if (!space->capacity) {
         space->capacity = TAPE_UNKNOWN;
         space->remaining = NO_LIMIT;
@@ -242,8 +287,7 @@ void space_ask(struct volume *volume)
     /* The drive may not count what it still buffers, so believe good news only after a flush. */
     bool only_rounded = space->to_the_brim && space->remaining - said.remaining < MIB;
     if (said.remaining != TAPE_UNKNOWN && !only_rounded)
-        space->remaining =
-            min_u64(said.remaining, volume->appender.unflushed ? space->remaining : NO_LIMIT);
+        space->remaining = min_u64(said.remaining, unflushed ? space->remaining : NO_LIMIT);
     if (past_warning)
         space->remaining = 0;
     if (space->remaining)
@@ -251,13 +295,8 @@ void space_ask(struct volume *volume)
     space->unasked = 0;
 }
 
-void space_ask_if_due(struct volume *volume)
+bool space_is_stale(const struct space *space, bool past_warning)
 {
-    pthread_mutex_lock(&volume->lock);
-    const struct space *space = &volume->space;
-    bool due = space->unasked > max_u64(min_u64(space->remaining / 8, 4 * GIB), 16 * MIB) ||
-               (space->remaining && drive_past_warning(volume->drive));
-    pthread_mutex_unlock(&volume->lock);
-    if (due)
-        space_ask(volume);
+    return space->unasked > max_u64(min_u64(space->remaining / 8, 4 * GIB), 16 * MIB) ||
+           (space->remaining && past_warning);
 }
