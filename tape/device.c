@@ -1,4 +1,4 @@
-#include "tape/scsi/transport.h"
+#include "tape/device.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -36,4 +36,11 @@ int transport_open(const char *path, struct transport **out)
         return trace_wrap(transport, trace, out);
     *out = transport;
     return 0;
+}
+
+int drive_open(const char *path, struct drive **out)
+{
+    struct transport *transport;
+    int result = transport_open(path, &transport);
+    return result < 0 ? result : drive_attach(transport, out);
 }

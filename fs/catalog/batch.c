@@ -57,7 +57,7 @@ bool batch_may_match(const struct buf *details, const struct catalog_query *quer
     AUTO_BUF struct buf size = {0};
     if (query->size)
         add_number(&size, *query->size);
-    return !query->hash || memmem(details->data, details->size, query->hash, VOLUME_HASH_SIZE) ||
+    return !query->hash || memmem(details->data, details->size, query->hash, FORMAT_HASH_SIZE) ||
            (query->size && memmem(details->data, details->size, size.data, size.size));
 }
 
@@ -110,7 +110,7 @@ bool batch_add(struct batch_writer *writer, const char *folder, const struct cat
     add_number(details, (uint64_t)entry->mtime.tv_sec);
     add_number(details, (uint64_t)entry->mtime.tv_nsec);
     if (entry->hash)
-        buf_add(details, entry->hash, VOLUME_HASH_SIZE);
+        buf_add(details, entry->hash, FORMAT_HASH_SIZE);
     if (entry->target)
         buf_add_string(details, entry->target);
     writer->previous = *entry;
@@ -222,7 +222,7 @@ bool batch_next(struct batch_reader *reader)
     entry->blocks = take_number(reader);
     entry->mtime.tv_sec = (time_t)take_number(reader);
     entry->mtime.tv_nsec = (long)(take_number(reader) % NS_PER_SECOND);
-    entry->hash = flags & HAS_HASH ? take_bytes(reader, VOLUME_HASH_SIZE) : NULL;
+    entry->hash = flags & HAS_HASH ? take_bytes(reader, FORMAT_HASH_SIZE) : NULL;
     entry->target = flags & HAS_TARGET ? take_text(reader) : NULL;
     entry->condition = flags & IS_CUT_SHORT ? CATALOG_CUT_SHORT : CATALOG_SOUND;
     return !reader->damaged;

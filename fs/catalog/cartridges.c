@@ -170,7 +170,7 @@ static int row_delete(struct catalog *catalog, const char *uuid)
 int catalog_forget(struct catalog *catalog, const char *uuid)
 {
     int result = row_delete(catalog, uuid);
-    return result < 0 ? result : folder_remove_stash(catalog->folder, uuid);
+    return result < 0 ? result : location_remove_index_copies(catalog->folder, uuid);
 }
 
 /* The entries of other volumes that this cartridge has held. */
@@ -214,7 +214,7 @@ static int mark_overwritten(struct catalog *catalog, const struct catalog_cartri
     while (result == 0 && (result = next_unmarked(catalog, cartridge, uuid, &old)) > 0) {
         old.overwritten = time(NULL);
         result = row_write(catalog, &old);
-        if (folder_remove_stash(catalog->folder, old.uuid) < 0)
+        if (location_remove_index_copies(catalog->folder, old.uuid) < 0)
             notice("%s", error_text());
     }
     return db_end(catalog, result);
@@ -249,7 +249,7 @@ int row_retire_others(struct catalog *catalog, const struct catalog_cartridge *c
     struct catalog_cartridge old;
     while ((result = next_cartridge(catalog, select, &old)) > 0 &&
            (result = row_delete(catalog, old.uuid)) == 0)
-        if (folder_remove_stash(catalog->folder, old.uuid) < 0)
+        if (location_remove_index_copies(catalog->folder, old.uuid) < 0)
             notice("%s", error_text());
     return result;
 }

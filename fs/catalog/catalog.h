@@ -22,7 +22,7 @@ struct catalog;
 char *catalog_folder(void);
 
 /* Creates the folder of index copies, and returns its path for the caller to free; or NULL. */
-char *catalog_stash(const char *folder);
+char *catalog_index_copies(const char *folder);
 
 /* The same for the folder of files saved from failed mounts. With NULL, error_text() says why. */
 char *catalog_salvage(const char *folder);
@@ -107,7 +107,7 @@ enum catalog_condition {
 struct catalog_entry {
     const char *name;
     const char *target;  /* symlinks; else NULL */
-    const uint8_t *hash; /* VOLUME_HASH_SIZE bytes, or NULL */
+    const uint8_t *hash; /* FORMAT_HASH_SIZE bytes, or NULL */
     uint64_t node, size, blocks, rdev;
     uint32_t mode, uid, gid, links;
     struct timespec mtime;

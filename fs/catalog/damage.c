@@ -6,7 +6,7 @@
 static void bind_file(sqlite3_stmt *statement, int64_t cartridge, const struct catalog_entry *file)
 {
     uint64_t content =
-        XXH3_64bits_withSeed(file->hash, file->hash ? VOLUME_HASH_SIZE : 0, file->size);
+        XXH3_64bits_withSeed(file->hash, file->hash ? FORMAT_HASH_SIZE : 0, file->size);
     sqlite3_bind_int64(statement, 1, cartridge);
     sqlite3_bind_int64(statement, 2, (int64_t)file->node);
     sqlite3_bind_int64(statement, 3, (int64_t)content);

@@ -223,7 +223,7 @@ static int connect_empty(struct catalog *catalog)
 /* SQLite would let all read a file that it creates. Its other files take this one's mode. */
 static int create_file(struct catalog *catalog)
 {
-    int result = folder_create(catalog->folder);
+    int result = location_create(catalog->folder);
     /* Not open(): closing a descriptor would drop the locks of this process's other threads. */
     if (result == 0 && mknod(catalog->path, S_IFREG | S_IRUSR | S_IWUSR, 0) != 0 &&
         errno != EEXIST && errno != EPERM && errno != ENOSYS && errno != EOPNOTSUPP)

@@ -60,7 +60,7 @@ int row_write(struct catalog *catalog, struct catalog_cartridge *cartridge) MUST
 int row_read_all(struct catalog *catalog, struct catalog_cartridges *out) MUST_CHECK;
 /* Whether all that is stored of them is the same. */
 bool row_equal(const struct catalog_cartridge *a, const struct catalog_cartridge *b);
-/* Removes the entries of earlier volumes on the same cartridge. See struct store_request. */
+/* Removes the entries of earlier volumes on the same cartridge. See struct update_request. */
 int row_retire_others(struct catalog *catalog, const struct catalog_cartridge *cartridge,
                       const char *replaced_uuid, const char *replaced_image) MUST_CHECK;
 
@@ -71,6 +71,6 @@ int query_batches(struct catalog *catalog, const struct catalog_cartridge *cartr
 /* Fails with -EBADMSG. */
 int query_fail_damaged(void);
 
-/* From folder.c. Makes the folder and its parents, for their owner alone. */
-int folder_create(const char *folder) MUST_CHECK;
-int folder_remove_stash(const char *folder, const char *uuid) MUST_CHECK;
+/* From location.c. Makes the folder and its parents, for their owner alone. */
+int location_create(const char *folder) MUST_CHECK;
+int location_remove_index_copies(const char *folder, const char *uuid) MUST_CHECK;

@@ -37,7 +37,7 @@ struct subfolder {
 
 struct walk {
     struct keeper *keeper;
-    struct store *store;
+    struct update *update;
     struct buf path;
     struct subfolder *pending; /* a stack */
     size_t pending_count, pending_capacity;
@@ -80,7 +80,7 @@ static int store_folder(struct walk *walk, uint64_t folder)
                 walk->left_out = true;
                 continue;
             }
-            int result = store_add(walk->store, buf_text(&walk->path), entry);
+            int result = update_add(walk->update, buf_text(&walk->path), entry);
             if (result < 0)
                 return result;
             if (!S_ISDIR(entry->mode))
@@ -106,10 +106,10 @@ static int read_info(struct keeper *keeper, struct volume_info *info)
     return 0;
 }
 
-static int store_tree(struct store *store, struct catalog_cartridge *cartridge, void *context)
+static int store_tree(struct update *update, struct catalog_cartridge *cartridge, void *context)
 {
-    struct walk *walk = &(struct walk){.keeper = context, .store = store, .slice = slice_new()};
-    int result = store_folder(walk, VOLUME_ROOT);
+    struct walk *walk = &(struct walk){.keeper = context, .update = update, .slice = slice_new()};
+    int result = store_folder(walk, FORMAT_ROOT);
     while (walk->pending_count) {
         struct subfolder next = walk->pending[--walk->pending_count];
         buf_resize(&walk->path, next.parent_length);
@@ -130,15 +130,15 @@ static int store_tree(struct store *store, struct catalog_cartridge *cartridge, 
 }
 
 /* One allocation holds the files and then their hashes. */
-static void read_damage(struct keeper *keeper, struct store_damage *damage)
+static void read_damage(struct keeper *keeper, struct update_damage *damage)
 {
     LOCK_SCOPE(&keeper->using_volume);
     AUTO_IDS struct ids nodes =
         keeper->cancel ? (struct ids){0} : volume_damaged_nodes(keeper->volume);
     size_t count = nodes.count;
-    damage->files = xcalloc(count + 1, sizeof *damage->files + VOLUME_HASH_SIZE);
+    damage->files = xcalloc(count + 1, sizeof *damage->files + FORMAT_HASH_SIZE);
     uint8_t *hash = (uint8_t *)(damage->files + count);
-    for (size_t i = 0; i < count; i++, hash += VOLUME_HASH_SIZE) {
+    for (size_t i = 0; i < count; i++, hash += FORMAT_HASH_SIZE) {
         struct stat st;
         if (volume_stat(keeper->volume, nodes.items[i], &st) < 0)
             continue;
@@ -161,7 +161,7 @@ static int update_entry(struct keeper *keeper)
     if (!is_the_tapes && !info.damaged)
         return 0;
 
-    struct store_request request = {
+    struct update_request request = {
         .cartridge = catalog_cartridge_from_info(&info),
         .replaced_uuid = info.replaced_uuid,
         .replaced_image = keeper->replaced_image.identity,
@@ -177,7 +177,7 @@ static int update_entry(struct keeper *keeper)
     request.cartridge.verified = *info.incomplete ? 0 : keeper->verified;
     CATALOG_SET_TEXT(request.cartridge.image, keeper->image.identity);
     CATALOG_SET_TEXT(request.cartridge.path, keeper->image.path);
-    result = store_cartridge(keeper->folder, &request);
+    result = update_cartridge(keeper->folder, &request);
     free(request.damage.files);
     keeper->checked |= result == 0;
     keeper->shrunk &= result != 0;

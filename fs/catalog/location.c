@@ -8,7 +8,7 @@
 #include "fs/catalog/db.h"
 #include "tape/base/memory.h"
 
-#define STASH_NAME "indexes"
+#define COPIES_NAME "indexes"
 
 char *catalog_folder(void)
 {
@@ -33,7 +33,7 @@ char *catalog_folder(void)
     return home ? xasprintf("%s/.local/share/mamfs", home) : NULL;
 }
 
-int folder_create(const char *folder)
+int location_create(const char *folder)
 {
     AUTO_FREE char *path = xasprintf("%s/", folder);
     for (char *slash = path; (slash = strchr(slash + 1, '/'));) {
@@ -52,15 +52,15 @@ static char *create_below(const char *folder, const char *name)
         return NULL;
     }
     char *path = xasprintf("%s/%s", folder, name);
-    if (folder_create(path) == 0)
+    if (location_create(path) == 0)
         return path;
     free(path);
     return NULL;
 }
 
-char *catalog_stash(const char *folder)
+char *catalog_index_copies(const char *folder)
 {
-    return create_below(folder, STASH_NAME);
+    return create_below(folder, COPIES_NAME);
 }
 
 char *catalog_salvage(const char *folder)
@@ -74,10 +74,10 @@ static int remove_one(const char *path, const struct stat *st, int type, struct 
     return remove(path) == 0 || errno == ENOENT ? 0 : -1;
 }
 
-int folder_remove_stash(const char *folder, const char *uuid)
+int location_remove_index_copies(const char *folder, const char *uuid)
 {
     enum { OPEN_FOLDERS = 4 };
-    AUTO_FREE char *path = xasprintf("%s/" STASH_NAME "/%s", folder, uuid);
+    AUTO_FREE char *path = xasprintf("%s/" COPIES_NAME "/%s", folder, uuid);
     if (nftw(path, remove_one, OPEN_FOLDERS, FTW_DEPTH | FTW_PHYS) != 0 && errno != ENOENT)
         return fail_errno("cannot remove %s", path);
     return 0;

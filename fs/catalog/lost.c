@@ -12,7 +12,7 @@ static uint64_t content_of(const struct catalog_entry *entry)
     AUTO_BUF struct buf traits = {0};
     buf_add_be(&traits, sizeof entry->mode, entry->mode & S_IFMT);
     if (entry->hash) {
-        buf_add(&traits, entry->hash, VOLUME_HASH_SIZE);
+        buf_add(&traits, entry->hash, FORMAT_HASH_SIZE);
     } else if (entry->target) {
         buf_add_text(&traits, entry->target);
     } else if (S_ISREG(entry->mode)) {

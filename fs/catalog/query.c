@@ -130,7 +130,7 @@ struct search {
 static bool has_content(const struct catalog_query *query, const struct catalog_entry *entry)
 {
     if (entry->hash)
-        return memcmp(entry->hash, query->hash, VOLUME_HASH_SIZE) == 0;
+        return memcmp(entry->hash, query->hash, FORMAT_HASH_SIZE) == 0;
     return query->size && S_ISREG(entry->mode) && entry->size == *query->size;
 }
 

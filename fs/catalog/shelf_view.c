@@ -106,7 +106,7 @@ struct catalog_cartridge shelf_tree_totals(struct shelf_tree *tree)
 
 struct stat shelf_tree_root(struct shelf_tree *tree)
 {
-    return made_up_folder(VOLUME_ROOT, shelf_tree_totals(tree).written);
+    return made_up_folder(FORMAT_ROOT, shelf_tree_totals(tree).written);
 }
 
 const struct catalog_cartridge *shelf_tree_cartridge(struct shelf_tree *tree, const char *uuid)
@@ -164,7 +164,7 @@ static struct shelf_folder *top_level(const struct shelf_tree *tree)
         *add_item(folder) = (struct shelf_item){
             .name = xstrdup(cartridge->name),
             .uuid = xstrdup(cartridge->uuid),
-            .st = made_up_folder(inode_number(cartridge->id, VOLUME_ROOT), cartridge->written),
+            .st = made_up_folder(inode_number(cartridge->id, FORMAT_ROOT), cartridge->written),
         };
     }
     return folder;

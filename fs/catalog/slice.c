@@ -16,7 +16,7 @@ struct slice {
     struct item {
         struct catalog_entry entry;
         char name[NAME_MAX + 1];
-        uint8_t hash[VOLUME_HASH_SIZE];
+        uint8_t hash[FORMAT_HASH_SIZE];
         struct buf target;
     } items[SLICE_ENTRIES];
 };

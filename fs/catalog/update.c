@@ -15,7 +15,7 @@ struct old_batch {
     bool kept;
 };
 
-struct store {
+struct update {
     struct catalog *catalog;
     struct catalog_cartridge *cartridge;
     bool rewrite; /* no old batch is to be trusted */
@@ -31,125 +31,125 @@ static int compare_digests(const void *a, const void *b)
     return order_u64(x->digest, y->digest);
 }
 
-static int load_old_batches(struct store *store)
+static int load_old_batches(struct update *update)
 {
     AUTO_STATEMENT sqlite3_stmt *select = NULL;
     int result =
-        db_prepare(store->catalog, "SELECT digest, id FROM batches WHERE cartridge = ?1", &select);
+        db_prepare(update->catalog, "SELECT digest, id FROM batches WHERE cartridge = ?1", &select);
     if (result < 0)
         return result;
-    sqlite3_bind_int64(select, 1, store->cartridge->id);
-    for (size_t capacity = 0;; store->old_count++) {
-        store->old = xgrow(store->old, store->old_count, &capacity, sizeof *store->old);
-        if ((result = db_step(store->catalog, select)) <= 0)
+    sqlite3_bind_int64(select, 1, update->cartridge->id);
+    for (size_t capacity = 0;; update->old_count++) {
+        update->old = xgrow(update->old, update->old_count, &capacity, sizeof *update->old);
+        if ((result = db_step(update->catalog, select)) <= 0)
             break;
-        store->old[store->old_count] = (struct old_batch){
+        update->old[update->old_count] = (struct old_batch){
             .digest = (uint64_t)sqlite3_column_int64(select, 0),
             .id = sqlite3_column_int64(select, 1),
         };
     }
-    qsort(store->old, store->old_count, sizeof *store->old, compare_digests);
+    qsort(update->old, update->old_count, sizeof *update->old, compare_digests);
     return result;
 }
 
-static int delete_old_batches(struct store *store)
+static int delete_old_batches(struct update *update)
 {
     AUTO_STATEMENT sqlite3_stmt *delete = NULL;
-    int result = db_prepare(store->catalog, "DELETE FROM batches WHERE id = ?1", &delete);
-    for (size_t i = 0; result == 0 && i < store->old_count; i++) {
-        if (store->old[i].kept)
+    int result = db_prepare(update->catalog, "DELETE FROM batches WHERE id = ?1", &delete);
+    for (size_t i = 0; result == 0 && i < update->old_count; i++) {
+        if (update->old[i].kept)
             continue;
-        sqlite3_bind_int64(delete, 1, store->old[i].id);
-        result = db_step(store->catalog, delete);
+        sqlite3_bind_int64(delete, 1, update->old[i].id);
+        result = db_step(update->catalog, delete);
         sqlite3_reset(delete);
     }
     return result;
 }
 
-static int end_batch(struct store *store)
+static int end_batch(struct update *update)
 {
-    struct batch_writer *batch = &store->batch;
+    struct batch_writer *batch = &update->batch;
     uint64_t names_digest = batch_names_digest(batch->names.data, batch->names.size);
     struct old_batch key = {
         .digest = batch_digest(names_digest, batch->details.data, batch->details.size)};
     struct old_batch *old =
-        bsearch(&key, store->old, store->old_count, sizeof key, compare_digests);
+        bsearch(&key, update->old, update->old_count, sizeof key, compare_digests);
     int result = 0;
-    if (old && !old->kept && !store->rewrite) {
+    if (old && !old->kept && !update->rewrite) {
         old->kept = true;
     } else {
-        sqlite3_stmt *insert = store->insert;
-        sqlite3_bind_int64(insert, 1, store->cartridge->id);
+        sqlite3_stmt *insert = update->insert;
+        sqlite3_bind_int64(insert, 1, update->cartridge->id);
         sqlite3_bind_int64(insert, 2, (int64_t)key.digest);
         sqlite3_bind_int64(insert, 3, (int64_t)names_digest);
         db_bind_folder(insert, 4, batch->first_folder.data);
         db_bind_folder(insert, 5, batch->last_folder.data);
         sqlite3_bind_blob64(insert, 6, batch->names.data, batch->names.size, SQLITE_STATIC);
         sqlite3_bind_blob64(insert, 7, batch->details.data, batch->details.size, SQLITE_STATIC);
-        result = db_step(store->catalog, insert);
+        result = db_step(update->catalog, insert);
         sqlite3_reset(insert);
     }
-    store->cartridge->digest += key.digest;
+    update->cartridge->digest += key.digest;
     batch_writer_clear(batch);
     return result;
 }
 
-int store_add(struct store *store, const char *folder, const struct catalog_entry *entry)
+int update_add(struct update *update, const char *folder, const struct catalog_entry *entry)
 {
-    const struct catalog_cartridge *cartridge = store->cartridge;
-    int result = cartridge->lost ? lost_strike_out(store->catalog, &store->strike_out,
+    const struct catalog_cartridge *cartridge = update->cartridge;
+    int result = cartridge->lost ? lost_strike_out(update->catalog, &update->strike_out,
                                                    cartridge->id, folder, entry)
                                  : 0;
-    return result == 0 && batch_add(&store->batch, folder, entry) ? end_batch(store) : result;
+    return result == 0 && batch_add(&update->batch, folder, entry) ? end_batch(update) : result;
 }
 
 /* An entry that has this very doubt has been through it. */
-static int keep_lost_files(struct store *store)
+static int keep_lost_files(struct update *update)
 {
     struct catalog_cartridge old;
-    int result = row_read(store->catalog, store->cartridge->uuid, &old);
+    int result = row_read(update->catalog, update->cartridge->uuid, &old);
     if (result < 0)
         return result == -ENOENT ? 0 : result;
-    if (*old.incomplete && strcmp(old.incomplete, store->cartridge->incomplete) == 0)
+    if (*old.incomplete && strcmp(old.incomplete, update->cartridge->incomplete) == 0)
         return 0;
-    result = lost_add_all(store->catalog, &old);
-    return result < 0 ? result : lost_count(store->catalog, store->cartridge);
+    result = lost_add_all(update->catalog, &old);
+    return result < 0 ? result : lost_count(update->catalog, update->cartridge);
 }
 
-static int store_files(struct store *store, const struct store_request *request)
+static int store_files(struct update *update, const struct update_request *request)
 {
-    struct catalog *catalog = store->catalog;
-    struct catalog_cartridge *cartridge = store->cartridge;
-    int result = request->shrunk ? keep_lost_files(store) : 0;
+    struct catalog *catalog = update->catalog;
+    struct catalog_cartridge *cartridge = update->cartridge;
+    int result = request->shrunk ? keep_lost_files(update) : 0;
     cartridge->digest = 0;
     if (result == 0)
         result = row_write(catalog, cartridge);
     if (result == 0)
-        result = load_old_batches(store);
+        result = load_old_batches(update);
     if (result == 0)
         result = db_prepare(catalog,
                             "INSERT INTO batches (cartridge, digest, names_digest, first_folder, "
                             "last_folder, names, details) VALUES (?, ?, ?, ?, ?, ?, ?)",
-                            &store->insert);
+                            &update->insert);
     if (result == 0)
-        result = request->fill(store, cartridge, request->context);
-    if (result == 0 && store->batch.names.size)
-        result = end_batch(store);
+        result = request->fill(update, cartridge, request->context);
+    if (result == 0 && update->batch.names.size)
+        result = end_batch(update);
     if (result == 0)
-        result = delete_old_batches(store);
+        result = delete_old_batches(update);
     if (result == 0 && cartridge->lost)
         result = lost_count(catalog, cartridge);
-    sqlite3_finalize(store->insert);
-    sqlite3_finalize(store->strike_out);
-    batch_writer_free(&store->batch);
-    free(store->old);
+    sqlite3_finalize(update->insert);
+    sqlite3_finalize(update->strike_out);
+    batch_writer_free(&update->batch);
+    free(update->old);
     return result;
 }
 
 enum work { WORK_NONE, WORK_SUMMARY, WORK_FILES };
 
 /* What the new row takes from the old one. */
-static void carry_over(const struct store_request *request, const struct catalog_cartridge *old,
+static void carry_over(const struct update_request *request, const struct catalog_cartridge *old,
                        struct catalog_cartridge *cartridge)
 {
     cartridge->id = old->id;
@@ -170,7 +170,7 @@ static void carry_over(const struct store_request *request, const struct catalog
 }
 
 /* Fills in the entry as it should be, and returns the work that stands between. */
-static int plan_work(struct catalog *catalog, const struct store_request *request,
+static int plan_work(struct catalog *catalog, const struct update_request *request,
                      struct catalog_cartridge *cartridge)
 {
     struct catalog_cartridge old;
@@ -189,7 +189,7 @@ static int plan_work(struct catalog *catalog, const struct store_request *reques
     return row_equal(&old, cartridge) && !request->damage.found ? WORK_NONE : WORK_SUMMARY;
 }
 
-static int store_damage(struct catalog *catalog, int64_t id, const struct store_damage *damage)
+static int update_damage(struct catalog *catalog, int64_t id, const struct update_damage *damage)
 {
     int result = damage->is_all ? damage_clear(catalog, id) : 0;
     return result < 0 ? result : damage_add(catalog, id, damage->files, damage->count);
@@ -205,7 +205,7 @@ static int find_damage(struct catalog *catalog, const char *uuid)
     return result == -ECANCELED ? result : result == -EBADMSG;
 }
 
-static int store_changes(struct catalog *catalog, const struct store_request *request)
+static int store_changes(struct catalog *catalog, const struct update_request *request)
 {
     struct catalog_cartridge cartridge;
     int damaged = request->check ? find_damage(catalog, request->cartridge.uuid) : 0;
@@ -220,19 +220,19 @@ static int store_changes(struct catalog *catalog, const struct store_request *re
         return db_end(catalog, 0);
     if (result >= 0 && (damaged || result == WORK_FILES))
         result = store_files(
-            &(struct store){.catalog = catalog, .cartridge = &cartridge, .rewrite = damaged},
+            &(struct update){.catalog = catalog, .cartridge = &cartridge, .rewrite = damaged},
             request);
     if (result >= 0)
         result = row_write(catalog, &cartridge);
     if (result == 0)
-        result = store_damage(catalog, cartridge.id, &request->damage);
+        result = update_damage(catalog, cartridge.id, &request->damage);
     if (result == 0)
         result =
             row_retire_others(catalog, &cartridge, request->replaced_uuid, request->replaced_image);
     return db_end(catalog, result);
 }
 
-int store_cartridge(const char *folder, const struct store_request *request)
+int update_cartridge(const char *folder, const struct update_request *request)
 {
     for (bool replaced = false;; replaced = true) {
         struct catalog *catalog;
@@ -247,7 +247,7 @@ int store_cartridge(const char *folder, const struct store_request *request)
     }
 }
 
-int store_recall(const char *folder, const char *uuid, struct catalog_cartridge *out)
+int update_recall(const char *folder, const char *uuid, struct catalog_cartridge *out)
 {
     struct catalog *catalog;
     int result = catalog_open(folder, CATALOG_READ, &catalog);

@@ -5,25 +5,25 @@
 
 #include "fs/catalog/catalog.h"
 
-struct store;
+struct update;
 
-struct store_request {
+struct update_request {
     /* A `verified` of 0, or an empty serial, keeps the entry's own. */
     struct catalog_cartridge cartridge;
     /* Of the volume that it was formatted over, and of the file that held that; or NULL. */
     const char *replaced_uuid, *replaced_image;
     /*
-     * Passes every entry to store_add(), unless the catalog has this generation already. A folder's
-     * entries come together, then those of its subfolders in strcmp() order, depth first. It may
-     * clear cartridge->settled, and may be called twice. With NULL, only the damage is stored.
+     * Passes every entry to update_add(), unless the catalog has this generation already. A
+     * folder's entries come together, then those of its subfolders in strcmp() order, depth first.
+     * It may clear cartridge->settled, and may be called twice. With NULL, only the damage is
+     * stored.
      */
-    int (*fill)(struct store *store, struct catalog_cartridge *cartridge, void *context);
+    int (*fill)(struct update *update, struct catalog_cartridge *cartridge, void *context);
     void *context;
 
     bool shrunk;           /* what the entry lists, and `fill` does not give, is lost */
-    bool keeps_generation; /* the tape does not record its loss, so the entry must stay its witness
-                            */
-    struct store_damage {
+    bool keeps_generation; /* the tape does not record its loss, so the entry stays its witness */
+    struct update_damage {
         bool found;
         bool is_all;                 /* it replaces what was known */
         struct catalog_entry *files; /* see damage_add() */
@@ -35,10 +35,10 @@ struct store_request {
 };
 
 /* Creates or replaces the catalog in `folder` if need be, and retires what the volume replaced. */
-int store_cartridge(const char *folder, const struct store_request *request) MUST_CHECK;
+int update_cartridge(const char *folder, const struct update_request *request) MUST_CHECK;
 
 /* Reads an entry's row, and creates nothing. Fails with -ENOENT. */
-int store_recall(const char *folder, const char *uuid, struct catalog_cartridge *out) MUST_CHECK;
+int update_recall(const char *folder, const char *uuid, struct catalog_cartridge *out) MUST_CHECK;
 
-int store_add(struct store *store, const char *folder, const struct catalog_entry *entry)
+int update_add(struct update *update, const char *folder, const struct catalog_entry *entry)
     MUST_CHECK;

@@ -37,7 +37,7 @@ struct volume_witness witness_recall(const char *folder, const char *uuid,
 {
     struct catalog_cartridge entry;
     KEEP_ERROR_SCOPE();
-    if (store_recall(folder, uuid, &entry) < 0)
+    if (update_recall(folder, uuid, &entry) < 0)
         return (struct volume_witness){0};
     return (struct volume_witness){.generation = entry.generation,
                                    .index_checksum = entry.index_checksum,
@@ -59,7 +59,7 @@ void witness_add_damaged(const char *folder, const char *uuid, struct ids *nodes
     struct catalog_cartridge entry;
     struct catalog *catalog = NULL;
     /* An entry that was rewritten just now fails its check, and gives its files all the same. */
-    if (store_recall(folder, uuid, &entry) == 0 && entry.damaged &&
+    if (update_recall(folder, uuid, &entry) == 0 && entry.damaged &&
         catalog_open(folder, CATALOG_SNAPSHOT, &catalog) == 0)
         (void)!catalog_search(catalog, &entry, &(struct catalog_query){0}, add_if_damaged, nodes);
     catalog_close(catalog);

@@ -6,6 +6,7 @@
 #include "fs/cli/command_table.h"
 #include "tape/base/buf.h"
 #include "tape/base/memory.h"
+#include "tape/base/text.h"
 
 struct cli_given {
     const struct cli_option *option;
@@ -42,12 +43,6 @@ const char *cli_value(const struct cli_args *args, const char *name)
     return NULL;
 }
 
-int cli_fail(const char *subject)
-{
-    notice("%s: %s", subject, error_text());
-    return EXIT_FAILURE;
-}
-
 int cli_usage_error(const struct cli_args *args, const char *format, ...)
 {
     AUTO_BUF struct buf text = {0};
@@ -81,7 +76,7 @@ static int option_refuse(const struct cli_args *args, const char *typed, const c
     AUTO_FREE const char **names = xcalloc(count, sizeof *names);
     for (size_t i = 0; i < count; i++)
         names[i] = command_option(args->command, i)->name;
-    const char *meant = cli_suggest(name, names, count);
+    const char *meant = text_suggest(name, names, count);
     if (meant)
         return cli_usage_error(args, "unknown option '%s'; did you mean '--%s'?", typed, meant);
     return cli_usage_error(args, "unknown option '%s'", typed);

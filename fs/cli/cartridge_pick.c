@@ -4,6 +4,7 @@
 #include "fs/cli/print.h"
 #include "fs/daemon/session.h"
 #include "tape/base/memory.h"
+#include "tape/base/text.h"
 
 int ls_catalog_open(struct ls_catalog *known, enum catalog_access access)
 {
@@ -30,7 +31,7 @@ int ls_catalog_pick(const struct ls_catalog *known, const char *word,
     AUTO_FREE const char **names = xcalloc(all->count + 1, sizeof *names);
     for (size_t i = 0; i < all->count; i++)
         names[i] = all->items[i].name;
-    const char *meant = cli_suggest(word, names, all->count);
+    const char *meant = text_suggest(word, names, all->count);
     if (meant)
         return fail(result, "%s; did you mean '%s'?", error_text(), meant);
     return fail(result, "%s; 'mamfs ls' lists them", error_text());
@@ -76,41 +77,41 @@ struct catalog_cartridge ls_cartridge_unknown(void)
 static void add_time_or_null(json_object *object, const char *key, int64_t seconds)
 {
     if (seconds)
-        output_add_time(object, key, seconds);
+        json_add_time(object, key, seconds);
     else
-        output_add_text(object, key, NULL);
+        json_add_text(object, key, NULL);
 }
 
 json_object *ls_cartridge_identity(const struct catalog_cartridge *cartridge)
 {
     json_object *object = xcheck(json_object_new_object());
-    output_add_text_or_null(object, "uuid", cartridge->uuid);
-    output_add_text_or_null(object, "label", cartridge->label);
-    output_add_text_or_null(object, "barcode", cartridge->barcode);
+    json_add_text_or_null(object, "uuid", cartridge->uuid);
+    json_add_text_or_null(object, "label", cartridge->label);
+    json_add_text_or_null(object, "barcode", cartridge->barcode);
     return object;
 }
 
 json_object *ls_cartridge_json(const struct catalog_cartridge *cartridge)
 {
     json_object *object = ls_cartridge_identity(cartridge);
-    output_add_text_or_null(object, "model", cartridge->model);
-    output_add_text_or_null(object, "serial", cartridge->serial);
-    output_add_number(object, "generation", cartridge->generation);
+    json_add_text_or_null(object, "model", cartridge->model);
+    json_add_text_or_null(object, "serial", cartridge->serial);
+    json_add_number(object, "generation", cartridge->generation);
     if (cartridge->encrypted == TAPE_UNKNOWN)
-        output_add_text(object, "encrypted", NULL);
+        json_add_text(object, "encrypted", NULL);
     else
-        output_add_bool(object, "encrypted", cartridge->encrypted != 0);
-    output_add_number(object, "files", cartridge->files);
-    output_add_number(object, "folders", cartridge->folders);
-    output_add_number(object, "bytes", cartridge->bytes);
-    output_add_number(object, "capacity", cartridge->capacity);
-    output_add_number(object, "used", cartridge->used);
-    output_add_number(object, "free", cartridge->free);
+        json_add_bool(object, "encrypted", cartridge->encrypted != 0);
+    json_add_number(object, "files", cartridge->files);
+    json_add_number(object, "folders", cartridge->folders);
+    json_add_number(object, "bytes", cartridge->bytes);
+    json_add_number(object, "capacity", cartridge->capacity);
+    json_add_number(object, "used", cartridge->used);
+    json_add_number(object, "free", cartridge->free);
     add_time_or_null(object, "written", cartridge->written);
     add_time_or_null(object, "verified", cartridge->verified);
     add_time_or_null(object, "damaged", cartridge->damaged);
     add_time_or_null(object, "overwritten", cartridge->overwritten);
-    output_add_text_or_null(object, "incomplete", cartridge->incomplete);
-    output_add_number(object, "lost", cartridge->lost);
+    json_add_text_or_null(object, "incomplete", cartridge->incomplete);
+    json_add_number(object, "lost", cartridge->lost);
     return object;
 }

@@ -1,8 +1,8 @@
 /*
  * The command line's frame: commands, their options, messages and exit codes.
  *
- * Each cmd_*.c describes its command with COMMAND(), which is all that --help, option parsing,
- * suggestions and completion know of it.
+ * Each file of commands/ describes its command with COMMAND(), which is all that --help, option
+ * parsing, suggestions and completion know of it.
  */
 #pragma once
 
@@ -54,13 +54,8 @@ const char *cli_value(const struct cli_args *args, const char *name);
 /* Its nth value, from 0, for an option that may be repeated; NULL past the last. */
 const char *cli_nth_value(const struct cli_args *args, const char *name, size_t n);
 
-/* Prints "mamfs: SUBJECT: <error_text()>" and returns EXIT_FAILURE. */
-int cli_fail(const char *subject);
 /* Prints the complaint and where to find help, and returns EXIT_USAGE. */
 int cli_usage_error(const struct cli_args *args, const char *format, ...) PRINTF_LIKE(2);
-
-/* The one of `count` words that `typed` was probably meant to be, or NULL. */
-const char *cli_suggest(const char *typed, const char *const *words, size_t count);
 
 /* Runs the command named argv[0] on the words after it, and returns its exit status. */
 int cli_run(int argc, char **argv);

@@ -13,7 +13,7 @@
 #include "tape/base/memory.h"
 #include "tape/base/path.h"
 
-static const struct ls_entry ROOT = {.file = {.name = "", .mode = S_IFDIR, .node = VOLUME_ROOT}};
+static const struct ls_entry ROOT = {.file = {.name = "", .mode = S_IFDIR, .node = FORMAT_ROOT}};
 
 /* One allocation, which the name starts, holds all that an entry points to. */
 static void folder_add(struct ls_folder *folder, struct ls_entry entry)
@@ -21,12 +21,12 @@ static void folder_add(struct ls_folder *folder, struct ls_entry entry)
     struct catalog_entry *file = &entry.file;
     size_t name_size = strlen(file->name) + 1;
     size_t target_size = file->target ? strlen(file->target) + 1 : 0;
-    char *copy = xmalloc(name_size + target_size + VOLUME_HASH_SIZE);
+    char *copy = xmalloc(name_size + target_size + FORMAT_HASH_SIZE);
     file->name = memcpy(copy, file->name, name_size);
     if (file->target)
         file->target = memcpy(copy + name_size, file->target, target_size);
     if (file->hash)
-        file->hash = memcpy(copy + name_size + target_size, file->hash, VOLUME_HASH_SIZE);
+        file->hash = memcpy(copy + name_size + target_size, file->hash, FORMAT_HASH_SIZE);
     folder->entries =
         xgrow(folder->entries, folder->count, &folder->capacity, sizeof *folder->entries);
     folder->entries[folder->count++] = entry;

@@ -1,6 +1,7 @@
 #include "fs/cli/command_table.h"
 
 #include "tape/base/memory.h"
+#include "tape/base/text.h"
 
 /* The linker gathers what COMMAND() puts in the section, and names its two ends. */
 extern const struct command *const __start_mamfs_commands[];
@@ -32,7 +33,7 @@ const struct command *commands_find(const char *name)
         if (strcmp(names[i], name) == 0)
             return commands_nth(i);
     }
-    const char *meant = cli_suggest(name, names, commands_count());
+    const char *meant = text_suggest(name, names, commands_count());
     if (meant)
         notice("unknown command '%s'; did you mean '%s'?", name, meant);
     else

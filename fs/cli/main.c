@@ -9,6 +9,7 @@
 #include "fs/cli/command_table.h"
 #include "fs/cli/util_linux.h"
 #include "tape/base/heap.h"
+#include "tape/base/text.h"
 
 static volatile sig_atomic_t pipe_broke;
 
@@ -57,7 +58,7 @@ static int output_finish(int status)
 
 static int dispatch(int argc, char **argv)
 {
-    int status = argc > 0 ? helper_main(basename(argv[0]), argc, argv) : HELPER_UNKNOWN;
+    int status = argc > 0 ? util_linux_main(basename(argv[0]), argc, argv) : HELPER_UNKNOWN;
     if (status != HELPER_UNKNOWN)
         return status;
     if (argc < 2) {
@@ -74,7 +75,7 @@ static int dispatch(int argc, char **argv)
         argv[1] = help;
     } else if (first[0] == '-') {
         static const char *const options[] = {"--help", "--version"};
-        const char *meant = cli_suggest(first, options, 2);
+        const char *meant = text_suggest(first, options, 2);
         if (meant)
             notice("unknown option '%s'; did you mean '%s'?", first, meant);
         else

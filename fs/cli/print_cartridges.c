@@ -99,11 +99,11 @@ static void print_table(const struct catalog_cartridges *all)
 static void print_json(const struct catalog_cartridges *all)
 {
     json_object *document = xcheck(json_object_new_object());
-    json_object *list = output_add_array(document, "cartridges");
+    json_object *list = json_add_array(document, "cartridges");
     for (size_t i = 0; i < all->count; i++) {
         json_object *item = ls_cartridge_json(&all->items[i]);
-        output_add_text(item, "name", all->items[i].name);
-        output_add_bool(item, "in_use", !all->items[i].settled);
+        json_add_text(item, "name", all->items[i].name);
+        json_add_bool(item, "in_use", !all->items[i].settled);
         json_object_array_add(list, item);
     }
     output_json(document);
@@ -113,7 +113,7 @@ int ls_print_cartridges(const struct cli_args *args)
 {
     AUTO_CATALOG struct ls_catalog known;
     if (ls_catalog_open(&known, CATALOG_READ) < 0)
-        return cli_fail("catalog");
+        return error_report("catalog");
     if (cli_flag(args, "json"))
         print_json(&known.cartridges);
     else if (known.cartridges.count)

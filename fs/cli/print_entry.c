@@ -118,32 +118,32 @@ void ls_add_entry(json_object *object, const char *path, const struct ls_entry *
     const struct catalog_entry *file = &entry->file;
     char mode[8];
     snprintf(mode, sizeof mode, "%04o", file->mode & ALLPERMS);
-    output_add_text(object, "path", path);
-    output_add_text(object, "name", file->name);
-    output_add_text(object, "type", file_type(file->mode)->name);
-    output_add_text(object, "mode", mode);
-    output_add_number(object, "size", S_ISDIR(file->mode) ? TAPE_UNKNOWN : file->size);
-    output_add_time(object, "mtime", file->mtime.tv_sec);
+    json_add_text(object, "path", path);
+    json_add_text(object, "name", file->name);
+    json_add_text(object, "type", file_type(file->mode)->name);
+    json_add_text(object, "mode", mode);
+    json_add_number(object, "size", S_ISDIR(file->mode) ? TAPE_UNKNOWN : file->size);
+    json_add_time(object, "mtime", file->mtime.tv_sec);
     if (!entry->from_mam) {
-        output_add_number(object, "mtime_ns", (uint64_t)file->mtime.tv_nsec);
-        output_add_number(object, "uid", file->uid);
-        output_add_number(object, "gid", file->gid);
-        output_add_number(object, "links", file->links);
+        json_add_number(object, "mtime_ns", (uint64_t)file->mtime.tv_nsec);
+        json_add_number(object, "uid", file->uid);
+        json_add_number(object, "gid", file->gid);
+        json_add_number(object, "links", file->links);
     } else if (S_ISDIR(file->mode)) {
-        output_add_number(object, "files", entry->files);
-        output_add_number(object, "bytes", file->size);
-        output_add_bool(object, "partial", entry->cut);
+        json_add_number(object, "files", entry->files);
+        json_add_number(object, "bytes", file->size);
+        json_add_bool(object, "partial", entry->cut);
     } else if (entry->position) {
-        output_add_number(object, "position", entry->position);
+        json_add_number(object, "position", entry->position);
     }
     if (file->target)
-        output_add_text(object, "target", file->target);
+        json_add_text(object, "target", file->target);
     if (file->condition != CATALOG_SOUND)
-        output_add_text(object, "condition", ls_condition(file->condition));
+        json_add_text(object, "condition", ls_condition(file->condition));
     if (file->hash) {
         AUTO_BUF struct buf hex = {0};
-        text_add_hex(&hex, file->hash, VOLUME_HASH_SIZE);
-        output_add_text(object, "xxh128", hex.data);
+        text_add_hex(&hex, file->hash, FORMAT_HASH_SIZE);
+        json_add_text(object, "xxh128", hex.data);
     }
 }
 

@@ -81,7 +81,7 @@ static void print_folder(struct printer *printer, uint64_t node, unsigned depth)
     int result = depth < DEEPEST ? source->list(source, buf_text(&printer->path), node, &folder)
                                  : fail(-ELOOP, "its folders are nested too deeply");
     if (result < 0)
-        printer->status = cli_fail(printer->subject);
+        printer->status = error_report(printer->subject);
     if (folder.count)
         qsort(folder.entries, folder.count, sizeof *folder.entries, compare_entries);
 
@@ -146,10 +146,10 @@ static int find_path(struct printer *printer, const char *typed, struct ls_folde
 static void end_json(const struct ls_source *source, bool partial)
 {
     json_object *rest = xcheck(json_object_new_object());
-    output_add_text(rest, "source", source->kind);
-    output_add_bool(rest, "partial", partial);
-    output_add_bool(rest, "in_use", source->in_use);
-    output_add_bool(rest, "stale", source->stale);
+    json_add_text(rest, "source", source->kind);
+    json_add_bool(rest, "partial", partial);
+    json_add_bool(rest, "in_use", source->in_use);
+    json_add_bool(rest, "stale", source->stale);
     json_object_object_add(rest, "cartridge", ls_cartridge_json(&source->cartridge));
     ls_json_end(rest);
 }
@@ -168,7 +168,7 @@ int ls_print_tree(const struct cli_args *args, const struct ls_source *source)
     struct ls_entry top;
     if (find_path(&printer, args->operand_count > 1 ? args->operands[1] : "", &parent, &top) < 0) {
         buf_free(&printer.path);
-        return cli_fail(printer.subject);
+        return error_report(printer.subject);
     }
 
     if (printer.json)

@@ -31,12 +31,12 @@ static int mount_helper(const struct helper_args *args)
     AUTO_MOUNT_OPTIONS struct mount_options options = MOUNT_OPTIONS_DEFAULT;
     options.sloppy = args->given['s'];
     if (mount_options_parse(&options, buf_text(&args->mount_options)) < 0) {
-        cli_fail(args->operands[1]);
+        error_report(args->operands[1]);
         return MOUNT_EXIT_USAGE;
     }
     if (args->given['f']) /* fake: all but the mount itself */
         return EXIT_SUCCESS;
-    int status = mounting_volume(args->operands[0], args->operands[1], &options, DAEMON_BACKGROUND);
+    int status = mount_volume(args->operands[0], args->operands[1], &options, DAEMON_BACKGROUND);
     return status == EXIT_SUCCESS ? EXIT_SUCCESS : MOUNT_EXIT_FAILURE;
 }
 
@@ -46,7 +46,7 @@ static int umount_helper(const struct helper_args *args)
     unsigned flags = (args->given['l'] ? CONTROL_LAZY : 0) | (args->given['f'] ? CONTROL_FORCE : 0);
     if (control_unmount(args->operands[0], flags) == 0)
         return EXIT_SUCCESS;
-    cli_fail(args->operands[0]);
+    error_report(args->operands[0]);
     return MOUNT_EXIT_FAILURE;
 }
 
@@ -69,7 +69,7 @@ static int fsck_helper(const struct helper_args *args)
     struct session_options options = {.key_file = args->key_file,
                                       .volume = {.read_only = !repair, .repair = repair}};
     if (session_open(&session, device, &options) < 0) {
-        cli_fail(device);
+        error_report(device);
         return FSCK_FAILURE;
     }
     struct volume_info info;
@@ -78,7 +78,7 @@ static int fsck_helper(const struct helper_args *args)
 
     struct volume_damage damage = {.file = on_damaged_file};
     if (volume_verify(session.volume, &(struct volume_progress){0}, &damage) < 0) {
-        cli_fail(device);
+        error_report(device);
         status |= FSCK_FAILURE;
     } else if (damage.files > 0 || damage.other > 0) {
         status |= FSCK_UNCORRECTED;
@@ -150,7 +150,7 @@ static int helper_run(const struct helper *helper, int argc, char **argv)
     return status;
 }
 
-int helper_main(const char *name, int argc, char **argv)
+int util_linux_main(const char *name, int argc, char **argv)
 {
     if (strcmp(name, "mkfs.mamfs") == 0)
         return mkfs_helper(argc, argv);

@@ -6,6 +6,5 @@
 
 enum { HELPER_UNKNOWN = -1 };
 
-/* `name` is argv[0] without its folder. Returns the exit status, or HELPER_UNKNOWN if no helper's.
- */
-int helper_main(const char *name, int argc, char **argv);
+/* `name` is argv[0] without its folder. Returns the exit status, or else HELPER_UNKNOWN. */
+int util_linux_main(const char *name, int argc, char **argv);

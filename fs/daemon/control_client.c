@@ -12,6 +12,7 @@
 #include "tape/base/io.h"
 #include "tape/base/memory.h"
 #include "tape/base/text.h"
+#include "tape/device.h"
 
 #define AWAIT_STEP_MICROSECONDS 20000
 #define AWAIT_QUIETLY (200 * NS_PER_MS)
@@ -169,7 +170,7 @@ void control_await(const char *device)
     }
 }
 
-int cli_open_drive(const char *device, struct drive **out)
+int control_open_drive(const char *device, struct drive **out)
 {
     control_await(device);
     int result = drive_open(device, out);

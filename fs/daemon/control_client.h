@@ -34,7 +34,7 @@ int control_call(const char *path, const char *request, json_object **result) MU
 void control_await(const char *device);
 
 /* control_await(), then drive_open(), saying where the device is mounted if it is. */
-int cli_open_drive(const char *device, struct drive **out) MUST_CHECK;
+int control_open_drive(const char *device, struct drive **out) MUST_CHECK;
 
 enum { CONTROL_EJECT = 1 << 0, CONTROL_LAZY = 1 << 1, CONTROL_FORCE = 1 << 2 };
 

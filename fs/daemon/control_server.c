@@ -5,9 +5,9 @@
 #include <string.h>
 #include <sys/eventfd.h>
 
-#include "fs/cli/output.h"
 #include "fs/daemon/control_wire.h"
 #include "fs/daemon/info_report.h"
+#include "fs/daemon/json.h"
 #include "fs/daemon/mount_table.h"
 #include "fs/daemon/process.h"
 #include "fs/fuse/channel.h"
@@ -127,7 +127,7 @@ static int answer_attributes(struct client *client)
         return result;
     AUTO_BUF struct buf digits = {0};
     text_add_hex(&digits, list.data, list.size);
-    wire_add_text(output_add_object(client->reply, "result"), "list", buf_text(&digits));
+    wire_add_text(json_add_object(client->reply, "result"), "list", buf_text(&digits));
     return 0;
 }
 
@@ -263,9 +263,9 @@ static bool client_serve_one(struct client *client)
     if (!request)
         return false;
     client->reply = xcheck(json_object_new_object());
-    output_add_array(client->reply, "notices");
+    json_add_array(client->reply, "notices");
     int result = client_answer(client, wire_text(request, "request"));
-    output_add_number(client->reply, "error", (uint64_t)-result);
+    json_add_number(client->reply, "error", (uint64_t)-result);
     wire_add_text(client->reply, "reason", result < 0 ? error_text() : "");
     return wire_send(client->fd, client->reply);
 }
@@ -295,11 +295,11 @@ static bool server_greet(struct control_server *server, int fd)
     json_object *greeting = xcheck(json_object_new_object());
     wire_add_text(greeting, "state", server_is_mounted(server) ? WIRE_MOUNTED : WIRE_CLOSING);
     wire_add_text(greeting, "directory", server->served.directory);
-    output_add_bool(greeting, "allowed", allowed);
+    json_add_bool(greeting, "allowed", allowed);
     if (allowed) {
         wire_add_text(greeting, "uuid", server->opened.uuid);
         wire_add_text(greeting, "incomplete", server->opened.incomplete);
-        output_add_bool(greeting, "detached", !mount_table_lists(server->served.mount_id));
+        json_add_bool(greeting, "detached", !mount_table_lists(server->served.mount_id));
     }
     return wire_send(fd, greeting) && allowed &&
            setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience) == 0 &&

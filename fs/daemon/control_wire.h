@@ -14,10 +14,10 @@
  */
 #pragma once
 
-#include <json-c/json.h>
 #include <stdbool.h>
 #include <sys/socket.h>
 
+#include "fs/daemon/json.h"
 #include "tape/base/error.h"
 
 #define WIRE_MOUNTED "mounted"
@@ -52,9 +52,3 @@ void wire_add_text(json_object *message, const char *field, const char *text);
 /* A field's text, or "". */
 const char *wire_text(json_object *message, const char *field);
 bool wire_flag(json_object *message, const char *field);
-
-static inline void scope_json(json_object **value)
-{
-    json_object_put(*value);
-}
-#define AUTO_JSON __attribute__((cleanup(scope_json)))

@@ -2,7 +2,7 @@
 
 #include <errno.h>
 
-#include "fs/cli/output.h"
+#include "fs/daemon/json.h"
 #include "tape/base/bytes.h"
 #include "tape/base/memory.h"
 #include "tape/scsi/scsi.h"
@@ -11,8 +11,8 @@ json_object *report_new(const char *device, const char *directory)
 {
     static const char *const parts[] = {"volume", "problem", "cartridge", "drive", "health"};
     json_object *report = xcheck(json_object_new_object());
-    output_add_text(report, "device", device);
-    output_add_text(report, "mounted_on", directory);
+    json_add_text(report, "device", device);
+    json_add_text(report, "mounted_on", directory);
     for (size_t i = 0; i < COUNT_OF(parts); i++)
         json_object_object_add(report, parts[i], NULL);
     return report;
@@ -20,41 +20,41 @@ json_object *report_new(const char *device, const char *directory)
 
 static void report_health(json_object *report, const struct drive_health *health)
 {
-    json_object *part = output_add_object(report, "health");
-    json_object *alerts = output_add_array(part, "alerts");
+    json_object *part = json_add_object(report, "health");
+    json_object *alerts = json_add_array(part, "alerts");
     for (unsigned flag = 1; flag <= SCSI_ALERT_FLAGS; flag++) {
         if (!(health->alerts >> (flag - 1) & 1))
             continue;
-        json_object *alert = output_add_object(alerts, NULL);
-        output_add_number(alert, "flag", flag);
-        output_add_text(alert, "text", health_alert_text(flag));
+        json_object *alert = json_add_object(alerts, NULL);
+        json_add_number(alert, "flag", flag);
+        json_add_text(alert, "text", health_alert_text(flag));
     }
-    output_add_number(part, "write_errors_corrected", health->write_corrected);
-    output_add_number(part, "write_errors_uncorrected", health->write_uncorrected);
-    output_add_number(part, "read_errors_corrected", health->read_corrected);
-    output_add_number(part, "read_errors_uncorrected", health->read_uncorrected);
-    output_add_number(part, "motion_hours", health->motion_hours);
-    output_add_number(part, "power_on_hours", health->power_on_hours);
+    json_add_number(part, "write_errors_corrected", health->write_corrected);
+    json_add_number(part, "write_errors_uncorrected", health->write_uncorrected);
+    json_add_number(part, "read_errors_corrected", health->read_corrected);
+    json_add_number(part, "read_errors_uncorrected", health->read_uncorrected);
+    json_add_number(part, "motion_hours", health->motion_hours);
+    json_add_number(part, "power_on_hours", health->power_on_hours);
 }
 
 static void report_identity(json_object *report, const struct drive_info *info)
 {
-    json_object *part = output_add_object(report, "drive");
-    output_add_text(part, "vendor", info->vendor);
-    output_add_text(part, "product", info->product);
-    output_add_text(part, "revision", info->revision);
-    output_add_text_or_null(part, "serial", info->serial);
-    output_add_number(part, "max_block_size", info->max_block);
+    json_object *part = json_add_object(report, "drive");
+    json_add_text(part, "vendor", info->vendor);
+    json_add_text(part, "product", info->product);
+    json_add_text(part, "revision", info->revision);
+    json_add_text_or_null(part, "serial", info->serial);
+    json_add_number(part, "max_block_size", info->max_block);
 }
 
 static json_object *report_cartridge(json_object *report, const struct drive_info *info,
                                      const char *serial, const char *barcode, uint64_t capacity)
 {
-    json_object *part = output_add_object(report, "cartridge");
-    output_add_text_or_null(part, "medium", info->medium);
-    output_add_text_or_null(part, "serial", serial);
-    output_add_text_or_null(part, "barcode", barcode);
-    output_add_number(part, "capacity", capacity);
+    json_object *part = json_add_object(report, "cartridge");
+    json_add_text_or_null(part, "medium", info->medium);
+    json_add_text_or_null(part, "serial", serial);
+    json_add_text_or_null(part, "barcode", barcode);
+    json_add_number(part, "capacity", capacity);
     return part;
 }
 
@@ -95,52 +95,52 @@ void report_volume(json_object *report, struct volume *volume, struct drive_heal
     struct health_job job = {report, health};
     int result = volume_with_drive(volume, health_job, &job);
     if (result < 0 && result != -EOPNOTSUPP)
-        output_add_text(report, "problem", error_text());
+        json_add_text(report, "problem", error_text());
 
     struct volume_info info;
     volume_info(volume, &info);
     if (info.trouble[0])
-        output_add_text(report, "problem", info.trouble);
+        json_add_text(report, "problem", info.trouble);
     report_identity(report, &info.drive);
     json_object *part =
         report_cartridge(report, &info.drive, info.serial, info.barcode, info.capacity);
-    output_add_bool(part, "write_protected", info.drive.write_protected);
-    output_add_bool(part, "worm", info.drive.worm);
+    json_add_bool(part, "write_protected", info.drive.write_protected);
+    json_add_bool(part, "worm", info.drive.worm);
 
-    part = output_add_object(report, "volume");
-    output_add_text(part, "label", info.label);
-    output_add_text(part, "uuid", info.uuid);
-    output_add_number(part, "format_version", info.format_version);
-    output_add_number(part, "block_size", info.block_size);
-    output_add_text(part, "compression", info.compress ? "lz4" : "none");
-    output_add_bool(part, "encrypted", info.encrypted);
-    output_add_time(part, "created", info.created);
-    output_add_time(part, "written", info.written);
-    output_add_number(part, "generation", info.generation);
-    output_add_bool(part, "uncommitted", info.changed);
-    output_add_text_or_null(part, "incomplete", info.incomplete);
-    output_add_number(part, "files", info.files);
-    output_add_number(part, "folders", info.folders);
-    output_add_number(part, "bytes", info.bytes);
-    output_add_number(part, "used", info.used);
-    output_add_number(part, "free", info.free);
-    output_add_number(part, "dead", volume_dead_bytes(volume));
+    part = json_add_object(report, "volume");
+    json_add_text(part, "label", info.label);
+    json_add_text(part, "uuid", info.uuid);
+    json_add_number(part, "format_version", info.format_version);
+    json_add_number(part, "block_size", info.block_size);
+    json_add_text(part, "compression", info.compress ? "lz4" : "none");
+    json_add_bool(part, "encrypted", info.encrypted);
+    json_add_time(part, "created", info.created);
+    json_add_time(part, "written", info.written);
+    json_add_number(part, "generation", info.generation);
+    json_add_bool(part, "uncommitted", info.changed);
+    json_add_text_or_null(part, "incomplete", info.incomplete);
+    json_add_number(part, "files", info.files);
+    json_add_number(part, "folders", info.folders);
+    json_add_number(part, "bytes", info.bytes);
+    json_add_number(part, "used", info.used);
+    json_add_number(part, "free", info.free);
+    json_add_number(part, "dead", volume_dead_bytes(volume));
 }
 
 json_object *report_generations(struct volume *volume)
 {
-    AUTO_FREE struct volume_generation *all = NULL;
+    AUTO_FREE struct generation *all = NULL;
     size_t count = volume_generations(volume, &all);
     json_object *report = xcheck(json_object_new_object());
-    json_object *list = output_add_array(report, "generations");
+    json_object *list = json_add_array(report, "generations");
     for (size_t i = 0; i < count; i++) {
-        json_object *item = output_add_object(list, NULL);
-        output_add_number(item, "generation", all[i].generation);
-        output_add_time(item, "written", all[i].written);
-        output_add_number(item, "files", all[i].files);
-        output_add_number(item, "bytes", all[i].bytes);
-        output_add_text(item, "index", all[i].full ? "full" : "changes");
-        output_add_number(item, "record", all[i].record);
+        json_object *item = json_add_object(list, NULL);
+        json_add_number(item, "generation", all[i].generation);
+        json_add_time(item, "written", all[i].written);
+        json_add_number(item, "files", all[i].files);
+        json_add_number(item, "bytes", all[i].bytes);
+        json_add_text(item, "index", all[i].full ? "full" : "changes");
+        json_add_number(item, "record", all[i].record);
     }
     return report;
 }

@@ -5,7 +5,6 @@
 #include <string.h>
 
 #include "fs/catalog/catalog.h"
-#include "fs/cli/cli.h"
 #include "fs/daemon/control_server.h"
 #include "fs/daemon/mount_end.h"
 #include "fs/daemon/mount_table.h"
@@ -66,7 +65,7 @@ static int shelf_serve(void *context)
         mounting_detach(mounting);
     }
     shelf_close(shelf);
-    return result < 0 ? cli_fail(mounting->channel.directory) : EXIT_SUCCESS;
+    return result < 0 ? error_report(mounting->channel.directory) : EXIT_SUCCESS;
 }
 
 static bool scan_step(void *context, uint64_t done, uint64_t total)
@@ -148,11 +147,11 @@ static bool volume_let_go(const struct mounting *mounting, struct session *sessi
                           struct salvage_site *site, bool force)
 {
     if (session_commit(session) == 0) {
-        last_words_tell(session);
+        mount_end_tell(session);
         return true;
     }
     AUTO_FREE char *cause = xstrdup(error_text());
-    if (last_words_salvage(session, site) == 0)
+    if (mount_end_salvage(session, site) == 0)
         return true;
     notice("%s: the files that are only in memory %s saved: %s", session->device,
            force ? "are given up, and were not all" : "cannot be", error_text());
@@ -174,7 +173,7 @@ static int volume_keep_mounted(struct mounting *mounting, struct session *sessio
         struct stint last = *stint;
         *stint = (struct stint){0};
         int status = volume_present(mounting, session->volume, stint, &last) < 0
-                         ? cli_fail(mounting->channel.directory)
+                         ? error_report(mounting->channel.directory)
                          : EXIT_SUCCESS;
         /* It could not come back, and still has data to lose. */
         if (last.adapter) {
@@ -201,7 +200,7 @@ static int volume_serve(void *context)
     struct mounting *mounting = context;
     struct session session;
     if (volume_start(mounting, &session) < 0)
-        return cli_fail(mounting->device);
+        return error_report(mounting->device);
 
     AUTO_FREE char *catalog = catalog_folder();
     struct salvage_site site = {.place = mounting->options->salvage, .catalog = catalog};
@@ -256,10 +255,10 @@ static int mounting_run(struct mounting *mounting, enum daemon_mode mode, int (*
     }
     mounting->channel.allow_other = mounting->options->flags & MOUNT_ALLOW_OTHER;
     if (channel_check(&mounting->channel) < 0)
-        return cli_fail(directory);
+        return error_report(directory);
     AUTO_FREE char *real = realpath(directory, NULL);
     if ((real ? covering_check(mounting, real) : fail_errno("cannot mount here")) < 0)
-        return cli_fail(directory);
+        return error_report(directory);
 
     mounting->channel.directory = real;
     int status = daemon_run(mode, serve, mounting);
@@ -267,8 +266,8 @@ static int mounting_run(struct mounting *mounting, enum daemon_mode mode, int (*
     return status;
 }
 
-int mounting_volume(const char *device, const char *directory, const struct mount_options *options,
-                    enum daemon_mode mode)
+int mount_volume(const char *device, const char *directory, const struct mount_options *options,
+                 enum daemon_mode mode)
 {
     /* As mount(8) names it, which is how it finds the line in fstab. */
     AUTO_FREE char *source = realpath(device, NULL);
@@ -282,8 +281,7 @@ int mounting_volume(const char *device, const char *directory, const struct moun
     return mounting_run(&mounting, mode, volume_serve);
 }
 
-int mounting_shelf(const char *directory, const struct mount_options *options,
-                   enum daemon_mode mode)
+int mount_shelf(const char *directory, const struct mount_options *options, enum daemon_mode mode)
 {
     struct mounting mounting = {
         .options = options,

@@ -4,7 +4,6 @@
 #include "fs/daemon/mount_options.h"
 #include "fs/daemon/process.h"
 
-int mounting_volume(const char *device, const char *directory, const struct mount_options *options,
-                    enum daemon_mode mode);
-int mounting_shelf(const char *directory, const struct mount_options *options,
-                   enum daemon_mode mode);
+int mount_volume(const char *device, const char *directory, const struct mount_options *options,
+                 enum daemon_mode mode);
+int mount_shelf(const char *directory, const struct mount_options *options, enum daemon_mode mode);

@@ -42,7 +42,7 @@ static void tell_of_salvage(const char *device, const char *folder, const struct
                device, path);
 }
 
-int last_words_salvage(const struct session *session, struct salvage_site *site)
+int mount_end_salvage(const struct session *session, struct salvage_site *site)
 {
     struct volume_info info;
     volume_info(session->volume, &info);
@@ -66,7 +66,7 @@ static void tell_unfinished(void *device, const char *path)
            (const char *)device, path);
 }
 
-void last_words_tell(const struct session *session)
+void mount_end_tell(const struct session *session)
 {
     struct volume_info info;
     volume_info(session->volume, &info);

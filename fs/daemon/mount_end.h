@@ -14,7 +14,7 @@ struct salvage_site {
  * a reason of which it gives no notice, if any is left. An encrypted volume's go only to a chosen
  * place.
  */
-int last_words_salvage(const struct session *session, struct salvage_site *site) MUST_CHECK;
+int mount_end_salvage(const struct session *session, struct salvage_site *site) MUST_CHECK;
 
 /* After the last commit: names files that are not whole, and what has filled the cartridge. */
-void last_words_tell(const struct session *session);
+void mount_end_tell(const struct session *session);

@@ -6,7 +6,6 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "fs/cli/cli.h"
 #include "tape/base/bytes.h"
 #include "tape/base/memory.h"
 #include "tape/base/text.h"
@@ -158,7 +157,7 @@ static int option_refuse(const char *name)
     const char *names[COUNT_OF(known_options)];
     for (size_t i = 0; i < COUNT_OF(names); i++)
         names[i] = known_options[i].name;
-    const char *meant = cli_suggest(name, names, COUNT_OF(names));
+    const char *meant = text_suggest(name, names, COUNT_OF(names));
     return meant ? fail(-EINVAL, "unknown mount option '%s'; did you mean '%s'?", name, meant)
                  : fail(-EINVAL, "unknown mount option '%s'", name);
 }

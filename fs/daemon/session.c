@@ -48,18 +48,18 @@ static int open_with_key(struct session *session, const struct session_options *
                          const uint8_t *key)
 {
     struct drive *drive;
-    int result = cli_open_drive(session->device, &drive);
+    int result = control_open_drive(session->device, &drive);
     if (result < 0)
         return result;
     if (options->buffer_mam)
         drive_allow_buffer_mam(drive);
 
     AUTO_FREE char *folder = catalog_folder();
-    AUTO_FREE char *stash = catalog_stash(folder);
+    AUTO_FREE char *index_copies = catalog_index_copies(folder);
     struct keeper *keeper = keeper_new(folder, session->device, options->replaced_image);
     struct volume_options volume = options->volume;
     volume.key = key;
-    volume.stash = options->from_tape_alone ? NULL : stash;
+    volume.index_copies = options->from_tape_alone ? NULL : index_copies;
     keeper_connect(keeper, &volume);
     result = start_volume(drive, options, &volume, &session->volume);
     if (result < 0) {

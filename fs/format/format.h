@@ -39,6 +39,15 @@ enum {
 #define FORMAT_INDEX_MAX (8 * GIB)
 #define FORMAT_INDEX_TEXT_MAX (64 * GIB)
 
+/* One index in a volume's history, as a `g` statement gives it. */
+struct generation {
+    uint64_t generation;
+    int64_t written;
+    uint64_t files, bytes;
+    uint64_t record, start;
+    bool full;
+};
+
 static inline bool format_block_size_valid(uint64_t size)
 {
     return size >= FORMAT_BLOCK_MIN && size <= FORMAT_BLOCK_MAX && (size & (size - 1)) == 0;

@@ -261,12 +261,3 @@ int scan_data(struct scan *scan, const struct note *note, enum scan_use use, str
                 (hasher ? XXH3_64bits_digest(hasher) == note->sum : frame_matches(keep, note));
     return good ? SCAN_WHOLE : unless_moved(scan, SCAN_DAMAGED);
 }
-
-struct piece note_piece(const struct note *note)
-{
-    return (struct piece){.sum = note->sum,
-                          .record = (uint32_t)note->record,
-                          .position = (uint32_t)((note->offset + note->head) / TAR_BLOCK),
-                          .stored = (uint32_t)note->stored,
-                          .raw = (uint32_t)note->raw};
-}

@@ -3,7 +3,6 @@
 
 #include "fs/format/label.h"
 #include "fs/format/note.h"
-#include "fs/tree/extent.h"
 
 /* What a scan can meet besides an enum drive_met. */
 enum { SCAN_UNREADABLE = DRIVE_END + 1 };
@@ -57,5 +56,3 @@ enum scan_data {
 /* Reads the member's data, into `keep` unless that is NULL. Returns an enum scan_data. */
 int scan_data(struct scan *scan, const struct note *note, enum scan_use use, struct buf *keep)
     MUST_CHECK;
-
-struct piece note_piece(const struct note *note);

@@ -38,7 +38,7 @@ void names_lookup(fuse_req_t request, fuse_ino_t folder, const char *name)
 
 void names_forget(fuse_req_t request, fuse_ino_t node, uint64_t holds)
 {
-    if (node != VOLUME_ROOT)
+    if (node != FORMAT_ROOT)
         volume_forget(volume_of(request), node, holds);
     fuse_reply_none(request);
 }

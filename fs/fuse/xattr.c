@@ -20,7 +20,7 @@ static int xattr_compute(struct volume *volume, uint64_t node, const char *name,
     if (volume_stat(volume, node, &st) < 0 || !S_ISREG(st.st_mode))
         return -ENODATA;
     if (strcmp(name, VOLUME_XATTR_HASH) == 0) {
-        uint8_t hash[VOLUME_HASH_SIZE];
+        uint8_t hash[FORMAT_HASH_SIZE];
         int result = volume_file_hash(volume, node, hash);
         if (result == 0)
             text_add_hex(value, hash, sizeof hash);

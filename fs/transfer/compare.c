@@ -89,7 +89,7 @@ static int hash_file(const struct comparison *pair, const struct volume_progress
 
 int compare_checksum(const struct comparison *pair, const struct volume_progress *progress)
 {
-    uint8_t stored[VOLUME_HASH_SIZE];
+    uint8_t stored[FORMAT_HASH_SIZE];
     XXH128_canonical_t hash;
     if (pair->stored->hash(pair->stored, &pair->copy, stored) < 0)
         return fail(COMPARE_DIFFERENT, "the copy on the cartridge has no checksum");

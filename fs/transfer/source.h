@@ -49,7 +49,7 @@ struct source {
                        struct volume_extent *extent);
     /* As volume_file_hash(). A file of the host has none. */
     int (*hash)(struct source *self, const struct source_file *file,
-                uint8_t hash[VOLUME_HASH_SIZE]);
+                uint8_t hash[FORMAT_HASH_SIZE]);
     /* As volume_read(), except that it is a failure to find fewer than `size` bytes. */
     int (*read)(struct source *self, const struct source_file *file, uint64_t offset, size_t size,
                 volume_sink_fn *sink, void *context);

@@ -116,3 +116,12 @@ int piece_compare(const void *a, const void *b)
 {
     return order_u64(piece_place(a), piece_place(b));
 }
+
+struct piece note_piece(const struct note *note)
+{
+    return (struct piece){.sum = note->sum,
+                          .record = (uint32_t)note->record,
+                          .position = (uint32_t)((note->offset + note->head) / TAR_BLOCK),
+                          .stored = (uint32_t)note->stored,
+                          .raw = (uint32_t)note->raw};
+}

@@ -1,7 +1,7 @@
 /* Stretches of a file, in a map ordered by offset. Every operation takes logarithmic time. */
 #pragma once
 
-#include "fs/format/tar.h"
+#include "fs/format/note.h"
 
 /* The data of one member. It is checked, and if need be decoded, as a whole. */
 struct piece {
@@ -53,6 +53,8 @@ static inline uint64_t piece_place(const struct piece *piece)
 {
     return (uint64_t)piece->record << 32 | piece->position;
 }
+
+struct piece note_piece(const struct note *note);
 
 /* That order for qsort(), of anything that starts with a piece. */
 int piece_compare(const void *a, const void *b);

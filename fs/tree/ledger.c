@@ -58,7 +58,7 @@ const struct record *ledger_record_near(const struct ledger *ledger, uint64_t bl
     return search(ledger, offsetof(struct record, start), block);
 }
 
-bool ledger_add_generation(struct ledger *ledger, struct volume_generation generation)
+bool ledger_add_generation(struct ledger *ledger, struct generation generation)
 {
     size_t count = ledger->generation_count;
     if (count && ledger->generations[count - 1].generation >= generation.generation)

@@ -2,7 +2,6 @@
 #pragma once
 
 #include "fs/tree/tree.h"
-#include "fs/volume/volume.h"
 
 struct record {
     uint64_t number, start, bytes;
@@ -12,7 +11,7 @@ struct ledger {
     struct tree tree;
     struct record *records; /* those with file data, in tape order */
     size_t record_count, record_capacity;
-    struct volume_generation *generations; /* oldest first */
+    struct generation *generations; /* oldest first */
     size_t generation_count, generation_capacity;
     uint64_t payload;      /* file data ever stored */
     struct ids since_base; /* nodes that changed or went since the last full index */
@@ -31,7 +30,7 @@ const struct record *ledger_record(const struct ledger *ledger, uint64_t number)
 const struct record *ledger_record_near(const struct ledger *ledger, uint64_t block);
 
 /* False if it is not later than the last. */
-bool ledger_add_generation(struct ledger *ledger, struct volume_generation generation);
+bool ledger_add_generation(struct ledger *ledger, struct generation generation);
 
 /* An empty reason takes it back. */
 void ledger_set_incomplete(struct ledger *ledger, const char *reason);

@@ -1,4 +1,4 @@
-#include "fs/tree/statements_replay.h"
+#include "fs/tree/statements.h"
 
 #include <errno.h>
 #include <string.h>
@@ -300,7 +300,7 @@ static bool apply_record(struct replay *replay, struct line *line)
 
 static bool apply_generation(struct replay *replay, struct line *line)
 {
-    struct volume_generation generation;
+    struct generation generation;
     generation.generation = line_number(line, FORMAT_RECORDS_MAX);
     generation.written = (int64_t)line_number(line, FORMAT_NUMBER_MAX);
     generation.full = line_number(line, 1);

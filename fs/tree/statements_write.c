@@ -21,19 +21,19 @@ static void add_numbers(struct buf *out, char statement, const uint64_t *numbers
     add_numbers(out, statement, (const uint64_t[]){__VA_ARGS__},                                   \
                 COUNT_OF(((const uint64_t[]){__VA_ARGS__})))
 
-bool describe_possible(const struct node *node)
+bool statement_is_possible(const struct node *node)
 {
     return node_is_named(node) && (!(node->flags & NODE_UNBORN) || node_draft(node)->logged);
 }
 
-void describe_link(struct buf *out, const struct link *link)
+void statement_add_link(struct buf *out, const struct link *link)
 {
     START_LINE(out, link->node->flags & NODE_UNBORN ? 'w' : 'l', link->parent->id);
     line_add_string(out, link->name);
     end_line(out);
 }
 
-static void describe_attributes(struct buf *out, const struct node *node, uint32_t steps)
+static void statement_add_attributes(struct buf *out, const struct node *node, uint32_t steps)
 {
     START_LINE(out, 'n', node->id);
     line_add_octal(out, node->mode);
@@ -46,7 +46,7 @@ static void describe_attributes(struct buf *out, const struct node *node, uint32
     end_line(out);
 
     for (const struct link *link = node->links; link; link = link->next)
-        describe_link(out, link);
+        statement_add_link(out, link);
     if (S_ISLNK(node->mode) && node->target) {
         buf_add_char(out, 't');
         line_add_string(out, node->target);
@@ -63,12 +63,12 @@ static void describe_attributes(struct buf *out, const struct node *node, uint32
     }
 }
 
-void describe_node(struct buf *out, const struct node *node)
+void statement_add_node(struct buf *out, const struct node *node)
 {
-    describe_attributes(out, node, node_steps(node));
+    statement_add_attributes(out, node, node_steps(node));
 }
 
-static void describe_size(struct buf *out, char statement, const struct content *content)
+static void statement_add_size(struct buf *out, char statement, const struct content *content)
 {
     START_LINE(out, statement, content->size);
     if (content->has_hash)
@@ -76,7 +76,7 @@ static void describe_size(struct buf *out, char statement, const struct content 
     end_line(out);
 }
 
-static void describe_extents(struct buf *out, const struct extent_map *map)
+static void statement_add_extents(struct buf *out, const struct extent_map *map)
 {
     FOR_EACH_EXTENT(extent, map) {
         const struct piece *piece = &extent->piece;
@@ -91,63 +91,63 @@ static void describe_extents(struct buf *out, const struct extent_map *map)
     }
 }
 
-void describe_node_fully(struct buf *out, const struct node *node)
+void statement_add_node_fully(struct buf *out, const struct node *node)
 {
     const struct content *content = node_content(node);
     bool has_draft = content && content->draft && content->draft->logged;
     /* The draft goes as one step, which brings the count up to what it is. */
-    describe_attributes(out, node, content ? content->steps - has_draft : 0);
+    statement_add_attributes(out, node, content ? content->steps - has_draft : 0);
     if (!content)
         return;
-    describe_size(out, 'c', content);
-    describe_extents(out, &content->extents);
+    statement_add_size(out, 'c', content);
+    statement_add_extents(out, &content->extents);
     if (has_draft) {
-        describe_step(out, content->draft->cut);
-        describe_extents(out, &content->draft->extents);
+        statement_add_step(out, content->draft->cut);
+        statement_add_extents(out, &content->draft->extents);
     }
 }
 
-void describe_choice(struct buf *out, const struct node *node)
+void statement_add_choice(struct buf *out, const struct node *node)
 {
     START_LINE(out, 'f', node->id, node_steps(node));
     end_line(out);
 }
 
-void describe_step(struct buf *out, uint64_t cut)
+void statement_add_step(struct buf *out, uint64_t cut)
 {
     add_numbers(out, 'd', &cut, cut != NO_CUT);
     end_line(out);
 }
 
-void describe_piece(struct buf *out, uint64_t offset)
+void statement_add_piece(struct buf *out, uint64_t offset)
 {
     line_add_pair(out, "p", offset);
 }
 
-void describe_seal(struct buf *out, const struct content *content)
+void statement_add_seal(struct buf *out, const struct content *content)
 {
-    describe_size(out, 's', content);
+    statement_add_size(out, 's', content);
 }
 
-void describe_removal(struct buf *out, uint64_t id)
+void statement_add_removal(struct buf *out, uint64_t id)
 {
     line_add_pair(out, "x", id);
 }
 
-void describe_incomplete(struct buf *out, const struct ledger *ledger)
+void statement_add_incomplete(struct buf *out, const struct ledger *ledger)
 {
     buf_add_char(out, 'I');
     line_add_string(out, ledger->incomplete);
     end_line(out);
 }
 
-void describe_record(struct buf *out, const struct record *record)
+void statement_add_record(struct buf *out, const struct record *record)
 {
     START_LINE(out, 'r', record->number, record->start, record->bytes);
     end_line(out);
 }
 
-void describe_generation(struct buf *out, const struct volume_generation *generation)
+void statement_add_generation(struct buf *out, const struct generation *generation)
 {
     START_LINE(out, 'g', generation->generation, (uint64_t)generation->written, generation->full,
                generation->record, generation->start, generation->files, generation->bytes);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "fs/tree/node.h"
+#include "tape/base/error.h"
 #include "tape/base/ids.h"
 
 struct tree {

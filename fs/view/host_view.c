@@ -160,12 +160,12 @@ static int next_extent(struct source *self, const struct source_file *file, uint
 }
 
 static int get_hash(struct source *self, const struct source_file *file,
-                    uint8_t hash[VOLUME_HASH_SIZE])
+                    uint8_t hash[FORMAT_HASH_SIZE])
 {
-    char digits[2 * VOLUME_HASH_SIZE];
+    char digits[2 * FORMAT_HASH_SIZE];
     bool known = host_of(self)->mounted &&
                  fgetxattr(file->fd, VOLUME_XATTR_HASH, digits, sizeof digits) == sizeof digits &&
-                 text_parse_hex(digits, hash, VOLUME_HASH_SIZE);
+                 text_parse_hex(digits, hash, FORMAT_HASH_SIZE);
     return known ? 0 : source_explain(-ENODATA);
 }
 

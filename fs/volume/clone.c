@@ -21,7 +21,7 @@ static int copy_object(void *context, int met, const void *data, size_t size)
         rc = records_add_object(target, met == DRIVE_FILEMARK ? DRIVE_FILEMARK : DRIVE_BLOCK, data,
                                 size);
     else if (met == DRIVE_FILEMARK)
-        rc = start_write_label(target, cloner->label_blocks);
+        rc = create_write_label(target, cloner->label_blocks);
     else if (++cloner->label_blocks > FORMAT_PIECE_USUAL / target->label.block_size)
         return fail(-EBADMSG, "the source's first record is too long to be a label");
     return rc ? fail(rc, "cannot write the copy: %s", error_text()) : 0;
@@ -46,7 +46,7 @@ int volume_clone(struct volume *source, struct drive *target,
     like_source.fallback_label = source->label.text;
     like_source.compress |= source->label.compress;
     struct cloner cloner = {0};
-    int rc = start_volume(target, &like_source, options, &cloner.target);
+    int rc = create_begin(target, &like_source, options, &cloner.target);
     struct volume *copy = cloner.target;
     if (!rc) {
         copy->label.stamp = source->label.stamp;

@@ -156,7 +156,7 @@ static int make_label(struct volume *volume, const struct volume_format_options 
     return 0;
 }
 
-int start_volume(struct drive *drive, const struct volume_format_options *format,
+int create_begin(struct drive *drive, const struct volume_format_options *format,
                  const struct volume_options *options, struct volume **out)
 {
     struct volume_options writable = *options;
@@ -186,7 +186,7 @@ static void add_member(struct volume *volume, struct buf *record, enum note_kind
     buf_add_zeros(record, round_up(size, TAR_BLOCK) - size);
 }
 
-int start_write_label(struct volume *volume, uint64_t blocks)
+int create_write_label(struct volume *volume, uint64_t blocks)
 {
     const size_t block_size = volume->label.block_size;
     AUTO_BUF struct buf lines = {0};
@@ -228,9 +228,9 @@ int volume_format(struct drive *drive, const struct volume_format_options *forma
                   const struct volume_options *options, struct volume **out)
 {
     struct volume *volume = NULL;
-    int rc = start_volume(drive, format, options, &volume);
+    int rc = create_begin(drive, format, options, &volume);
     if (!rc)
-        rc = start_write_label(volume, 0);
+        rc = create_write_label(volume, 0);
     if (!rc) {
         start_tree(volume, format);
         records_ask_space(volume);

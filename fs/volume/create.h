@@ -7,8 +7,8 @@
  * Takes the drive, checks that the tape may be erased, and makes a label. Writes nothing. If it
  * sets *out, the caller must close that, even after a failure.
  */
-int start_volume(struct drive *drive, const struct volume_format_options *format,
+int create_begin(struct drive *drive, const struct volume_format_options *format,
                  const struct volume_options *options, struct volume **out) MUST_CHECK;
 
 /* Erases the tape and writes record 0, in just that many blocks unless `blocks` is 0. */
-int start_write_label(struct volume *volume, uint64_t blocks) MUST_CHECK;
+int create_write_label(struct volume *volume, uint64_t blocks) MUST_CHECK;

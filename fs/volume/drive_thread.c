@@ -18,7 +18,7 @@
 
 struct job {
     TAILQ_ENTRY(job) next;
-    enum worker_motion motion;
+    enum job_motion motion;
     int (*run)(struct volume *volume, void *context);
     void *context;
     bool done;
@@ -30,20 +30,20 @@ static struct job *next_job(struct volume *volume, bool has_writing)
 {
     struct job *job;
     bool reads_wait = false;
-    TAILQ_FOREACH(job, &volume->worker.jobs, next) {
-        if (job->motion == WORKER_STAYS || !has_writing ||
+    TAILQ_FOREACH(job, &volume->thread.jobs, next) {
+        if (job->motion == JOB_STAYS || !has_writing ||
             volume->schedule.since_motion > LONGEST_BURST)
             break;
         reads_wait = true;
     }
-    if (job ? job->motion == WORKER_MOVES : !reads_wait)
+    if (job ? job->motion == JOB_MOVES : !reads_wait)
         volume->schedule.since_motion = 0;
     return job;
 }
 
 static void run_job(struct volume *volume, struct job *job)
 {
-    TAILQ_REMOVE(&volume->worker.jobs, job, next);
+    TAILQ_REMOVE(&volume->thread.jobs, job, next);
     pthread_mutex_unlock(&volume->lock);
     job->result = job->run(volume, job->context);
     if (job->result < 0)
@@ -79,7 +79,7 @@ static bool take_turn(struct volume *volume, uint64_t *wake)
             volume->changes.checkpoint_due = 0;
         pthread_mutex_unlock(&volume->lock);
         int rc = checkpoint ? commit_now(volume, (struct commit){.depth = COMMIT_CHECKPOINT})
-                            : writer_put(volume, id);
+                            : member_write(volume, id);
         assert(rc >= 0 || volume->failed);
         (void)rc;
         pthread_mutex_lock(&volume->lock);
@@ -88,7 +88,7 @@ static bool take_turn(struct volume *volume, uint64_t *wake)
             volume->changes.checkpoint_due =
                 io_now() + volume->options.commit_seconds * NS_PER_SECOND;
     } else {
-        return reader_read_ahead(volume);
+        return piece_fetch_ahead(volume);
     }
     return true;
 }
@@ -97,53 +97,53 @@ static void *work(void *context)
 {
     struct volume *volume = context;
     LOCK_SCOPE(&volume->lock);
-    for (struct worker *worker = &volume->worker; !worker->stopping;) {
+    for (struct drive_thread *thread = &volume->thread; !thread->stopping;) {
         uint64_t wake = UINT64_MAX;
-        if (is_due(worker->health_due, &wake)) {
-            worker->health_due = 0;
+        if (is_due(thread->health_due, &wake)) {
+            thread->health_due = 0;
             pthread_mutex_unlock(&volume->lock);
             drive_watch_health(volume->drive, &volume->health);
             pthread_mutex_lock(&volume->lock);
         } else if (!take_turn(volume, &wake)) {
             sleep_until(volume, wake);
-        } else if (!worker->health_due) {
-            worker->health_due = io_now() + HEALTH_NS;
+        } else if (!thread->health_due) {
+            thread->health_due = io_now() + HEALTH_NS;
         }
     }
     return NULL;
 }
 
-int worker_start(struct volume *volume)
+int drive_thread_start(struct volume *volume)
 {
     /* A signal would abandon a SCSI command in mid-run. */
     sigset_t all, before;
     sigfillset(&all);
     pthread_sigmask(SIG_SETMASK, &all, &before);
-    volume->worker.running = true;
-    int rc = pthread_create(&volume->worker.thread, NULL, work, volume);
+    volume->thread.running = true;
+    int rc = pthread_create(&volume->thread.id, NULL, work, volume);
     pthread_sigmask(SIG_SETMASK, &before, NULL);
     if (rc) {
-        volume->worker.running = false;
+        volume->thread.running = false;
         return fail(-rc, "cannot start the drive's thread: %s", strerror(rc));
     }
     return 0;
 }
 
-void worker_stop(struct volume *volume)
+void drive_thread_stop(struct volume *volume)
 {
-    if (!volume->worker.running)
+    if (!volume->thread.running)
         return;
     pthread_mutex_lock(&volume->lock);
-    volume->worker.stopping = true;
+    volume->thread.stopping = true;
     pthread_cond_signal(&volume->work);
     pthread_mutex_unlock(&volume->lock);
-    pthread_join(volume->worker.thread, NULL);
+    pthread_join(volume->thread.id, NULL);
     LOCK_SCOPE(&volume->lock);
-    volume->worker.running = false;
+    volume->thread.running = false;
 }
 
-int worker_run(struct volume *volume, enum worker_motion motion,
-               int (*run)(struct volume *volume, void *context), void *context)
+int drive_thread_run(struct volume *volume, enum job_motion motion,
+                     int (*run)(struct volume *volume, void *context), void *context)
 {
     struct job job;
     job.motion = motion;
@@ -152,9 +152,9 @@ int worker_run(struct volume *volume, enum worker_motion motion,
     job.done = false;
 
     LOCK_SCOPE(&volume->lock);
-    if (!volume->worker.running || volume->worker.stopping)
+    if (!volume->thread.running || volume->thread.stopping)
         return fail(-ENODEV, "the drive has been released");
-    TAILQ_INSERT_TAIL(&volume->worker.jobs, &job, next);
+    TAILQ_INSERT_TAIL(&volume->thread.jobs, &job, next);
     pthread_cond_signal(&volume->work);
     while (!job.done)
         state_wait(volume);
@@ -175,5 +175,5 @@ static int lend_drive(struct volume *volume, void *context)
 int volume_with_drive(struct volume *volume, int (*job)(struct drive *drive, void *context),
                       void *context)
 {
-    return worker_run(volume, WORKER_STAYS, lend_drive, &(struct borrower){job, context});
+    return drive_thread_run(volume, JOB_STAYS, lend_drive, &(struct borrower){job, context});
 }

@@ -4,14 +4,14 @@
 #include "fs/volume/state.h"
 
 /* Until it starts, and after it stops, the thread that opens or finishes the volume stands in. */
-int worker_start(struct volume *volume) MUST_CHECK;
-void worker_stop(struct volume *volume);
+int drive_thread_start(struct volume *volume) MUST_CHECK;
+void drive_thread_stop(struct volume *volume);
 
-enum worker_motion { WORKER_STAYS, WORKER_MOVES };
+enum job_motion { JOB_STAYS, JOB_MOVES };
 
 /*
  * Runs `run` on that thread and waits for its result and reason. A job that moves the tape lets a
  * burst of writing finish first. Without the lock, which the job does not get either.
  */
-int worker_run(struct volume *volume, enum worker_motion motion,
-               int (*run)(struct volume *volume, void *context), void *context) MUST_CHECK;
+int drive_thread_run(struct volume *volume, enum job_motion motion,
+                     int (*run)(struct volume *volume, void *context), void *context) MUST_CHECK;

@@ -13,9 +13,6 @@
 
 #include "fs/volume/volume.h"
 
-#define VOLUME_ROOT UINT64_C(1)
-enum { VOLUME_HASH_SIZE = 16 };
-
 /* st_ino is the node number. */
 int volume_stat(struct volume *volume, uint64_t node, struct stat *st) MUST_CHECK;
 /* Also takes "." and "..". */
@@ -130,7 +127,7 @@ int volume_next_extent(struct volume *volume, uint64_t node, uint64_t offset,
                        struct volume_extent *extent) MUST_CHECK;
 
 /* The file's XXH128, as xxh128sum prints it. -ENODATA if its bytes never came in order. */
-int volume_file_hash(struct volume *volume, uint64_t node, uint8_t hash[VOLUME_HASH_SIZE])
+int volume_file_hash(struct volume *volume, uint64_t node, uint8_t hash[FORMAT_HASH_SIZE])
     MUST_CHECK;
 
 /* The xattrs by which a mount shows that hash, and the first extent as "RECORD BLOCK BYTE". */

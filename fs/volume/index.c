@@ -4,7 +4,6 @@
 
 #include "fs/format/frame.h"
 #include "fs/tree/statements.h"
-#include "fs/tree/statements_replay.h"
 #include "fs/volume/write/space.h"
 
 /* A larger delta is not left at an unmount, since every later mount would write it again. */
@@ -33,19 +32,19 @@ static void add_history(struct frame_writer *writer, const struct ledger *ledger
                         size_t generations)
 {
     for (size_t i = ledger->generation_count - generations; i < ledger->generation_count; i++) {
-        describe_generation(&writer->text, &ledger->generations[i]);
+        statement_add_generation(&writer->text, &ledger->generations[i]);
         frame_writer_step(writer);
     }
     for (size_t i = ledger->record_count - records; i < ledger->record_count; i++) {
-        describe_record(&writer->text, &ledger->records[i]);
+        statement_add_record(&writer->text, &ledger->records[i]);
         frame_writer_step(writer);
     }
 }
 
 static void add_node(struct frame_writer *writer, const struct node *node)
 {
-    if (describe_possible(node))
-        describe_node_fully(&writer->text, node);
+    if (statement_is_possible(node))
+        statement_add_node_fully(&writer->text, node);
     frame_writer_step(writer);
 }
 
@@ -54,7 +53,7 @@ static void add_everything(struct frame_writer *writer, const struct ledger *led
     AUTO_FOLDERS struct folders folders = tree_folders(ledger->tree.root);
     add_history(writer, ledger, ledger->record_count, ledger->generation_count);
     if (*ledger->incomplete)
-        describe_incomplete(&writer->text, ledger);
+        statement_add_incomplete(&writer->text, ledger);
     add_node(writer, ledger->tree.root);
     for (size_t i = 0; i < folders.count; i++)
         FOR_EACH_LINK(link, folders.items[i]->folder)
@@ -78,13 +77,13 @@ static void add_changes(struct frame_writer *writer, struct volume *volume)
     struct ids *ids = &volume->ledger.since_base;
     size_t kept = 0;
     if (volume->ledger.incomplete_since_base)
-        describe_incomplete(&writer->text, &volume->ledger);
+        statement_add_incomplete(&writer->text, &volume->ledger);
     for (size_t i = 0; i < ids->count; i++) {
         const struct node *node = tree_node(&volume->ledger.tree, ids->items[i]);
         if (node && node_is_named(node))
             add_node(writer, node);
         else if (ids->items[i] < volume->base_next_node)
-            describe_removal(&writer->text, ids->items[i]);
+            statement_add_removal(&writer->text, ids->items[i]);
         else
             continue;
         ids->items[kept++] = ids->items[i];
@@ -141,13 +140,13 @@ void index_make(struct volume *volume, enum index_occasion occasion, struct head
 void index_add_generation(struct ledger *ledger, const struct heading *heading,
                           struct mam_index where)
 {
-    ledger_add_generation(ledger, (struct volume_generation){.generation = heading->generation,
-                                                             .written = heading->written,
-                                                             .files = heading->files,
-                                                             .bytes = heading->bytes,
-                                                             .record = where.record,
-                                                             .start = where.start,
-                                                             .full = !heading->base.generation});
+    ledger_add_generation(ledger, (struct generation){.generation = heading->generation,
+                                                      .written = heading->written,
+                                                      .files = heading->files,
+                                                      .bytes = heading->bytes,
+                                                      .record = where.record,
+                                                      .start = where.start,
+                                                      .full = !heading->base.generation});
 }
 
 void index_adopt(struct volume *volume, const struct heading *heading, struct mam_index where)

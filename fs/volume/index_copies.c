@@ -1,4 +1,4 @@
-/* STASH/UUID holds CHECKSUM.lz4 for each index, and `newest`, a symlink to the last of them. */
+/* FOLDER/UUID holds CHECKSUM.lz4 for each index, and `newest`, a symlink to the last of them. */
 #include "fs/volume/index_copies.h"
 
 #include <dirent.h>
@@ -28,19 +28,19 @@ enum if_missing { LEAVE_MISSING, CREATE };
 
 static int open_folder(const struct volume *volume, enum if_missing if_missing)
 {
-    if (!volume->options.stash || uuid_is_null(volume->label.uuid))
+    if (!volume->options.index_copies || uuid_is_null(volume->label.uuid))
         return -1;
     char uuid[UUID_STR_LEN];
     uuid_unparse_lower(volume->label.uuid, uuid);
-    AUTO_FREE char *path = xasprintf("%s/%s", volume->options.stash, uuid);
+    AUTO_FREE char *path = xasprintf("%s/%s", volume->options.index_copies, uuid);
     if (if_missing == CREATE) {
-        mkdir(volume->options.stash, 0700);
+        mkdir(volume->options.index_copies, 0700);
         mkdir(path, 0700);
     }
     return open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 }
 
-void stash_save(const struct volume *volume, uint64_t checksum, const struct buf *index)
+void index_copies_save(const struct volume *volume, uint64_t checksum, const struct buf *index)
 {
     AUTO_CLOSE int folder = open_folder(volume, CREATE);
     if (folder < 0)
@@ -54,7 +54,7 @@ void stash_save(const struct volume *volume, uint64_t checksum, const struct buf
         unlinkat(folder, name_of(checksum).text, 0);
 }
 
-bool stash_load(const struct volume *volume, uint64_t checksum, struct buf *index)
+bool index_copies_load(const struct volume *volume, uint64_t checksum, struct buf *index)
 {
     AUTO_CLOSE int folder = open_folder(volume, LEAVE_MISSING);
     AUTO_CLOSE int fd =
@@ -73,7 +73,7 @@ bool stash_load(const struct volume *volume, uint64_t checksum, struct buf *inde
     return false;
 }
 
-void stash_prune(const struct volume *volume)
+void index_copies_prune(const struct volume *volume)
 {
     int folder = open_folder(volume, LEAVE_MISSING);
     DIR *listing = folder < 0 ? NULL : fdopendir(folder);
@@ -88,22 +88,22 @@ void stash_prune(const struct volume *volume)
     closedir(listing);
 }
 
-void stash_vouch(const struct volume *volume)
+void index_copies_vouch(const struct volume *volume)
 {
-    stash_prune(volume);
+    index_copies_prune(volume);
     AUTO_CLOSE int folder = open_folder(volume, LEAVE_MISSING);
     if (folder >= 0 && symlinkat(name_of(volume->newest.checksum).text, folder, NEWEST) != 0)
         unlinkat(folder, NEWEST, 0);
 }
 
-void stash_distrust(const struct volume *volume)
+void index_copies_distrust(const struct volume *volume)
 {
     AUTO_CLOSE int folder = open_folder(volume, LEAVE_MISSING);
     if (folder >= 0 && unlinkat(folder, NEWEST, 0) == 0)
         fsync(folder);
 }
 
-bool stash_vouches_for(const struct volume *volume, uint64_t checksum)
+bool index_copies_vouches_for(const struct volume *volume, uint64_t checksum)
 {
     AUTO_CLOSE int folder = open_folder(volume, LEAVE_MISSING);
     struct name found = {0};

@@ -6,14 +6,14 @@
 
 #include "fs/volume/state.h"
 
-void stash_save(const struct volume *volume, uint64_t checksum, const struct buf *index);
-bool stash_load(const struct volume *volume, uint64_t checksum, struct buf *index);
+void index_copies_save(const struct volume *volume, uint64_t checksum, const struct buf *index);
+bool index_copies_load(const struct volume *volume, uint64_t checksum, struct buf *index);
 
 /* Deletes all but the copies of the newest index and its base. */
-void stash_prune(const struct volume *volume);
+void index_copies_prune(const struct volume *volume);
 /* The same, and records that the tape ends with the newest index. */
-void stash_vouch(const struct volume *volume);
+void index_copies_vouch(const struct volume *volume);
 /* Takes that back, before the tape is written. */
-void stash_distrust(const struct volume *volume);
+void index_copies_distrust(const struct volume *volume);
 /* Whether this host last saw the tape end with that index. */
-bool stash_vouches_for(const struct volume *volume, uint64_t checksum);
+bool index_copies_vouches_for(const struct volume *volume, uint64_t checksum);

@@ -75,7 +75,7 @@ uint64_t volume_dead_bytes(struct volume *volume)
     return minus_u64(volume->ledger.payload, live);
 }
 
-size_t volume_generations(struct volume *volume, struct volume_generation **out)
+size_t volume_generations(struct volume *volume, struct generation **out)
 {
     LOCK_SCOPE(&volume->lock);
     size_t count = volume->ledger.generation_count;

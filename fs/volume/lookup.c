@@ -1,31 +1,10 @@
 /* The parts of files.h that look at the tree and change nothing. */
-#include "fs/volume/lookup.h"
-
 #include <string.h>
+
+#include "fs/volume/state.h"
 
 /* Cookies 1 and 2 are left for "." and "..". */
 enum { COOKIE_BIAS = 2 };
-
-int browse_folder(struct volume *volume, uint64_t id, struct node **folder)
-{
-    int rc = state_node(volume, id, folder);
-    return rc || S_ISDIR((*folder)->mode) ? rc : fail(-ENOTDIR, "not a folder");
-}
-
-int browse_file(struct volume *volume, uint64_t id, struct node **file)
-{
-    int rc = state_node(volume, id, file);
-    if (rc || S_ISREG((*file)->mode))
-        return rc;
-    return fail(S_ISDIR((*file)->mode) ? -EISDIR : -EINVAL, "not a regular file");
-}
-
-int browse_check_length(const char *name)
-{
-    if (strlen(name) > FORMAT_NAME_MAX)
-        return fail(-ENAMETOOLONG, "a name is longer than %d bytes", FORMAT_NAME_MAX);
-    return 0;
-}
 
 int volume_stat(struct volume *volume, uint64_t node, struct stat *st)
 {
@@ -41,9 +20,9 @@ int volume_lookup(struct volume *volume, uint64_t folder, const char *name, stru
 {
     LOCK_SCOPE(&volume->lock);
     struct node *node;
-    int rc = browse_folder(volume, folder, &node);
+    int rc = state_folder(volume, folder, &node);
     if (!rc)
-        rc = browse_check_length(name);
+        rc = state_check_name(name);
     if (rc)
         return rc;
     if (strcmp(name, "..") == 0) {
@@ -62,7 +41,7 @@ int volume_resolve(struct volume *volume, const char *path, struct stat *st)
 {
     AUTO_FREE char *copy = xstrdup(path);
     char *rest = copy;
-    int rc = volume_stat(volume, VOLUME_ROOT, st);
+    int rc = volume_stat(volume, FORMAT_ROOT, st);
     for (const char *name; !rc && (name = strsep(&rest, "/"));)
         if (*name)
             rc = volume_lookup(volume, st->st_ino, name, st);
@@ -94,7 +73,7 @@ int volume_list(struct volume *volume, uint64_t folder, uint64_t cookie, volume_
 {
     LOCK_SCOPE(&volume->lock);
     struct node *node;
-    int rc = browse_folder(volume, folder, &node);
+    int rc = state_folder(volume, folder, &node);
     if (rc)
         return rc;
     const struct folder *entries = node->folder;
@@ -124,4 +103,28 @@ int volume_readlink(struct volume *volume, uint64_t node, struct buf *target)
         return fail(-EIO, "the symlink's target was not found on tape");
     buf_add_text(target, found->target);
     return 0;
+}
+
+int volume_getxattr(struct volume *volume, uint64_t node, const char *name, struct buf *out)
+{
+    LOCK_SCOPE(&volume->lock);
+    struct node *found;
+    int rc = state_node(volume, node, &found);
+    if (rc)
+        return rc;
+    const struct xattr *xattr = node_xattr(found, name);
+    if (!xattr)
+        return fail(-ENODATA, "no such attribute");
+    buf_add(out, xattr->value, xattr->size);
+    return 0;
+}
+
+int volume_listxattr(struct volume *volume, uint64_t node, struct buf *out)
+{
+    LOCK_SCOPE(&volume->lock);
+    struct node *found;
+    int rc = state_node(volume, node, &found);
+    for (const struct xattr *xattr = rc ? NULL : found->xattrs; xattr; xattr = xattr->next)
+        buf_add_string(out, xattr->name);
+    return rc;
 }

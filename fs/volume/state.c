@@ -19,7 +19,7 @@ static size_t memory_for(size_t asked, size_t usual)
 
 static void will_mark(void *volume)
 {
-    stash_distrust(volume);
+    index_copies_distrust(volume);
 }
 
 static void apply_options(struct volume *volume, const struct volume_options *options)
@@ -27,7 +27,7 @@ static void apply_options(struct volume *volume, const struct volume_options *op
     struct volume_options *own = &volume->options;
     *own = *options;
     own->key = NULL;
-    own->stash = options->stash ? xstrdup(options->stash) : NULL;
+    own->index_copies = options->index_copies ? xstrdup(options->index_copies) : NULL;
     if (!own->commit_seconds)
         own->commit_seconds = VOLUME_DEFAULT_COMMIT_SECONDS;
     volume->read_only = own->read_only || own->generation;
@@ -52,7 +52,7 @@ int state_new(struct drive *drive, const struct volume_options *options, const u
     pthread_cond_init(&volume->progress, NULL);
     pthread_mutex_init(&volume->lock, NULL);
     TAILQ_INIT(&volume->changes.open);
-    TAILQ_INIT(&volume->worker.jobs);
+    TAILQ_INIT(&volume->thread.jobs);
     ledger_init(&volume->ledger);
     apply_options(volume, options);
     volume->drive = drive;
@@ -74,7 +74,7 @@ void volume_close(struct volume *volume)
         return;
     /* Callers report why they gave up after this, so tidying up must not change the reason. */
     KEEP_ERROR_SCOPE();
-    worker_stop(volume);
+    drive_thread_stop(volume);
     drive_close(volume->drive);
 
     if (!buffer_is_empty(volume->buffer)) {
@@ -95,7 +95,7 @@ void volume_close(struct volume *volume)
     appender_free(volume->appender);
     flight_free(&volume->flight);
     ids_free(&volume->findings.files);
-    free((char *)volume->options.stash);
+    free((char *)volume->options.index_copies);
     pthread_cond_destroy(&volume->work);
     pthread_cond_destroy(&volume->progress);
     pthread_mutex_destroy(&volume->lock);
@@ -118,7 +118,7 @@ void state_note_damage(struct volume *volume, uint64_t node)
 
 void state_note_early_end(struct volume *volume)
 {
-    stash_distrust(volume);
+    index_copies_distrust(volume);
     LOCK_SCOPE(&volume->lock);
     if (!*volume->ledger.incomplete)
         ledger_set_incomplete(&volume->ledger, "the tape ends before its newest index");
@@ -137,6 +137,27 @@ int state_node(struct volume *volume, uint64_t id, struct node **node)
 {
     *node = tree_node(&volume->ledger.tree, id);
     return *node ? 0 : fail(-ENOENT, "no such file or folder");
+}
+
+int state_folder(struct volume *volume, uint64_t id, struct node **folder)
+{
+    int rc = state_node(volume, id, folder);
+    return rc || S_ISDIR((*folder)->mode) ? rc : fail(-ENOTDIR, "not a folder");
+}
+
+int state_file(struct volume *volume, uint64_t id, struct node **file)
+{
+    int rc = state_node(volume, id, file);
+    if (rc || S_ISREG((*file)->mode))
+        return rc;
+    return fail(S_ISDIR((*file)->mode) ? -EISDIR : -EINVAL, "not a regular file");
+}
+
+int state_check_name(const char *name)
+{
+    if (strlen(name) > FORMAT_NAME_MAX)
+        return fail(-ENAMETOOLONG, "a name is longer than %d bytes", FORMAT_NAME_MAX);
+    return 0;
 }
 
 void state_release(struct volume *volume, struct node *node)
@@ -185,7 +206,7 @@ int state_fail(struct volume *volume)
         char reason[ERROR_TEXT_SIZE];
         snprintf(reason, sizeof reason, "%s", error_text());
         uint64_t safe_blocks = appender_safe_blocks(volume->appender);
-        if (volume->worker.running)
+        if (volume->thread.running)
             notice("writing has stopped: %s", reason);
         drive_watch_health(volume->drive, &volume->health);
 

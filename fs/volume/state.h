@@ -73,8 +73,8 @@ struct packing {
     bool has_pieces;
 };
 
-struct worker {
-    pthread_t thread;
+struct drive_thread {
+    pthread_t id;
     bool running, stopping;
     uint64_t health_due; /* by io_now(); 0 if the drive has been idle since the last look */
     TAILQ_HEAD(, job) jobs;
@@ -109,7 +109,7 @@ struct volume {
     struct changes changes;
     struct schedule schedule;
     struct fetcher fetcher;
-    struct worker worker;
+    struct drive_thread thread;
     struct buffer *buffer;
     struct space *space;
     struct cache *cache;
@@ -153,14 +153,17 @@ bool state_has_anchor(const struct volume *volume);
 void state_note_damage(struct volume *volume, uint64_t node);
 /*
  * On the drive thread: the data has ended too soon. An open that took the index from the
- * stash could not see that, and the next one will look.
+ * host's copy could not see that, and the next one will look.
  */
 void state_note_early_end(struct volume *volume);
 /* Tells the host that the volume which this cartridge held is gone. `uuid` may be all zeros. */
 void state_tell_overwritten(const struct volume *volume, const uint8_t uuid[MAM_UUID_SIZE]);
 
-/* With the lock held: finds a node, or fails with -ENOENT. */
+/* With the lock held: these find the node that a caller names, failing as a system call would. */
 int state_node(struct volume *volume, uint64_t id, struct node **node) MUST_CHECK;
+int state_folder(struct volume *volume, uint64_t id, struct node **folder) MUST_CHECK;
+int state_file(struct volume *volume, uint64_t id, struct node **file) MUST_CHECK;
+int state_check_name(const char *name) MUST_CHECK;
 /* With the lock held: frees the node if nothing names, holds or writes it. */
 void state_release(struct volume *volume, struct node *node);
 

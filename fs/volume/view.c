@@ -21,7 +21,7 @@ static int stat_name(struct source *self, const struct item *folder, const char 
 {
     (void)follow;
     return source_explain(folder ? volume_lookup(volume_of(self), folder->inode, name, st)
-                                 : volume_stat(volume_of(self), VOLUME_ROOT, st));
+                                 : volume_stat(volume_of(self), FORMAT_ROOT, st));
 }
 
 static bool add_name(void *names, const char *name, const struct stat *st, uint64_t cookie)
@@ -75,7 +75,7 @@ static int next_held_extent(struct source *self, const struct source_file *file,
 }
 
 static int get_hash(struct source *self, const struct source_file *file,
-                    uint8_t hash[VOLUME_HASH_SIZE])
+                    uint8_t hash[FORMAT_HASH_SIZE])
 {
     return volume_file_hash(volume_of(self), file->st.st_ino, hash);
 }

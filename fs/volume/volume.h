@@ -7,6 +7,7 @@
  */
 #pragma once
 
+#include "fs/format/format.h"
 #include "mam/mam.h"
 #include "tape/base/ids.h"
 #include "tape/drive/drive.h"
@@ -16,7 +17,8 @@ struct volume;
 #define VOLUME_DEFAULT_BUFFER (256 * MIB)
 #define VOLUME_DEFAULT_CACHE (128 * MIB)
 #define VOLUME_LEAST_MEMORY (1 * MIB) /* for either */
-enum { VOLUME_DEFAULT_COMMIT_SECONDS = 300, VOLUME_UUID_TEXT = 37, VOLUME_REASON_SIZE = 512 };
+enum { VOLUME_DEFAULT_COMMIT_SECONDS = 300, VOLUME_UUID_TEXT = 37 };
+enum { VOLUME_REASON_SIZE = FORMAT_REASON_MAX + 1 };
 
 /* Reports long work; `total` is 0 if unknown. Returning false cancels it with -ECANCELED. */
 struct volume_progress {
@@ -58,7 +60,7 @@ struct volume_witness {
 /* {0} gives the defaults. The strings and the key need not outlive the call. */
 struct volume_options {
     bool read_only;
-    bool repair; /* trust neither MAM nor the stash, rewrite what is wrong, and accept losses */
+    bool repair; /* trust neither MAM nor index copies; mend what is wrong, and accept losses */
     bool to_the_brim;    /* keep no slack: it must take all that another of its size took */
     bool log_damage;     /* give notice of failed reads, for callers that can only say EIO */
     uint64_t generation; /* an earlier one, read-only; 0 for the newest */
@@ -71,7 +73,7 @@ struct volume_options {
      * A folder for copies of indexes, which spare the next open its seeks; or NULL. Each volume
      * gets a subfolder named by its UUID, which may be deleted at any time.
      */
-    const char *stash;
+    const char *index_copies;
     struct volume_progress scan; /* for the scan that a recovery needs */
     /* Called by a thread that is about to wait for the tape. It must not call the volume. */
     void (*will_wait)(void);
@@ -188,16 +190,8 @@ uint64_t volume_dead_bytes(struct volume *volume);
 /* The tape that a file of `size` bytes takes at most, headers and index included. */
 uint64_t volume_cost(uint64_t size, size_t path_length);
 
-struct volume_generation {
-    uint64_t generation;
-    int64_t written;
-    uint64_t files, bytes;
-    uint64_t record, start;
-    bool full;
-};
-
 /* Every generation, oldest first, in an array that the caller frees. Moves no tape. */
-size_t volume_generations(struct volume *volume, struct volume_generation **out);
+size_t volume_generations(struct volume *volume, struct generation **out);
 
 /* Runs `job` on the drive's thread, between other work, and returns its result. No motion. */
 int volume_with_drive(struct volume *volume, int (*job)(struct drive *drive, void *context),

@@ -4,6 +4,7 @@
 #include <stdarg.h>
 #include <stdatomic.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "tape/base/text.h"
@@ -82,4 +83,10 @@ void notice(const char *format, ...)
 void notice_redirect(void (*handler)(const char *line))
 {
     atomic_store(&notice_handler, handler);
+}
+
+int error_report(const char *subject)
+{
+    notice("%s: %s", subject, error_text());
+    return EXIT_FAILURE;
 }

@@ -43,5 +43,8 @@ void error_restore(const struct error_kept *kept);
  */
 void notice(const char *format, ...) PRINTF_LIKE(1);
 
+/* Gives notice of "SUBJECT: <error_text()>", and returns EXIT_FAILURE. */
+int error_report(const char *subject);
+
 /* Sends notices to `handler` instead; NULL restores standard error. */
 void notice_redirect(void (*handler)(const char *line));

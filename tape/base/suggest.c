@@ -3,8 +3,8 @@
 #include <string.h>
 #include <strings.h>
 
-#include "fs/cli/cli.h"
 #include "tape/base/bytes.h"
+#include "tape/base/text.h"
 
 enum { WORD_MAX = 32, PREFIX_MIN = 3 };
 
@@ -35,7 +35,7 @@ static size_t edit_distance(const char *a, const char *b)
     return cost[rows][columns];
 }
 
-const char *cli_suggest(const char *typed, const char *const *words, size_t count)
+const char *text_suggest(const char *typed, const char *const *words, size_t count)
 {
     size_t length = strlen(typed);
     size_t limit = length < 5 ? 1 : 2;

@@ -34,3 +34,6 @@ struct size_text {
     char text[16];
 };
 struct size_text text_size(uint64_t bytes);
+
+/* The one of `count` words that `typed` was probably meant to be, or NULL. */
+const char *text_suggest(const char *typed, const char *const *words, size_t count);

@@ -24,14 +24,14 @@ static int space_from_attributes(struct drive *drive, struct drive_space *space)
 static int space_from_log(struct drive *drive, struct drive_space *space)
 {
     AUTO_BUF struct buf page = {0};
-    int result = log_read(drive, LOG_TAPE_CAPACITY, &page);
+    int result = log_page_read(drive, LOG_TAPE_CAPACITY, &page);
     *space = space_of_mib(
         reply_log_counter(page.data, page.size, LOG_TAPE_CAPACITY, PARAMETER_CAPACITY),
         reply_log_counter(page.data, page.size, LOG_TAPE_CAPACITY, PARAMETER_REMAINING));
     return result;
 }
 
-int space_note_ahead(struct drive *drive, uint64_t *bytes)
+int capacity_note_ahead(struct drive *drive, uint64_t *bytes)
 {
     struct dlt_sense dlt;
     int result = health_read_dlt(drive, &dlt);
@@ -44,7 +44,7 @@ int drive_space(struct drive *drive, struct drive_space *space)
 {
     int result;
     if (drive->dlt_unit) {
-        result = drive->armed ? space_note_ahead(drive, &drive->dlt_space.remaining) : 0;
+        result = drive->armed ? capacity_note_ahead(drive, &drive->dlt_space.remaining) : 0;
         *space = drive->dlt_space;
         return result;
     }

@@ -141,7 +141,7 @@ int drive_claim(struct drive *drive, const uint8_t *key)
     if (result == -ESTALE)
         result = position_learn(drive);
     if (result == 0 && drive->at.block == 0)
-        result = space_note_ahead(drive, &drive->dlt_space.capacity);
+        result = capacity_note_ahead(drive, &drive->dlt_space.capacity);
     if (result < 0)
         claim_abandon(drive);
     return result;

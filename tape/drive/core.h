@@ -1,4 +1,4 @@
-/* What the files that implement drive.h share. Nothing outside tape/ includes this. */
+/* What the files that implement drive.h share. Nothing outside this folder includes this. */
 #pragma once
 
 #include <errno.h>
@@ -175,15 +175,15 @@ int attributes_read(struct drive *drive, size_t most, struct buf *list) MUST_CHE
 /* Restates the failure of a MAM command as drive.h promises. */
 int attributes_explain(const struct drive *drive, int result);
 
-/* space.c */
+/* capacity.c */
 
 /* A DLT tells only how much tape lies ahead, so that is noted at either end of the data. */
-int space_note_ahead(struct drive *drive, uint64_t *bytes) MUST_CHECK;
+int capacity_note_ahead(struct drive *drive, uint64_t *bytes) MUST_CHECK;
 
-/* log.c */
+/* log_page.c */
 
 /* Reads a log page, or leaves `page` empty if the drive lacks it. */
-int log_read(struct drive *drive, enum log_page code, struct buf *page) MUST_CHECK;
+int log_page_read(struct drive *drive, enum log_page code, struct buf *page) MUST_CHECK;
 
 /* health.c */
 

@@ -96,13 +96,6 @@ int drive_attach(struct transport *transport, struct drive **out)
     return result;
 }
 
-int drive_open(const char *path, struct drive **out)
-{
-    struct transport *transport;
-    int result = transport_open(path, &transport);
-    return result < 0 ? result : drive_attach(transport, out);
-}
-
 void drive_close(struct drive *drive)
 {
     if (!drive)

@@ -37,9 +37,10 @@ struct drive_info {
     bool write_protected, worm, encrypting;
 };
 
-/* Opens with transport_open() and identifies the drive. Needs no cartridge and moves no tape. */
-int drive_open(const char *path, struct drive **out) MUST_CHECK;
-/* The same on a given transport, which it owns from then on, even if it fails. */
+/*
+ * Identifies the drive behind a transport, which it owns from then on, even if it fails. Needs no
+ * cartridge and moves no tape.
+ */
 int drive_attach(struct transport *transport, struct drive **out) MUST_CHECK;
 /* Undoes drive_claim(), if need be, and frees the drive. Takes NULL. */
 void drive_close(struct drive *drive);

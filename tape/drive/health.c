@@ -84,7 +84,7 @@ static int read_pair(struct drive *drive, enum log_page code, uint16_t first_cod
                      uint16_t second_code, uint64_t *second)
 {
     AUTO_BUF struct buf page = {0};
-    int result = log_read(drive, code, &page);
+    int result = log_page_read(drive, code, &page);
     if (result == 0) {
         *first = reply_log_counter(page.data, page.size, code, first_code);
         *second = reply_log_counter(page.data, page.size, code, second_code);
@@ -96,9 +96,9 @@ static int read_pair(struct drive *drive, enum log_page code, uint16_t first_cod
 static int read_alerts(struct drive *drive, uint64_t *alerts)
 {
     AUTO_BUF struct buf page = {0};
-    int result = log_read(drive, LOG_ALERT_RESPONSE, &page);
+    int result = log_page_read(drive, LOG_ALERT_RESPONSE, &page);
     if (result == 0 && page.size == 0)
-        result = log_read(drive, LOG_TAPE_ALERT, &page);
+        result = log_page_read(drive, LOG_TAPE_ALERT, &page);
     drive->alerts |= reply_log_alerts(page.data, page.size);
     *alerts |= drive->alerts;
     return result;

@@ -16,7 +16,7 @@ static int log_sense(struct drive *drive, enum log_page code, struct buf *page)
     return result;
 }
 
-int log_read(struct drive *drive, enum log_page code, struct buf *page)
+int log_page_read(struct drive *drive, enum log_page code, struct buf *page)
 {
     if (!drive->log_pages) {
         int result = command_optional(log_sense(drive, LOG_SUPPORTED, page));

@@ -26,7 +26,7 @@ static int arrive_at_beginning(struct drive *drive)
     /* A drive that had lost its position has found it again. */
     struct position_reply reply;
     int result = drive->tells_position ? 0 : position_ask(drive, POSITION_SHORT, &reply);
-    return result < 0 ? result : space_note_ahead(drive, &drive->dlt_space.capacity);
+    return result < 0 ? result : capacity_note_ahead(drive, &drive->dlt_space.capacity);
 }
 
 int seek_rewind(struct drive *drive)
@@ -220,7 +220,7 @@ static int seek_end(struct drive *drive)
     if (result < 0 && result != -ENODATA)
         return result;
     drive->at.marks_ahead = 0;
-    return space_note_ahead(drive, &drive->dlt_space.remaining);
+    return capacity_note_ahead(drive, &drive->dlt_space.remaining);
 }
 
 static int too_few_records(void)

@@ -129,7 +129,7 @@ static int flush(struct drive *drive)
     if (result == 0)
         result = drive_confirm(drive);
     if (result == 0)
-        result = space_note_ahead(drive, &drive->dlt_space.remaining);
+        result = capacity_note_ahead(drive, &drive->dlt_space.remaining);
     if (result == 0)
         result = report_deferred(drive);
     if (result < 0) {

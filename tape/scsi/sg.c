@@ -178,7 +178,7 @@ static int open_sibling(const char *path, dev_t number, int flags)
  * The st driver admits one user to all of a drive's nodes, so holding one shuts out mt and tar.
  * Opened read-only and by its non-rewinding name, it neither writes nor moves when closed.
  */
-static int hold_st_node(const struct node *node, int *fd)
+static int hold_st_node(const struct sysfs_drive *node, int *fd)
 {
     *fd = node->nst[0] ? open_sibling(node->nst, node->nst_number, O_RDONLY) : -1;
     if (*fd == -EBUSY)
@@ -188,7 +188,7 @@ static int hold_st_node(const struct node *node, int *fd)
     return 0;
 }
 
-static int open_sg_node(const char *path, dev_t number, const struct node *node)
+static int open_sg_node(const char *path, dev_t number, const struct sysfs_drive *node)
 {
     if (major(number) != SCSI_GENERIC_MAJOR && major(number) != SCSI_TAPE_MAJOR)
         return fail(-ENOTTY, "not a tape drive; `mamfs drives` lists them");
@@ -207,8 +207,8 @@ static int open_sg_node(const char *path, dev_t number, const struct node *node)
 
 int sg_open(const char *path, dev_t number, struct transport **out)
 {
-    struct node node;
-    node_of_number(number, &node);
+    struct sysfs_drive node;
+    sysfs_drive_of(number, &node);
     int fd = open_sg_node(path, number, &node);
     if (fd < 0)
         return fd;

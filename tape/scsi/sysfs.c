@@ -42,9 +42,9 @@ static dev_t find_node(const char *folder, const char *pattern, char *path, size
     return number;
 }
 
-static void node_read(const char *folder, struct node *node)
+static void read_drive(const char *folder, struct sysfs_drive *node)
 {
-    *node = (struct node){.type = -1};
+    *node = (struct sysfs_drive){.type = -1};
     AUTO_FREE char *real = realpath(folder, NULL);
     if (!real)
         return;
@@ -63,18 +63,19 @@ static void node_read(const char *folder, struct node *node)
         node->type = (int)type;
 }
 
-void node_of_number(dev_t number, struct node *node)
+void sysfs_drive_of(dev_t number, struct sysfs_drive *node)
 {
     AUTO_FREE char *folder = xasprintf("/sys/dev/char/%u:%u/device", major(number), minor(number));
-    node_read(folder, node);
+    read_drive(folder, node);
 }
 
 static int by_address(const void *a, const void *b)
 {
-    return strverscmp(((const struct node *)a)->address, ((const struct node *)b)->address);
+    return strverscmp(((const struct sysfs_drive *)a)->address,
+                      ((const struct sysfs_drive *)b)->address);
 }
 
-size_t node_list(struct node **nodes)
+size_t sysfs_list_drives(struct sysfs_drive **nodes)
 {
     size_t count = 0;
     glob_t found;
@@ -82,7 +83,7 @@ size_t node_list(struct node **nodes)
     if (glob("/sys/bus/scsi/devices/*:*:*:*", 0, NULL, &found) == 0) {
         *nodes = xcalloc(found.gl_pathc, sizeof **nodes);
         for (size_t i = 0; i < found.gl_pathc; i++) {
-            node_read(found.gl_pathv[i], &(*nodes)[count]);
+            read_drive(found.gl_pathv[i], &(*nodes)[count]);
             count += (*nodes)[count].type == SCSI_TYPE_TAPE;
         }
         qsort(*nodes, count, sizeof **nodes, by_address);

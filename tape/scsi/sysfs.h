@@ -6,7 +6,7 @@
 #include "tape/base/error.h"
 
 /* Each field is empty if sysfs does not give it. */
-struct node {
+struct sysfs_drive {
     char sg[64];  /* such as /dev/sg2 */
     char nst[64]; /* the st node that does not rewind when closed */
     dev_t sg_number, nst_number;
@@ -16,7 +16,7 @@ struct node {
 };
 
 /* Describes the device behind a character node of sg or st. */
-void node_of_number(dev_t number, struct node *node);
+void sysfs_drive_of(dev_t number, struct sysfs_drive *node);
 
 /* Lists the tape drives in order of address, and returns how many. The caller frees *nodes. */
-size_t node_list(struct node **nodes);
+size_t sysfs_list_drives(struct sysfs_drive **nodes);

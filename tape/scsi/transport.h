@@ -41,9 +41,3 @@ struct transport {
     void (*close)(struct transport *self);
     size_t max_transfer; /* the most bytes that one command can move */
 };
-
-/*
- * Opens an sg or st node, a link to one, or a cartridge image, for this process alone, with
- * tracing if MAMFS_TRACE is set. Creates nothing. Fails with -EBUSY if another process has it.
- */
-int transport_open(const char *path, struct transport **out) MUST_CHECK;

@@ -16,7 +16,7 @@ static const char *const KINDS[] = {"jpg", "JPG", "pdf", "mov", "exr", "txt", "w
 #define ANY(list) (list)[random_below(&random, COUNT_OF(list))]
 
 /* Files are numbered across all cartridges, and hold their number in their checksum. */
-static int fill(struct store *store, struct catalog_cartridge *cartridge, void *context)
+static int fill(struct update *update, struct catalog_cartridge *cartridge, void *context)
 {
     uint64_t first = *(uint64_t *)context * cartridge->files;
     struct random random = {first};
@@ -25,13 +25,13 @@ static int fill(struct store *store, struct catalog_cartridge *cartridge, void *
     for (uint64_t i = 0; result == 0 && i < cartridge->folders; i++) {
         snprintf(name, sizeof name, "project-%07" PRIu64, i);
         result =
-            store_add(store, "",
-                      &(struct catalog_entry){
-                          .name = name, .node = 2 + i, .mode = S_IFDIR | ACCESSPERMS, .links = 2});
+            update_add(update, "",
+                       &(struct catalog_entry){
+                           .name = name, .node = 2 + i, .mode = S_IFDIR | ACCESSPERMS, .links = 2});
     }
     for (uint64_t i = 0; result == 0 && i < cartridge->files; i++) {
         char folder[32];
-        uint8_t hash[VOLUME_HASH_SIZE] = {0};
+        uint8_t hash[FORMAT_HASH_SIZE] = {0};
         be_put(hash, sizeof hash, sizeof hash - sizeof i, sizeof i, first + i);
         snprintf(folder, sizeof folder, "project-%07" PRIu64, i / FOLDER_FILES);
         const char *word = ANY(WORDS), *other = ANY(WORDS), *kind = ANY(KINDS);
@@ -46,7 +46,7 @@ static int fill(struct store *store, struct catalog_cartridge *cartridge, void *
         entry.blocks = entry.size / S_BLKSIZE;
         entry.mtime.tv_sec = YEAR_2020 + (time_t)random_below(&random, FIVE_YEARS);
         entry.mtime.tv_nsec = (long)random_below(&random, 1000000000);
-        result = store_add(store, folder, &entry);
+        result = update_add(update, folder, &entry);
     }
     return result;
 }
@@ -62,7 +62,7 @@ int main(int argc, char **argv)
     }
     AUTO_FREE char *folder = catalog_folder();
     for (uint64_t i = 0; i < cartridges; i++) {
-        struct store_request request = {
+        struct update_request request = {
             .cartridge = {.settled = true,
                           .files = files,
                           .written = YEAR_2020 + FIVE_YEARS,
@@ -72,7 +72,7 @@ int main(int argc, char **argv)
         snprintf(request.cartridge.uuid, VOLUME_UUID_TEXT, "%08x-0000-4000-8000-000000000000",
                  (unsigned)i);
         snprintf(request.cartridge.label, CATALOG_TEXT_SIZE, "Tape %" PRIu64, i);
-        if (store_cartridge(folder, &request) < 0) {
+        if (update_cartridge(folder, &request) < 0) {
             notice("%s", error_text());
             return 1;
         }

@@ -1,6 +1,7 @@
 /* Cartridges for the targets that mount one, and what they do with it. */
 #include <string.h>
 
+#include "tape/device.h"
 #include "tape/emu/emu.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/support/files.h"
@@ -26,7 +27,7 @@ static int put(struct volume *volume, const char *name, const void *data, size_t
 {
     struct stat st;
     const struct volume_new what = {.mode = S_IFREG | 0644, .open = true};
-    int rc = volume_create(volume, VOLUME_ROOT, name, &what, &st);
+    int rc = volume_create(volume, FORMAT_ROOT, name, &what, &st);
     if (rc)
         return rc;
     rc = volume_write(volume, st.st_ino, data, size, 0);
@@ -46,9 +47,9 @@ const char *fuzz_sample(const char *model)
     REQUIRE(put(volume, "plain", ADDED, sizeof ADDED) == 0);
     REQUIRE(put(volume, "packed", ZEROS, sizeof ZEROS) == 0);
     REQUIRE(volume_sync(volume) == 0);
-    REQUIRE(volume_rename(volume, VOLUME_ROOT, "plain", VOLUME_ROOT, "\xff moved", 0) == 0);
+    REQUIRE(volume_rename(volume, FORMAT_ROOT, "plain", FORMAT_ROOT, "\xff moved", 0) == 0);
     REQUIRE(put(volume, "late", ADDED, sizeof ADDED) == 0);
-    REQUIRE(volume_fsync(volume, VOLUME_ROOT) == 0);
+    REQUIRE(volume_fsync(volume, FORMAT_ROOT) == 0);
     volume_close(volume);
     return image;
 }
@@ -117,9 +118,9 @@ void fuzz_exercise(const char *image)
     if (!volume)
         return;
     struct walk walk = {volume, 0};
-    struct volume_generation *generations;
+    struct generation *generations;
     struct volume_damage damage = {.file = ignore_path};
-    REQUIRE(volume_walk(volume, VOLUME_ROOT, visit, &walk) >= 0);
+    REQUIRE(volume_walk(volume, FORMAT_ROOT, visit, &walk) >= 0);
     REQUIRE(volume_verify(volume, &(struct volume_progress){keep_short, NULL}, &damage) <= 0);
     volume_generations(volume, &generations);
     free(generations);

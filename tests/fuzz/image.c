@@ -7,6 +7,7 @@
 
 #include "tape/base/checksum.h"
 #include "tape/base/io.h"
+#include "tape/device.h"
 #include "tape/drive/health.h"
 #include "tape/emu/emu.h"
 #include "tape/emu/state.h"

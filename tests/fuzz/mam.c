@@ -4,6 +4,7 @@
 #include "mam/layout.h"
 #include "mam/listing.h"
 #include "tape/base/checksum.h"
+#include "tape/device.h"
 #include "tests/fuzz/fuzz.h"
 
 static void seed(void)

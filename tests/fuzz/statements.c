@@ -3,7 +3,6 @@
 
 #include "fs/tree/settle.h"
 #include "fs/tree/statements.h"
-#include "fs/tree/statements_replay.h"
 #include "tape/base/checksum.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/support/forge.h"
@@ -64,7 +63,7 @@ static void require_describable(struct tree *tree)
     AUTO_BUF struct buf text = {0};
     buf_add_char(&text, '\n');
     FOR_EACH_NODE(node, tree)
-        describe_node_fully(&text, node);
+        statement_add_node_fully(&text, node);
     struct ledger again;
     ledger_init(&again);
     REQUIRE(apply_full(&again, text.data, text.size) == 0);

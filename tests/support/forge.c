@@ -6,6 +6,7 @@
 
 #include "fs/format/frame.h"
 #include "tape/base/checksum.h"
+#include "tape/device.h"
 
 static void require(int rc)
 {

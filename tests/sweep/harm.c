@@ -6,6 +6,7 @@
 #include "mam/mam.h"
 #include "tape/base/bytes.h"
 #include "tape/base/memory.h"
+#include "tape/device.h"
 #include "tape/drive/manual.h"
 #include "tape/emu/emu.h"
 #include "tape/emu/fault.h"

@@ -236,7 +236,7 @@ int judge_volume(struct volume *volume, const struct evidence *evidence, struct 
                           .first = play->acknowledged,
                           .last = play->tried,
                           .tally = tally};
-    int rc = volume_walk(volume, VOLUME_ROOT, visit, &judge);
+    int rc = volume_walk(volume, FORMAT_ROOT, visit, &judge);
     if (!rc)
         rc = promise_check(play, &judge.found, &tally->acknowledged);
     for (size_t at = 1; at <= play->done && !rc; at++) {
@@ -280,7 +280,7 @@ static int line_order(const void *a, const void *b)
 int judge_describe(struct volume *volume, struct buf *out)
 {
     struct description all = {.volume = volume};
-    int rc = volume_walk(volume, VOLUME_ROOT, describe, &all);
+    int rc = volume_walk(volume, FORMAT_ROOT, describe, &all);
     qsort(all.lines, all.count, sizeof *all.lines, line_order);
     for (size_t i = 0; i < all.count; i++) {
         buf_add_text(out, all.lines[i]);

@@ -20,8 +20,9 @@ struct player {
 int cartridge_open(const struct cartridge *cartridge, struct saboteur *saboteur,
                    struct volume **out)
 {
-    const struct volume_options options = {
-        .buffer = PLAY_BUFFER, .cache = VOLUME_LEAST_MEMORY, .stash = cartridge->stash};
+    const struct volume_options options = {.buffer = PLAY_BUFFER,
+                                           .cache = VOLUME_LEAST_MEMORY,
+                                           .index_copies = cartridge->index_copies};
     struct drive *drive;
     int rc = saboteur_open(saboteur, cartridge->image, &drive);
     return rc ? rc : volume_open(drive, &options, out);
@@ -163,7 +164,7 @@ static void give_up(struct player *player, const struct step *failed)
 void play_plan(struct play *play, const struct plan *plan, const struct cartridge *cartridge,
                struct saboteur *saboteur)
 {
-    *play = (struct play){.plan = plan, .numbers = {VOLUME_ROOT}};
+    *play = (struct play){.plan = plan, .numbers = {FORMAT_ROOT}};
     struct player player = {play, cartridge, saboteur, NULL};
     while (play->done + 1 < plan->count) {
         const struct step *step = &plan->steps[++play->tried];

@@ -10,7 +10,7 @@
 #define PLAY_BUFFER VOLUME_LEAST_MEMORY
 
 struct cartridge {
-    const char *image, *stash;
+    const char *image, *index_copies;
     char uuid[VOLUME_UUID_TEXT];
     bool compress;
 };

@@ -10,6 +10,7 @@
 
 #include "tape/base/bytes.h"
 #include "tape/base/memory.h"
+#include "tape/device.h"
 #include "tape/drive/manual.h"
 #include "tape/emu/emu.h"
 #include "tests/support/random.h"
@@ -22,7 +23,7 @@ static const char ADDED[] = "added afterwards";
 
 static struct {
     const char *fresh, *other; /* two empty volumes */
-    const char *image, *next, *struck, *stash;
+    const char *image, *next, *struck, *index_copies;
 } paths;
 static atomic_uint notices;
 static bool verbose;
@@ -57,14 +58,15 @@ void stage_begin(struct stage *stage)
         paths.image = scratch_path("tape.img");
         paths.next = scratch_path("tape.img.next");
         paths.struck = scratch_path("struck.img");
-        paths.stash = scratch_path("stash");
+        paths.index_copies = scratch_path("index-copies");
     }
     verbose = stage->verbose;
     notice_redirect(count_notice);
     stage->plan = plan_new(stage->seed);
-    stage->cartridge = (struct cartridge){.image = paths.image,
-                                          .stash = stage->seed % 2 ? paths.stash : NULL,
-                                          .compress = stage->seed % 4 >= 2};
+    stage->cartridge =
+        (struct cartridge){.image = paths.image,
+                           .index_copies = stage->seed % 2 ? paths.index_copies : NULL,
+                           .compress = stage->seed % 4 >= 2};
     struct volume_info info;
     format(stage, paths.other, &info);
     format(stage, paths.fresh, &info);
@@ -84,13 +86,13 @@ static int remove_entry(const char *path, const struct stat *st, int kind, struc
     return walk->level ? remove(path) : 0;
 }
 
-/* The stash knows of a future that a restored image has not had. */
+/* The index copies know of a future that a restored image has not had. */
 static void restore(const char *image)
 {
     image_copy(image, paths.image);
-    mkdir(paths.stash, 0700);
-    if (nftw(paths.stash, remove_entry, 4, FTW_DEPTH | FTW_PHYS))
-        err(EXIT_FAILURE, "cannot empty %s", paths.stash);
+    mkdir(paths.index_copies, 0700);
+    if (nftw(paths.index_copies, remove_entry, 4, FTW_DEPTH | FTW_PHYS))
+        err(EXIT_FAILURE, "cannot empty %s", paths.index_copies);
 }
 
 uint64_t stage_commands(const struct stage *stage)
@@ -113,7 +115,7 @@ static int add_file(struct volume *volume)
 {
     const struct volume_new what = {.mode = S_IFREG | 0600, .open = true};
     struct stat st;
-    int rc = volume_create(volume, VOLUME_ROOT, ADDED, &what, &st);
+    int rc = volume_create(volume, FORMAT_ROOT, ADDED, &what, &st);
     if (rc)
         return rc;
     rc = volume_write(volume, st.st_ino, ADDED, sizeof ADDED, 0);

@@ -4,7 +4,7 @@
 #include "tests/sweep/audit.h"
 #include "tests/sweep/judge.h"
 
-/* A workload on one model of drive. The seed also picks block size, LZ4 and the stash. */
+/* A workload on one model of drive. The seed also picks block size, LZ4 and index copies. */
 struct stage {
     const char *model;
     uint64_t seed;

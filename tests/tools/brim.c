@@ -10,6 +10,7 @@
 #include "fs/volume/files.h"
 #include "tape/base/memory.h"
 #include "tape/base/text.h"
+#include "tape/device.h"
 #include "tests/support/files.h"
 #include "tests/support/random.h"
 
@@ -41,7 +42,7 @@ static int file_put(size_t n, struct stat *folder)
     const struct volume_new a_folder = {.mode = S_IFDIR | 0755};
     const struct volume_new a_file = {.mode = S_IFREG | 0644, .open = true};
     struct stat st;
-    int rc = n % PER_FOLDER ? 0 : volume_create(volume, VOLUME_ROOT, path, &a_folder, folder);
+    int rc = n % PER_FOLDER ? 0 : volume_create(volume, FORMAT_ROOT, path, &a_folder, folder);
     if (!rc)
         rc = volume_create(volume, folder->st_ino, name, &a_file, &st);
     if (rc)

@@ -11,6 +11,7 @@
 #include "tape/base/bytes.h"
 #include "tape/base/memory.h"
 #include "tape/base/text.h"
+#include "tape/device.h"
 #include "tape/drive/health.h"
 #include "tests/support/files.h"
 #include "tests/support/random.h"
@@ -82,22 +83,22 @@ static void fight_over_names(struct member *member)
 {
     const char *name = shared_name(member), *other = shared_name(member);
     struct stat st;
-    MAY(volume_create(volume, VOLUME_ROOT, name, &(struct volume_new){.mode = S_IFREG}, &st));
+    MAY(volume_create(volume, FORMAT_ROOT, name, &(struct volume_new){.mode = S_IFREG}, &st));
     if (random_below(&member->random, 2))
-        MAY(volume_rename(volume, VOLUME_ROOT, name, VOLUME_ROOT, other, 0));
+        MAY(volume_rename(volume, FORMAT_ROOT, name, FORMAT_ROOT, other, 0));
     else if (random_below(&member->random, 2))
-        MAY(volume_unlink(volume, VOLUME_ROOT, other));
+        MAY(volume_unlink(volume, FORMAT_ROOT, other));
 }
 
 static void fight_over_data(struct member *member)
 {
     struct random *random = &member->random;
     struct stat st;
-    if (!MAY(volume_lookup(volume, VOLUME_ROOT, shared_name(member), &st)) ||
+    if (!MAY(volume_lookup(volume, FORMAT_ROOT, shared_name(member), &st)) ||
         !MAY(volume_open_writer(volume, st.st_ino)))
         return;
     uint64_t node = st.st_ino;
-    uint8_t hash[VOLUME_HASH_SIZE];
+    uint8_t hash[FORMAT_HASH_SIZE];
     MUST(volume_write(volume, node, member->bytes, FILE_MOST / 2, random_below(random, MIB)));
     MUST(volume_pread(volume, node, member->scratch, FILE_MOST, random_below(random, MIB)));
     MUST(volume_setxattr(volume, node, "user.last", member->name, strlen(member->name), 0));
@@ -124,9 +125,9 @@ static int ask_health(struct drive *drive, void *health)
 static void look_around(struct member *member)
 {
     struct volume_info info;
-    struct volume_generation *generations;
+    struct generation *generations;
     struct volume_extent extent;
-    MUST(volume_walk(volume, VOLUME_ROOT, visit, NULL));
+    MUST(volume_walk(volume, FORMAT_ROOT, visit, NULL));
     volume_info(volume, &info);
     volume_dead_bytes(volume);
     volume_generations(volume, &generations);
@@ -174,7 +175,7 @@ int main(int argc, char **argv)
         struct stat st;
         member->random.state = i;
         snprintf(member->name, sizeof member->name, "own-%u", i);
-        MUST(volume_create(volume, VOLUME_ROOT, member->name,
+        MUST(volume_create(volume, FORMAT_ROOT, member->name,
                            &(struct volume_new){.mode = S_IFREG | 0600}, &st));
         member->node = st.st_ino;
         MUST(-pthread_create(&member->thread, NULL, work, member));

@@ -124,7 +124,7 @@ static int read_back(const struct copy *copy)
     struct volume_damage damage = {.file = tell_damaged, .context = (void *)copy->to};
     struct session session;
     if (cartridge_open(&session, copy->to, options) < 0)
-        return cli_fail(copy->to);
+        return error_report(copy->to);
     int result = volume_verify(session.volume, progress_begin("Verifying"), &damage);
     progress_end();
 
@@ -139,7 +139,7 @@ static int read_back(const struct copy *copy)
     else
         result = fail(
             -EIO, "the copy does not read back whole; clean the drive, or use another cartridge");
-    int status = result < 0 ? cli_fail(copy->to) : EXIT_SUCCESS;
+    int status = result < 0 ? error_report(copy->to) : EXIT_SUCCESS;
     return session_close(&session) < 0 ? EXIT_FAILURE : status;
 }
 
@@ -159,7 +159,7 @@ static int write_copy(struct copy *copy)
     if (status != EXIT_SUCCESS)
         return status;
     if (open_target(copy) < 0)
-        return copy->cloning ? fail_halfway(copy) : cli_fail(copy->to);
+        return copy->cloning ? fail_halfway(copy) : error_report(copy->to);
     if (cli_flag(copy->args, "compact") && copy_live_files(copy) < 0)
         status = fail_halfway(copy);
     progress_stage("Waiting for the drive");
@@ -212,11 +212,11 @@ static int copy_run(const struct cli_args *args)
     if (volume_check_format_options(&copy.format) < 0)
         return cli_usage_error(args, "%s", error_text());
     if (check_target(&copy) < 0)
-        return cli_fail(copy.to);
+        return error_report(copy.to);
 
     const struct session_options options = {.key_file = key_file, .volume = {.read_only = true}};
     if (cartridge_open(&copy.source, copy.from, options) < 0)
-        return cli_fail(copy.from);
+        return error_report(copy.from);
     int status = write_copy(&copy);
     volume_each_path(copy.source.volume, VOLUME_CUT_SHORT, session_tell_cut_short,
                      (void *)copy.from);

@@ -12,7 +12,7 @@ static const char *or_dash(const char *text)
     return *text ? text : "-";
 }
 
-static struct control_mount mount_of(const struct node *node)
+static struct control_mount mount_of(const struct sysfs_drive *node)
 {
     struct control_mount mount;
     if (!*node->sg || control_find(node->sg, &mount) < 0)
@@ -20,31 +20,31 @@ static struct control_mount mount_of(const struct node *node)
     return mount;
 }
 
-static void print_json(const struct node *nodes, size_t count)
+static void print_json(const struct sysfs_drive *nodes, size_t count)
 {
     json_object *out = xcheck(json_object_new_object());
-    json_object *list = output_add_array(out, "drives");
-    for (const struct node *node = nodes; count-- > 0; node++) {
+    json_object *list = json_add_array(out, "drives");
+    for (const struct sysfs_drive *node = nodes; count-- > 0; node++) {
         struct control_mount mount = mount_of(node);
-        json_object *item = output_add_object(list, NULL);
-        output_add_text_or_null(item, "sg", node->sg);
-        output_add_text_or_null(item, "nst", node->nst);
-        output_add_text(item, "address", node->address);
-        output_add_text(item, "vendor", node->vendor);
-        output_add_text(item, "product", node->product);
-        output_add_text(item, "revision", node->revision);
-        output_add_text_or_null(item, "serial", node->serial);
-        output_add_text_or_null(item, "mounted_on", mount.directory);
+        json_object *item = json_add_object(list, NULL);
+        json_add_text_or_null(item, "sg", node->sg);
+        json_add_text_or_null(item, "nst", node->nst);
+        json_add_text(item, "address", node->address);
+        json_add_text(item, "vendor", node->vendor);
+        json_add_text(item, "product", node->product);
+        json_add_text(item, "revision", node->revision);
+        json_add_text_or_null(item, "serial", node->serial);
+        json_add_text_or_null(item, "mounted_on", mount.directory);
     }
     output_json(out);
 }
 
 #define ROW "%-10s %-11s %-8s %-16s %-8s %-14s "
 
-static void print_table(const struct node *nodes, size_t count)
+static void print_table(const struct sysfs_drive *nodes, size_t count)
 {
     printf(ROW "MOUNTED ON\n", "DEVICE", "TAPE NODE", "VENDOR", "PRODUCT", "REVISION", "SERIAL");
-    for (const struct node *node = nodes; count-- > 0; node++) {
+    for (const struct sysfs_drive *node = nodes; count-- > 0; node++) {
         struct control_mount mount = mount_of(node);
         printf(ROW, or_dash(node->sg), or_dash(node->nst), node->vendor, node->product,
                node->revision, or_dash(node->serial));
@@ -57,8 +57,8 @@ static void print_table(const struct node *nodes, size_t count)
 
 static int drives_run(const struct cli_args *args)
 {
-    AUTO_FREE struct node *nodes = NULL;
-    size_t count = node_list(&nodes);
+    AUTO_FREE struct sysfs_drive *nodes = NULL;
+    size_t count = sysfs_list_drives(&nodes);
     if (cli_flag(args, "json"))
         print_json(nodes, count);
     else if (count > 0)

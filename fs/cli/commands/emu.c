@@ -240,13 +240,13 @@ static int emu_run(const struct cli_args *args)
     if (changes < 0)
         return cli_usage_error(args, "%s", error_text());
     if (changes > 0 && image_change(args, path) < 0)
-        return cli_fail(path);
+        return error_report(path);
     if (changes > 0 && !json)
         return EXIT_SUCCESS;
 
     struct emu_report report;
     if (emu_peek(path, &report) < 0)
-        return cli_fail(path);
+        return error_report(path);
     if (json)
         emu_print_json(&report);
     else

@@ -107,64 +107,64 @@ static void faults_add(json_object *object, const struct emu_faults *faults)
         for (char *dash = key; (dash = strchr(dash, '-'));)
             *dash = '_';
         if (option->kind == FAULT_FLAG)
-            output_add_bool(object, key, fault_value(faults, option) != 0);
+            json_add_bool(object, key, fault_value(faults, option) != 0);
         else
-            output_add_number(object, key, fault_value(faults, option));
+            json_add_number(object, key, fault_value(faults, option));
     }
-    output_add_text(object, "mam", mam_fault_name(faults));
-    json_object *list = output_add_array(object, "damage");
+    json_add_text(object, "mam", mam_fault_name(faults));
+    json_object *list = json_add_array(object, "damage");
     for (size_t i = 0; i < faults->damage_count; i++) {
-        json_object *damage = output_add_object(list, NULL);
-        output_add_number(damage, "block", faults->damage[i].block);
-        output_add_number(damage, "flipped_bit", faults->damage[i].bit);
+        json_object *damage = json_add_object(list, NULL);
+        json_add_number(damage, "block", faults->damage[i].block);
+        json_add_number(damage, "flipped_bit", faults->damage[i].bit);
     }
 }
 
 static void counters_add(json_object *object, const struct emu_counters *counters)
 {
-    output_add_number(object, "bytes_written", counters->bytes_written);
-    output_add_number(object, "bytes_read", counters->bytes_read);
-    output_add_number(object, "seeks", counters->seeks);
-    output_add_number(object, "backward_seeks", counters->backward_seeks);
-    output_add_number(object, "rewinds", counters->rewinds);
-    output_add_number(object, "backhitches", counters->backhitches);
-    output_add_number(object, "flushes", counters->flushes);
-    output_add_number(object, "mam_reads", counters->mam_reads);
-    output_add_number(object, "mam_writes", counters->mam_writes);
-    output_add_number(object, "commands", counters->commands);
-    json_object *counts = output_add_object(object, "command_counts");
+    json_add_number(object, "bytes_written", counters->bytes_written);
+    json_add_number(object, "bytes_read", counters->bytes_read);
+    json_add_number(object, "seeks", counters->seeks);
+    json_add_number(object, "backward_seeks", counters->backward_seeks);
+    json_add_number(object, "rewinds", counters->rewinds);
+    json_add_number(object, "backhitches", counters->backhitches);
+    json_add_number(object, "flushes", counters->flushes);
+    json_add_number(object, "mam_reads", counters->mam_reads);
+    json_add_number(object, "mam_writes", counters->mam_writes);
+    json_add_number(object, "commands", counters->commands);
+    json_object *counts = json_add_object(object, "command_counts");
     for (unsigned opcode = 0; opcode < EMU_OPCODES; opcode++) {
         AUTO_FREE char *name = command_name(opcode);
         if (counters->by_opcode[opcode])
-            output_add_number(counts, name, counters->by_opcode[opcode]);
+            json_add_number(counts, name, counters->by_opcode[opcode]);
     }
 }
 
 void emu_print_json(const struct emu_report *report)
 {
     json_object *object = xcheck(json_object_new_object());
-    output_add_text(object, "model", report->model);
-    output_add_number(object, "native_rate", report->native_rate);
-    output_add_number(object, "capacity", report->capacity);
-    output_add_number(object, "bytes", report->bytes);
-    output_add_number(object, "blocks", report->blocks);
-    output_add_number(object, "filemarks", report->filemarks);
-    output_add_number(object, "buffered", report->buffered);
-    output_add_number(object, "position", report->position);
-    output_add_number(object, "mam_used", report->mam_used);
-    output_add_number(object, "mam_budget", report->mam_budget);
-    output_add_bool(object, "mam_torn", report->mam_torn);
-    output_add_bool(object, "loaded", report->loaded);
-    output_add_bool(object, "locked", report->locked);
-    output_add_bool(object, "reserved", report->reserved);
-    output_add_bool(object, "write_protected", report->write_protected);
-    output_add_bool(object, "worm", report->worm);
-    output_add_bool(object, "eod_missing", report->eod_missing);
-    json_object *alerts = output_add_array(object, "alerts");
+    json_add_text(object, "model", report->model);
+    json_add_number(object, "native_rate", report->native_rate);
+    json_add_number(object, "capacity", report->capacity);
+    json_add_number(object, "bytes", report->bytes);
+    json_add_number(object, "blocks", report->blocks);
+    json_add_number(object, "filemarks", report->filemarks);
+    json_add_number(object, "buffered", report->buffered);
+    json_add_number(object, "position", report->position);
+    json_add_number(object, "mam_used", report->mam_used);
+    json_add_number(object, "mam_budget", report->mam_budget);
+    json_add_bool(object, "mam_torn", report->mam_torn);
+    json_add_bool(object, "loaded", report->loaded);
+    json_add_bool(object, "locked", report->locked);
+    json_add_bool(object, "reserved", report->reserved);
+    json_add_bool(object, "write_protected", report->write_protected);
+    json_add_bool(object, "worm", report->worm);
+    json_add_bool(object, "eod_missing", report->eod_missing);
+    json_object *alerts = json_add_array(object, "alerts");
     for (unsigned flag = 1; flag <= EMU_ALERT_FLAGS; flag++)
         if (alert_is_raised(report, flag))
             json_object_array_add(alerts, xcheck(json_object_new_uint64(flag)));
-    faults_add(output_add_object(object, "faults"), &report->faults);
+    faults_add(json_add_object(object, "faults"), &report->faults);
 
     AUTO_FREE char *seconds = xasprintf("%.3f", clock_seconds(report));
     json_object_object_add(object, "clock_seconds",

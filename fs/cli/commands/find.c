@@ -16,7 +16,7 @@
 
 struct finder {
     struct catalog_query query;
-    uint8_t hash[VOLUME_HASH_SIZE];
+    uint8_t hash[FORMAT_HASH_SIZE];
     uint64_t size; /* of the file whose copies are wanted */
     uint32_t type; /* or 0 for any */
     uint64_t least_size, most_size;
@@ -94,7 +94,7 @@ static int parse_filters(struct finder *finder, const struct cli_args *args)
     return 0;
 }
 
-static int hash_file(const char *path, uint8_t hash[VOLUME_HASH_SIZE], uint64_t *total)
+static int hash_file(const char *path, uint8_t hash[FORMAT_HASH_SIZE], uint64_t *total)
 {
     AUTO_CLOSE int fd = open(path, O_RDONLY | O_CLOEXEC);
     if (fd < 0)
@@ -108,7 +108,7 @@ static int hash_file(const char *path, uint8_t hash[VOLUME_HASH_SIZE], uint64_t 
     XXH128_canonical_t digest;
     XXH128_canonicalFromHash(&digest, XXH3_128bits_digest(state));
     XXH3_freeState(state);
-    memcpy(hash, digest.digest, VOLUME_HASH_SIZE);
+    memcpy(hash, digest.digest, FORMAT_HASH_SIZE);
     return size < 0 ? fail_code((int)size, "cannot read it") : 0;
 }
 
@@ -130,7 +130,7 @@ static json_object *match_json(const struct finder *finder, const struct ls_entr
 {
     json_object *item = xcheck(json_object_new_object());
     json_object *cartridge = ls_cartridge_identity(finder->cartridge);
-    output_add_bool(cartridge, "in_use", !finder->cartridge->settled);
+    json_add_bool(cartridge, "in_use", !finder->cartridge->settled);
     json_object_object_add(item, "cartridge", cartridge);
     ls_add_entry(item, finder->path.data, entry);
     return item;
@@ -180,7 +180,7 @@ static bool search_all(struct finder *finder, struct catalog *catalog,
         uint64_t before = finder->matches;
         finder->cartridge = &cartridges[i];
         if (catalog_search(catalog, &cartridges[i], &finder->query, consider, finder) < 0) {
-            cli_fail(cartridges[i].name);
+            error_report(cartridges[i].name);
             whole = false;
         }
         if (finder->matches > before) {
@@ -199,8 +199,8 @@ static void sum_up(const struct finder *finder, const char *glob, size_t searche
     size_t others = json_object_array_length(finder->others);
     if (finder->json) {
         json_object *rest = xcheck(json_object_new_object());
-        output_add_number(rest, "cartridges", finder->holders);
-        output_add_number(rest, "searched", searched);
+        json_add_number(rest, "cartridges", finder->holders);
+        json_add_number(rest, "searched", searched);
         if (others)
             json_object_object_add(rest, "not_counted", json_object_get(finder->others));
         ls_json_end(rest);
@@ -236,17 +236,17 @@ static int find_run(const struct cli_args *args)
         return cli_usage_error(args, "%s", error_text());
     const char *original = cli_value(args, "copies-of");
     if (original && hash_file(original, finder.hash, &finder.size) < 0)
-        return cli_fail(original);
+        return error_report(original);
     finder.query.size = original ? &finder.size : NULL;
 
     AUTO_CATALOG struct ls_catalog known;
     if (ls_catalog_open(&known, CATALOG_SNAPSHOT) < 0)
-        return cli_fail("catalog");
+        return error_report("catalog");
     const char *only = cli_value(args, "cartridge");
     const struct catalog_cartridge *cartridges = known.cartridges.items;
     size_t count = only ? 1 : known.cartridges.count;
     if (only && ls_catalog_pick(&known, only, &cartridges) < 0)
-        return cli_fail(only);
+        return error_report(only);
 
     const char *glob = args->operand_count ? args->operands[0] : NULL;
     if (glob)

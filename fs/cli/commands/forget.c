@@ -7,13 +7,13 @@ static int forget_run(const struct cli_args *args)
 {
     AUTO_CATALOG struct ls_catalog known;
     if (ls_catalog_open(&known, CATALOG_EDIT) < 0)
-        return cli_fail("catalog");
+        return error_report("catalog");
     int status = EXIT_SUCCESS;
     for (size_t i = 0; i < args->operand_count; i++) {
         const struct catalog_cartridge *cartridge;
         if (ls_catalog_pick(&known, args->operands[i], &cartridge) < 0 ||
             catalog_forget(known.catalog, cartridge->uuid) < 0)
-            status = cli_fail(args->operands[i]);
+            status = error_report(args->operands[i]);
     }
     return status;
 }

@@ -24,14 +24,14 @@ static int device_format(const struct format_job *job)
 {
     struct session session;
     if (session_open(&session, job->device, &job->session) < 0)
-        return cli_fail(job->device);
+        return error_report(job->device);
     return session_close(&session) < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
 }
 
 static int image_create(const struct format_job *job, const char *path)
 {
     if (emu_create(path, job->model, job->capacity) < 0)
-        return cli_fail(job->device);
+        return error_report(job->device);
     int status = device_format(job);
     if (status != EXIT_SUCCESS)
         unlink(path);
@@ -45,7 +45,7 @@ static int image_swap(const struct format_job *job)
     AUTO_FREE char *aside = xasprintf("%s.old-%d", path ? path : "", (int)getpid());
     if (!path || rename(path, aside) != 0) {
         fail_errno("cannot replace the image");
-        return cli_fail(job->device);
+        return error_report(job->device);
     }
     struct format_job replacing = *job;
     replacing.session.replaced_image = aside;
@@ -65,8 +65,8 @@ static int image_replace(const struct format_job *job, const struct stat *st)
     }
     /* Opening it shows that it is an image, and keeps others from mounting it meanwhile. */
     struct drive *old = NULL;
-    if (st->st_size > 0 && cli_open_drive(job->device, &old) < 0)
-        return cli_fail(job->device);
+    if (st->st_size > 0 && control_open_drive(job->device, &old) < 0)
+        return error_report(job->device);
     int status = EXIT_FAILURE;
     if (job->format.force || st->st_size == 0)
         status = image_swap(job);

@@ -37,7 +37,7 @@ static int get_files(const struct cli_args *args, const struct cartridge *cartri
     }
     progress_end();
     if (result < 0)
-        return cli_fail(args->operands[0]);
+        return error_report(args->operands[0]);
     uint64_t halves = check_cut_short(&plan, session_tell_cut_short, args->operands[0]);
     return plan.failures + halves > 0 ? EXIT_FAILURE : EXIT_SUCCESS;
 }
@@ -56,7 +56,7 @@ static int get_run(const struct cli_args *args)
 
     AUTO_PATH_LIST struct path_list list = {0};
     if (from_list && path_list_load(&list, from_list) < 0)
-        return cli_fail(from_list);
+        return error_report(from_list);
     for (size_t i = 1; i < args->operand_count; i++)
         buf_add_string(&list.paths, args->operands[i]);
     if (list.paths.size == 0 && from_list)
@@ -66,7 +66,7 @@ static int get_run(const struct cli_args *args)
 
     struct cartridge cartridge;
     if (cartridge_open_for_reading(&cartridge, device, options) < 0)
-        return cli_fail(device);
+        return error_report(device);
     int status = get_files(args, &cartridge, &list.paths);
     return cartridge_close(&cartridge) < 0 ? EXIT_FAILURE : status;
 }

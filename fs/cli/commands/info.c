@@ -105,7 +105,7 @@ static void report_print(json_object *report)
 static int device_report(const char *device, const char *key_file, json_object **report)
 {
     struct drive *drive = NULL;
-    int result = cli_open_drive(device, &drive);
+    int result = control_open_drive(device, &drive);
     if (result < 0)
         return result;
     struct drive_health health = {0};
@@ -120,7 +120,7 @@ static int device_report(const char *device, const char *key_file, json_object *
         report_volume(*report, session.volume, &health);
         return session_close(&session);
     }
-    output_add_text(*report, "problem", error_text());
+    json_add_text(*report, "problem", error_text());
     if (result == -ENOMEDIUM)
         json_object_object_add(*report, "cartridge", NULL);
     /* That the drive is empty, or the tape blank or foreign, is an answer. */
@@ -143,7 +143,7 @@ static int info_run(const struct cli_args *args)
         report_print(report);
     if (result == SESSION_INCOMPLETE)
         return EXIT_FAILURE;
-    return result < 0 ? cli_fail(device) : EXIT_SUCCESS;
+    return result < 0 ? error_report(device) : EXIT_SUCCESS;
 }
 
 COMMAND(info) = {

@@ -44,7 +44,7 @@ static int log_run(const struct cli_args *args)
         }
     }
     if (result < 0)
-        return cli_fail(device);
+        return error_report(device);
     if (cli_flag(args, "json"))
         output_json(json_object_get(report));
     else

@@ -24,7 +24,7 @@ static int list_tape(const struct cli_args *args, const char *why)
     struct session_options options = {.key_file = cli_value(args, "key-file"),
                                       .volume.read_only = true};
     if (session_open(&session, device, &options) < 0)
-        return cli_fail(device);
+        return error_report(device);
     if (excuse && !watched)
         notice("%s", excuse);
     /* The drive is let go first: the output may sit in a pager for hours. */
@@ -134,7 +134,7 @@ static int list_drive(const struct cli_args *args, struct drive *drive)
     struct mam_volume mam;
     int result = mam_load(drive, &mam);
     const char *excuse = result < 0 ? mam_excuse(result) : NULL;
-    int status = result < 0 && !excuse ? cli_fail(args->operands[0]) : EXIT_SUCCESS;
+    int status = result < 0 && !excuse ? error_report(args->operands[0]) : EXIT_SUCCESS;
     drive_close(drive);
     if (excuse)
         return list_tape(args, cli_flag(args, "full") ? NULL : excuse);
@@ -175,7 +175,7 @@ static int list_known(const struct cli_args *args, const char *trouble)
         result = ls_catalog_pick(&known, word, &cartridge);
     if (result == 0) {
         if (catalog_check(known.catalog, cartridge->uuid) == -EBADMSG)
-            return cli_fail(word);
+            return error_report(word);
         return list_entry(args, &known, cartridge);
     }
     if (like_path && result != -ENOTUNIQ)
@@ -183,7 +183,7 @@ static int list_known(const struct cli_args *args, const char *trouble)
     else if (result == -ENOENT)
         error_set("%s, and %s", exists ? "no cartridge is mounted here" : "no such device or image",
                   error_text());
-    return cli_fail(word);
+    return error_report(word);
 }
 
 static int ls_run(const struct cli_args *args)
@@ -197,19 +197,19 @@ static int ls_run(const struct cli_args *args)
     if (result == 0)
         return list_mount(args, &mount);
     if (result != -ESRCH)
-        return cli_fail(word);
+        return error_report(word);
 
     struct drive *drive;
     struct stat st;
     if (stat(word, &st) == 0 && S_ISDIR(st.st_mode))
         return list_known(args, "no cartridge is mounted here; give the mount point itself, and "
                                 "then the path on the cartridge");
-    result = cli_open_drive(word, &drive);
+    result = control_open_drive(word, &drive);
     if (result == 0)
         return list_drive(args, drive);
     /* A label may be spelt like a file that happens to lie here. */
     AUTO_FREE char *trouble = xstrdup(error_text());
-    return result == -EBUSY ? cli_fail(word) : list_known(args, trouble);
+    return result == -EBUSY ? error_report(word) : list_known(args, trouble);
 }
 
 COMMAND(ls) = {

@@ -17,7 +17,7 @@ static int attributes_fetch(const char *device, struct buf *list)
     if (result != -ESRCH)
         return result;
     struct drive *drive;
-    if ((result = cli_open_drive(device, &drive)) < 0)
+    if ((result = control_open_drive(device, &drive)) < 0)
         return result;
     result = drive_read_attributes(drive, list);
     drive_close(drive);
@@ -65,31 +65,31 @@ static json_object *attribute_json(const struct buf *list, struct attribute attr
     json_object *object = xcheck(json_object_new_object());
     const char *own = own_name(list, attribute.id);
     AUTO_FREE char *id = xasprintf("%04X", attribute.id);
-    output_add_text(object, "id", id);
-    output_add_text(object, "name", own ? own : standard_name(attribute.id));
-    output_add_text(object, "format", formats[attribute.format]);
-    output_add_bool(object, "read_only", attribute.read_only);
-    output_add_number(object, "length", attribute.size);
+    json_add_text(object, "id", id);
+    json_add_text(object, "name", own ? own : standard_name(attribute.id));
+    json_add_text(object, "format", formats[attribute.format]);
+    json_add_bool(object, "read_only", attribute.read_only);
+    json_add_number(object, "length", attribute.size);
 
     uint64_t number = UINT64_MAX;
     if (attribute.format == ATTRIBUTE_ASCII || attribute.format == ATTRIBUTE_TEXT) {
         AUTO_FREE char *text = xmalloc(attribute.size + 1);
         attribute_text(attribute, text, attribute.size + 1);
-        output_add_text(object, "value", text);
+        json_add_text(object, "value", text);
     } else {
         standard_number(attribute, &number);
-        output_add_number(object, "value", number);
+        json_add_number(object, "value", number);
     }
     AUTO_BUF struct buf hex = {0};
     text_add_hex(&hex, attribute.value, attribute.size);
-    output_add_text(object, "hex", buf_text(&hex));
+    json_add_text(object, "hex", buf_text(&hex));
     return object;
 }
 
 static void print_json(const struct buf *list)
 {
     json_object *root = xcheck(json_object_new_object());
-    json_object *array = output_add_array(root, "attributes");
+    json_object *array = json_add_array(root, "attributes");
     struct attribute attribute;
     for (size_t offset = 0; attribute_next(list, &offset, &attribute);)
         json_object_array_add(array, attribute_json(list, attribute));
@@ -100,7 +100,7 @@ static int mam_run(const struct cli_args *args)
 {
     AUTO_BUF struct buf list = {0};
     if (attributes_fetch(args->operands[0], &list) < 0)
-        return cli_fail(args->operands[0]);
+        return error_report(args->operands[0]);
     if (cli_flag(args, "json"))
         print_json(&list);
     else

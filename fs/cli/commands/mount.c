@@ -18,8 +18,8 @@ static int mount_run(const struct cli_args *args)
             return cli_usage_error(args, "%s", error_text());
 
     enum daemon_mode mode = cli_flag(args, "foreground") ? DAEMON_FOREGROUND : DAEMON_BACKGROUND;
-    return shelf ? mounting_shelf(args->operands[0], &options, mode)
-                 : mounting_volume(args->operands[0], args->operands[1], &options, mode);
+    return shelf ? mount_shelf(args->operands[0], &options, mode)
+                 : mount_volume(args->operands[0], args->operands[1], &options, mode);
 }
 
 COMMAND(mount) = {

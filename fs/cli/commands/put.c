@@ -72,7 +72,7 @@ static void report(struct put *put, int result, const char *rest)
     if (result == -ECANCELED)
         error_set("interrupted; running the same command again %s the rest", rest);
     if (result < 0)
-        put->status = cli_fail(put->device);
+        put->status = error_report(put->device);
 }
 
 static int archive(const struct put *put, struct session *session, bool overwrite)
@@ -156,7 +156,7 @@ static int put_files(const struct cli_args *args, const struct path_list *list, 
                                             .buffer_mam = cli_flag(args, "buffer-mam")};
     struct session session;
     if (cartridge_open_for_writing(&session, put.device, options) < 0)
-        return cli_fail(put.device);
+        return error_report(put.device);
     struct volume_info info;
     volume_info(session.volume, &info);
     memcpy(put.uuid, info.uuid, sizeof put.uuid);
@@ -179,7 +179,7 @@ static int put_files(const struct cli_args *args, const struct path_list *list, 
     /* A list made from half a search would leave files out for good. */
     const char *remainder = cli_value(args, "remainder");
     if (chosen && (remainder || full || put.unverified) && save_remainder(&plan, to, remainder) < 0)
-        put.status = cli_fail(remainder ? remainder : "the list of the remainder");
+        put.status = error_report(remainder ? remainder : "the list of the remainder");
     return lost || plan.failures > 0 ? EXIT_FAILURE : put.status;
 }
 
@@ -191,9 +191,9 @@ static int put_run(const struct cli_args *args)
     if (args->operand_count < 2 && !from_list)
         return cli_usage_error(args, "name a SOURCE to archive, or give --from-list");
     if (from_list && path_list_load(&list, from_list) < 0)
-        return cli_fail(from_list);
+        return error_report(from_list);
     if (remainder && path_list_check_savable(remainder) < 0)
-        return cli_fail(remainder);
+        return error_report(remainder);
     return put_files(args, &list, to ? to : list.to);
 }
 

@@ -15,7 +15,7 @@ static int repair_run(const struct cli_args *args)
     struct session session;
     struct volume_info info;
     if (cartridge_open(&session, device, options) < 0)
-        return cli_fail(device);
+        return error_report(device);
     volume_info(session.volume, &info);
     progress_stage("Waiting for the drive");
     int result = session_close(&session);

@@ -49,9 +49,9 @@ static int sync_run(const struct cli_args *args)
     if (top)
         result = control_find(top, &mount);
     if (result < 0)
-        return cli_fail(path);
-    int status = mappings_flush(mount.directory) < 0 ? cli_fail(path) : EXIT_SUCCESS;
-    return control_call(top ? top : path, REQUEST_SYNC, NULL) < 0 ? cli_fail(path) : status;
+        return error_report(path);
+    int status = mappings_flush(mount.directory) < 0 ? error_report(path) : EXIT_SUCCESS;
+    return control_call(top ? top : path, REQUEST_SYNC, NULL) < 0 ? error_report(path) : status;
 }
 
 COMMAND(sync) = {

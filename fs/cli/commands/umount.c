@@ -9,7 +9,7 @@ static int umount_run(const struct cli_args *args)
     const char *path = args->operands[0];
     unsigned flags = (cli_flag(args, "eject") ? CONTROL_EJECT : 0) |
                      (cli_flag(args, "force") ? CONTROL_FORCE : 0);
-    return control_unmount(path, flags) < 0 ? cli_fail(path) : EXIT_SUCCESS;
+    return control_unmount(path, flags) < 0 ? error_report(path) : EXIT_SUCCESS;
 }
 
 COMMAND(umount) = {

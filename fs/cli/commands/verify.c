@@ -17,7 +17,7 @@ static void report_file(void *context, const char *path)
 {
     progress_end();
     if (context) {
-        output_add_text(output_add_object(context, NULL), "path", path);
+        json_add_text(json_add_object(context, NULL), "path", path);
     } else {
         output_name(path);
         putchar('\n');
@@ -86,13 +86,13 @@ static void print_json(const struct cartridge *cartridge, const struct verdict *
 {
     const struct volume_damage *damage = &verdict->damage;
     json_object *report = xcheck(json_object_new_object());
-    output_add_bool(report, "ok", is_whole(verdict));
-    output_add_bool(report, "whole_tape", !cartridge->mounted);
-    output_add_number(report, "bytes_read", damage->bytes_read);
+    json_add_bool(report, "ok", is_whole(verdict));
+    json_add_bool(report, "whole_tape", !cartridge->mounted);
+    json_add_number(report, "bytes_read", damage->bytes_read);
     json_object_object_add(report, "damaged_files", json_object_get(damage->context));
-    output_add_number(report, "other_damage", damage->other);
+    json_add_number(report, "other_damage", damage->other);
     if (*verdict->incomplete)
-        output_add_text(report, "incomplete", verdict->incomplete);
+        json_add_text(report, "incomplete", verdict->incomplete);
     if (json_object_array_length(verdict->cut_short) > 0)
         json_object_object_add(report, "cut_short_files", json_object_get(verdict->cut_short));
     output_json(report);
@@ -120,7 +120,7 @@ static int verify_run(const struct cli_args *args)
     if (cartridge_open_for_reading(
             &cartridge, device, (struct session_options){.key_file = cli_value(args, "key-file")}) <
         0)
-        return cli_fail(device);
+        return error_report(device);
 
     json_object *files = cli_flag(args, "json") ? xcheck(json_object_new_array()) : NULL;
     struct verdict verdict = {.device = device,
@@ -133,7 +133,7 @@ static int verify_run(const struct cli_args *args)
 
     bool whole = result == 0 && is_whole(&verdict);
     if (result < 0) {
-        cli_fail(device);
+        error_report(device);
     } else {
         if (files)
             print_json(&cartridge, &verdict);

@@ -9,7 +9,7 @@ enum { MOST_NAMED = 20 };
 void replaced_fingerprint(const struct replaced *replaced, uint64_t node, struct buf *out)
 {
     struct stat st;
-    uint8_t hash[VOLUME_HASH_SIZE] = {0};
+    uint8_t hash[FORMAT_HASH_SIZE] = {0};
     if (volume_stat(replaced->volume, node, &st) < 0 ||
         (S_ISREG(st.st_mode) && volume_file_hash(replaced->volume, node, hash) < 0) ||
         (S_ISLNK(st.st_mode) && volume_readlink(replaced->volume, node, out) < 0))

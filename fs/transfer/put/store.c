@@ -117,7 +117,7 @@ static int check_room(struct store *store, const struct item *item, const struct
     if (has_room(store, cost))
         return 0;
     /* What waits in memory is charged high, and only a flush tells its true cost. */
-    int result = volume_fsync(store->volume, VOLUME_ROOT);
+    int result = volume_fsync(store->volume, FORMAT_ROOT);
     return store_changed(store, result == 0 && !has_room(store, cost) ? -ENOSPC : result);
 }
 
@@ -291,7 +291,7 @@ int store_make_path(struct store *store, const char *path, uint64_t *node)
 {
     const struct volume_new what = {.mode = S_IFDIR | 0755, .uid = geteuid(), .gid = getegid()};
     AUTO_FREE char *names = xstrdup(path);
-    *node = VOLUME_ROOT;
+    *node = FORMAT_ROOT;
     for (char *rest = names, *name; (name = strsep(&rest, "/"));) {
         struct stat st;
         int result = volume_lookup(store->volume, *node, *name ? name : ".", &st);

@@ -51,7 +51,7 @@ bool doubt_knows_of_use(const struct volume *volume)
            witnesses[1].knows.reach || (state_has_anchor(volume) && volume->mam.anchor.in_use);
 }
 
-static const struct volume_generation *find_generation(const struct ledger *ledger, uint64_t number)
+static const struct generation *find_generation(const struct ledger *ledger, uint64_t number)
 {
     for (size_t i = ledger->generation_count; i-- > 0;)
         if (ledger->generations[i].generation == number)
@@ -60,7 +60,7 @@ static const struct volume_generation *find_generation(const struct ledger *ledg
 }
 
 /* Only the newest index and those that it names have their checksums at hand. */
-static bool is_same_generation(const struct volume *volume, const struct volume_generation *own,
+static bool is_same_generation(const struct volume *volume, const struct generation *own,
                                const struct volume_witness *known)
 {
     const struct mam_index named[] = {volume->newest, volume->heading.previous, volume->base};
@@ -72,7 +72,7 @@ static bool is_same_generation(const struct volume *volume, const struct volume_
 }
 
 /* How far the changes after a generation go: to the next index, or as far as the replay got. */
-static uint64_t reach_after(const struct ledger *ledger, const struct volume_generation *generation,
+static uint64_t reach_after(const struct ledger *ledger, const struct generation *generation,
                             const struct tail *tail)
 {
     bool is_last = generation + 1 == ledger->generations + ledger->generation_count;
@@ -85,7 +85,7 @@ static struct doubt hear(struct volume *volume, const struct tail *tail,
     const struct volume_witness *known = &witness->knows;
     if (!known->generation)
         return (struct doubt){0};
-    const struct volume_generation *own = find_generation(&volume->ledger, known->generation);
+    const struct generation *own = find_generation(&volume->ledger, known->generation);
     /* Its index was damaged, or its loss was accepted on another host. */
     volume->findings.shrunk |= !own;
     if (own && !is_same_generation(volume, own, known))
@@ -159,7 +159,7 @@ struct doubt doubt_assess(struct volume *volume, const struct tail *tail)
     return doubt;
 }
 
-/* An original that opened from the stash can know files whose members the copy could not get. */
+/* An original that opened from an index copy can know files whose members the pass missed. */
 struct doubt doubt_of_copy(const struct volume *copy, struct volume *original)
 {
     LOCK_SCOPE(&original->lock);

@@ -14,6 +14,7 @@
 #include "fs/volume/load/index_search.h"
 #include "fs/volume/write/changes.h"
 #include "fs/volume/write/commit.h"
+#include "fs/volume/write/mam_update.h"
 #include "fs/volume/write/records.h"
 
 static void fall_back_to_reading(struct volume *volume, const char *reason)
@@ -197,8 +198,8 @@ static void note_clean_end(struct volume *volume)
     bool wrong = anchor->in_use || anchor->newest.checksum != volume->newest.checksum ||
                  !state_has_anchor(volume) || volume->mam.freshness == MAM_STALE;
     if (volume->read_only || (!left_in_use && !volume->options.repair)) {
-        stash_vouch(volume);
-    } else if (commit_mam(volume) && wrong && volume->options.repair) {
+        index_copies_vouch(volume);
+    } else if (mam_update(volume) && wrong && volume->options.repair) {
         notice("the cartridge's memory did not match the tape, and has been rewritten");
         volume->recovered = true;
     }
@@ -269,7 +270,7 @@ int open_conclude(struct volume *volume, int rc, struct volume **out)
         volume->compress = compress == VOLUME_COMPRESS_AS_LABEL ? volume->label.compress
                                                                 : compress == VOLUME_COMPRESS_LZ4;
         drive_watch_health(volume->drive, &volume->health);
-        rc = worker_start(volume);
+        rc = drive_thread_start(volume);
     }
     if (rc)
         volume_close(volume);

@@ -5,7 +5,7 @@
 
 #include "fs/format/member_scan.h"
 #include "fs/format/tape_identify.h"
-#include "fs/tree/statements_replay.h"
+#include "fs/tree/statements.h"
 #include "fs/volume/index.h"
 #include "fs/volume/write/space.h"
 

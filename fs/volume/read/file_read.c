@@ -2,7 +2,6 @@
 #include <string.h>
 
 #include "fs/tree/file_hash.h"
-#include "fs/volume/lookup.h"
 #include "fs/volume/read/piece_fetch.h"
 #include "fs/volume/write/buffer.h"
 #include "fs/volume/write/in_flight.h"
@@ -39,7 +38,7 @@ static void ask_ahead(struct volume *volume, const struct content *content, uint
         return;
     const struct extent *next = content_span(content, here.end).extent;
     if (next)
-        reader_expect(volume, &next->piece);
+        piece_expect(volume, &next->piece);
 }
 
 /* The span's bytes from `offset` on, if memory may be the only place that has them; else NULL. */
@@ -58,7 +57,7 @@ static int plan_read(struct volume *volume, uint64_t id, uint64_t offset, size_t
 {
     LOCK_SCOPE(&volume->lock);
     struct node *file;
-    int rc = browse_file(volume, id, &file);
+    int rc = state_file(volume, id, &file);
     if (rc)
         return rc;
     reading->size = min_u64(size, minus_u64(content_size(file->content), offset));
@@ -149,7 +148,7 @@ int volume_read(struct volume *volume, uint64_t node, uint64_t offset, size_t si
     for (size_t i = 0; i < reading.count && !rc; i++) {
         const struct want *want = &reading.wants[i];
         struct loaded *loaded;
-        rc = reader_get(volume, &want->piece, &loaded);
+        rc = piece_fetch(volume, &want->piece, &loaded);
         if (rc)
             return complain(volume, node, rc);
         if (!reading.copy)
@@ -179,7 +178,7 @@ int volume_next_extent(struct volume *volume, uint64_t node, uint64_t offset,
 {
     LOCK_SCOPE(&volume->lock);
     struct node *file;
-    int rc = browse_file(volume, node, &file);
+    int rc = state_file(volume, node, &file);
     if (rc)
         return rc;
     while (offset < content_size(file->content)) {
@@ -200,7 +199,7 @@ int volume_next_extent(struct volume *volume, uint64_t node, uint64_t offset,
     return fail(-ENXIO, "no data follows");
 }
 
-int volume_file_hash(struct volume *volume, uint64_t node, uint8_t hash[VOLUME_HASH_SIZE])
+int volume_file_hash(struct volume *volume, uint64_t node, uint8_t hash[FORMAT_HASH_SIZE])
 {
     LOCK_SCOPE(&volume->lock);
     struct node *found;
@@ -212,7 +211,7 @@ int volume_file_hash(struct volume *volume, uint64_t node, uint8_t hash[VOLUME_H
         if (hash_of_draft(content->draft, hash))
             return 0;
     } else if (content && content->has_hash) {
-        memcpy(hash, content->hash, VOLUME_HASH_SIZE);
+        memcpy(hash, content->hash, FORMAT_HASH_SIZE);
         return 0;
     } else if (S_ISREG(found->mode) && content_size(content) == 0) {
         hash_of_nothing(hash);

@@ -268,19 +268,19 @@ static int plan(struct volume *volume, const struct piece *piece, struct fetch *
     return 0;
 }
 
-int reader_get(struct volume *volume, const struct piece *piece, struct loaded **out)
+int piece_fetch(struct volume *volume, const struct piece *piece, struct loaded **out)
 {
     struct fetch fetch = {0};
     pthread_mutex_lock(&volume->lock);
     int rc = plan(volume, piece, &fetch);
     pthread_mutex_unlock(&volume->lock);
     if (!rc && load(volume, &fetch) != 0)
-        rc = worker_run(volume, WORKER_MOVES, load_from_tape, &fetch);
+        rc = drive_thread_run(volume, JOB_MOVES, load_from_tape, &fetch);
     *out = rc ? NULL : fetch.loaded;
     return rc && rc != -EBADMSG ? -EIO : rc;
 }
 
-void reader_expect(struct volume *volume, const struct piece *piece)
+void piece_expect(struct volume *volume, const struct piece *piece)
 {
     struct fetcher *fetcher = &volume->fetcher;
     if (!piece_equal(piece, &fetcher->last_ahead)) {
@@ -289,7 +289,7 @@ void reader_expect(struct volume *volume, const struct piece *piece)
     }
 }
 
-bool reader_read_ahead(struct volume *volume)
+bool piece_fetch_ahead(struct volume *volume)
 {
     struct piece piece = volume->fetcher.ahead;
     struct fetch fetch;

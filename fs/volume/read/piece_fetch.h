@@ -8,9 +8,9 @@
  * Without the lock: returns the piece for the caller to cache_release(), waiting for the tape if
  * need be. Fails with -EBADMSG if the tape is to blame, and otherwise with -EIO.
  */
-int reader_get(struct volume *volume, const struct piece *piece, struct loaded **out) MUST_CHECK;
+int piece_fetch(struct volume *volume, const struct piece *piece, struct loaded **out) MUST_CHECK;
 
 /* With the lock held: a reader will want this piece next. */
-void reader_expect(struct volume *volume, const struct piece *piece);
+void piece_expect(struct volume *volume, const struct piece *piece);
 /* On the drive thread, with the lock held: fetches that piece. False if there is nothing to do. */
-bool reader_read_ahead(struct volume *volume);
+bool piece_fetch_ahead(struct volume *volume);

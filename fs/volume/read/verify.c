@@ -164,7 +164,7 @@ static void weigh_files(struct pass *pass)
 static bool reads_well(struct volume *volume, const struct piece *piece)
 {
     struct loaded *loaded;
-    if (reader_get(volume, piece, &loaded) != 0)
+    if (piece_fetch(volume, piece, &loaded) != 0)
         return false;
     LOCK_SCOPE(&volume->lock);
     cache_release(volume->cache, loaded);
@@ -206,7 +206,7 @@ int verify_pass(struct volume *volume, const struct volume_progress *progress,
                         .damage = damage,
                         .expected = info.used};
     damage->bytes_read = damage->files = damage->other = 0;
-    int rc = worker_run(volume, WORKER_MOVES, read_tape, &pass);
+    int rc = drive_thread_run(volume, JOB_MOVES, read_tape, &pass);
     if (!rc) {
         weigh_files(&pass);
         name_damaged_files(&pass);

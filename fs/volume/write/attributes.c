@@ -1,4 +1,4 @@
-/* The parts of files.h that handle modes, owners, times and xattrs. */
+/* The parts of files.h that change modes, owners, times and xattrs. */
 #include <string.h>
 #include <sys/xattr.h>
 
@@ -41,7 +41,7 @@ int volume_setattr(struct volume *volume, uint64_t node, unsigned fields, struct
 
     LOCK_SCOPE(&volume->lock);
     struct node *found;
-    int rc = fields & VOLUME_SET_SIZE ? write_truncate(volume, node, (uint64_t)st->st_size, &found)
+    int rc = fields & VOLUME_SET_SIZE ? file_truncate(volume, node, (uint64_t)st->st_size, &found)
                                       : begin_change(volume, node, 0, SPACE_TO_TIDY, &found);
     if (rc)
         return rc;
@@ -106,28 +106,4 @@ int volume_removexattr(struct volume *volume, uint64_t node, const char *name)
     node_remove_xattr(found, name);
     end_change(volume, found);
     return 0;
-}
-
-int volume_getxattr(struct volume *volume, uint64_t node, const char *name, struct buf *out)
-{
-    LOCK_SCOPE(&volume->lock);
-    struct node *found;
-    int rc = state_node(volume, node, &found);
-    if (rc)
-        return rc;
-    const struct xattr *xattr = node_xattr(found, name);
-    if (!xattr)
-        return no_such_xattr();
-    buf_add(out, xattr->value, xattr->size);
-    return 0;
-}
-
-int volume_listxattr(struct volume *volume, uint64_t node, struct buf *out)
-{
-    LOCK_SCOPE(&volume->lock);
-    struct node *found;
-    int rc = state_node(volume, node, &found);
-    for (const struct xattr *xattr = rc ? NULL : found->xattrs; xattr; xattr = xattr->next)
-        buf_add_string(out, xattr->name);
-    return rc;
 }

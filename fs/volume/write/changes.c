@@ -131,7 +131,7 @@ static void state_folders_above(struct volume *volume, struct buf *out, const st
 {
     for (struct node *above = link->parent; !(above->flags & NODE_PUBLISHED);
          above = above->links->parent) {
-        describe_node(out, above);
+        statement_add_node(out, above);
         mark_stated(volume, above);
     }
 }
@@ -146,8 +146,8 @@ void changes_link(struct volume *volume, struct node *node)
     }
     changes_attributes(volume, node);
     state_folders_above(volume, &volume->changes.links, node->links);
-    describe_choice(&volume->changes.links, node);
-    describe_link(&volume->changes.links, node->links);
+    statement_add_choice(&volume->changes.links, node);
+    statement_add_link(&volume->changes.links, node->links);
 }
 
 /* Like a removal, this waits for a commit, unless the node is stated sooner. */
@@ -165,9 +165,9 @@ void changes_state_node(struct volume *volume, struct buf *out, struct node *nod
     for (const struct link *link = node->links; link; link = link->next)
         state_folders_above(volume, out, link);
     if (node->flags & NODE_RESTATE)
-        describe_node_fully(out, node);
+        statement_add_node_fully(out, node);
     else
-        describe_node(out, node);
+        statement_add_node(out, node);
     mark_stated(volume, node);
 }
 
@@ -175,7 +175,7 @@ static void state_flagged(struct volume *volume, struct buf *out, struct ids *id
 {
     for (size_t i = 0; i < ids->count; i++) {
         struct node *node = tree_node(&volume->ledger.tree, ids->items[i]);
-        if (node && node->flags & flag && describe_possible(node))
+        if (node && node->flags & flag && statement_is_possible(node))
             changes_state_node(volume, out, node);
         else if (node)
             node->flags &= ~flag;
@@ -211,13 +211,13 @@ void changes_state_step(struct volume *volume, struct buf *out, struct node *nod
     if (node->links && (seal || !(node->flags & NODE_PUBLISHED)))
         changes_state_node(volume, out, node);
     else if (node->links)
-        describe_choice(out, node);
+        statement_add_choice(out, node);
     if (node->links && !always_empty) {
-        describe_step(out, cut);
+        statement_add_step(out, cut);
         if (extent)
-            describe_piece(out, extent->offset);
+            statement_add_piece(out, extent->offset);
         if (seal)
-            describe_seal(out, content);
+            statement_add_seal(out, content);
         content->steps++;
     }
     ledger_mark_since_base(&volume->ledger, node);
@@ -236,9 +236,9 @@ void changes_state_all(struct volume *volume, struct buf *out)
     }
     state_flagged(volume, out, &changes->changed, NODE_CHANGED);
     for (size_t i = 0; i < changes->removed.count; i++)
-        describe_removal(out, changes->removed.items[i]);
+        statement_add_removal(out, changes->removed.items[i]);
     changes->removed.count = 0;
     if (changes->incomplete)
-        describe_incomplete(out, &volume->ledger);
+        statement_add_incomplete(out, &volume->ledger);
     changes->incomplete = false;
 }

@@ -3,7 +3,6 @@
 #include <inttypes.h>
 #include <malloc.h>
 #include <stdio.h>
-#include <string.h>
 
 #include "fs/volume/drive_thread.h"
 #include "fs/volume/index.h"
@@ -83,7 +82,7 @@ static int drain(struct volume *volume)
         AUTO_IDS struct ids ids = waiting_nodes(volume);
         for (size_t i = 0; i < ids.count && rc >= 0; i++)
             do
-                rc = writer_put(volume, ids.items[i]);
+                rc = member_write(volume, ids.items[i]);
             while (rc > 0);
     }
     return rc;
@@ -114,7 +113,7 @@ static void take_snapshot(struct volume *volume, const struct commit *commit,
     if (snapshot->has_index) {
         index_make(volume, commit->depth == COMMIT_FINISH ? INDEX_LAST : INDEX_INTERIM,
                    &snapshot->heading, &snapshot->index);
-        listing_make(volume, &snapshot->listing);
+        mam_update_list(volume, &snapshot->listing);
         space_charge_bytes(volume->space, snapshot->index.size);
         volume->indexing = true;
         changes->unindexed = false;
@@ -141,52 +140,13 @@ static int write_index(struct volume *volume, const struct snapshot *snapshot)
         rc = records_flush(volume);
     if (rc)
         return rc;
-    stash_save(volume, written.checksum, index);
+    index_copies_save(volume, written.checksum, index);
     pthread_mutex_lock(&volume->lock);
     index_adopt(volume, &snapshot->heading, written);
     volume->indexing = false;
     pthread_mutex_unlock(&volume->lock);
-    stash_prune(volume);
+    index_copies_prune(volume);
     return 0;
-}
-
-static bool store_mam(struct volume *volume, const struct mam_listing *listing, bool in_use)
-{
-    const struct heading *heading = &volume->heading;
-    struct volume_info info;
-    volume_info(volume, &info);
-    struct mam_anchor anchor = {.newest = volume->newest,
-                                .base = heading->base,
-                                .end_block = appender_status(volume->appender).at.start,
-                                .files = heading->files,
-                                .bytes = heading->bytes,
-                                .written = heading->written,
-                                .in_use = in_use,
-                                .incomplete = *info.incomplete,
-                                .encrypted = volume->label.encrypted};
-    memcpy(anchor.uuid, volume->label.uuid, sizeof anchor.uuid);
-    int rc = appender_confirm_cartridge(volume->appender);
-    if (!rc)
-        rc = mam_store(volume->drive, &anchor, volume->label.text, volume->label.barcode, listing);
-    if (rc && rc != -EOPNOTSUPP)
-        notice("the cartridge's memory was not updated (%s); the tape has everything",
-               error_text());
-    if (!in_use) {
-        appender_note_unmarked(volume->appender);
-        stash_vouch(volume);
-    }
-    return rc == 0;
-}
-
-bool commit_mam(struct volume *volume)
-{
-    struct mam_listing listing;
-    pthread_mutex_lock(&volume->lock);
-    listing_make(volume, &listing);
-    pthread_mutex_unlock(&volume->lock);
-    bool stored = store_mam(volume, &listing, false);
-    mam_listing_free(&listing);
-    return stored;
 }
 
 static int write_snapshot(struct volume *volume, const struct commit *commit,
@@ -202,11 +162,11 @@ static int write_snapshot(struct volume *volume, const struct commit *commit,
     if (rc)
         return rc;
 
-    store_mam(volume, &snapshot->listing, commit->depth != COMMIT_FINISH);
+    mam_update_with(volume, &snapshot->listing, commit->depth != COMMIT_FINISH);
     if (commit->depth == COMMIT_CHECKPOINT) {
         drive_watch_health(volume->drive, &volume->health);
         malloc_trim(0);
-        if (volume->options.has_news && volume->worker.running)
+        if (volume->options.has_news && volume->thread.running)
             volume->options.has_news(volume->options.context);
     }
     return 0;
@@ -220,7 +180,7 @@ int commit_now(struct volume *volume, struct commit commit)
         return 0;
     if (!close_gate(volume, &commit)) {
         if (commit.depth == COMMIT_FINISH && appender_status(volume->appender).marked)
-            commit_mam(volume);
+            mam_update(volume);
         return 0;
     }
 
@@ -251,68 +211,5 @@ static int commit_job(struct volume *volume, void *commit)
 
 int commit_request(struct volume *volume, struct commit commit)
 {
-    return worker_run(volume, WORKER_STAYS, commit_job, &commit);
-}
-
-int volume_sync(struct volume *volume)
-{
-    return commit_request(volume, (struct commit){COMMIT_CHECKPOINT, SEAL_ALL, 0});
-}
-
-int volume_checkpoint(struct volume *volume)
-{
-    return commit_request(volume, (struct commit){.depth = COMMIT_CHECKPOINT});
-}
-
-int volume_fsync(struct volume *volume, uint64_t node)
-{
-    struct stat st;
-    int rc = volume_stat(volume, node, &st);
-    if (rc)
-        return rc;
-    /* Syncing a folder is how programs save the files in it that they have finished with.
-     */
-    return commit_request(
-        volume,
-        (struct commit){COMMIT_FLUSH, S_ISDIR(st.st_mode) ? SEAL_FLUSHED : SEAL_NONE, node});
-}
-
-void volume_set_incomplete(struct volume *volume, const char *reason)
-{
-    LOCK_SCOPE(&volume->lock);
-    if (strcmp(reason, volume->ledger.incomplete) != 0)
-        changes_incomplete(volume, reason);
-}
-
-int volume_commit_last(struct volume *volume)
-{
-    return commit_request(volume, (struct commit){COMMIT_FINISH, SEAL_FLUSHED, 0});
-}
-
-void volume_eject_at_finish(struct volume *volume)
-{
-    LOCK_SCOPE(&volume->lock);
-    volume->eject = true;
-}
-
-int volume_finish(struct volume *volume)
-{
-    if (!volume->drive)
-        return state_check(volume);
-    int rc = volume_commit_last(volume);
-    worker_stop(volume);
-    drive_watch_health(volume->drive, &volume->health);
-    bool eject = volume->eject && !rc;
-    int released = drive_release(volume->drive, eject);
-    char reason[ERROR_TEXT_SIZE];
-    snprintf(reason, sizeof reason, "%s", error_text());
-    drive_close(volume->drive);
-    volume->drive = NULL;
-    if (rc)
-        return state_check(volume);
-    if (released && eject)
-        return fail(released, "everything is on tape, but it was not ejected: %s", reason);
-    if (released)
-        notice("the drive was not released cleanly: %s", reason);
-    return 0;
+    return drive_thread_run(volume, JOB_STAYS, commit_job, &commit);
 }

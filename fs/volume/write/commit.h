@@ -18,6 +18,3 @@ struct commit {
 /* On the drive thread; on any other. Both fail only as state_fail() does. */
 int commit_now(struct volume *volume, struct commit commit) MUST_CHECK;
 int commit_request(struct volume *volume, struct commit commit) MUST_CHECK;
-
-/* On the drive thread: writes MAM for the newest index, the last record. False if it cannot. */
-bool commit_mam(struct volume *volume);

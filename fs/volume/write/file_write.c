@@ -5,14 +5,13 @@
 
 #include "fs/tree/file_hash.h"
 #include "fs/volume/drive_thread.h"
-#include "fs/volume/lookup.h"
 #include "fs/volume/write/buffer.h"
 #include "fs/volume/write/changes.h"
 #include "fs/volume/write/in_flight.h"
 #include "fs/volume/write/member_write.h"
 #include "fs/volume/write/schedule.h"
 
-void write_add_writer(struct volume *volume, struct node *file)
+void file_add_writer(struct volume *volume, struct node *file)
 {
     struct draft *draft = node_need_draft(file);
     if (draft->writers++ == 0)
@@ -25,9 +24,9 @@ int volume_open_writer(struct volume *volume, uint64_t node)
     struct node *file;
     int rc = state_check_writable(volume);
     if (!rc)
-        rc = browse_file(volume, node, &file);
+        rc = state_file(volume, node, &file);
     if (!rc)
-        write_add_writer(volume, file);
+        file_add_writer(volume, file);
     return rc;
 }
 
@@ -94,9 +93,9 @@ static bool meets_frozen(const struct draft *draft, uint64_t offset, size_t size
     return frozen && offset < extent_end(frozen) && offset + size > frozen->offset;
 }
 
-static int put_job(struct volume *volume, void *id)
+static int write_job(struct volume *volume, void *id)
 {
-    return writer_put(volume, *(const uint64_t *)id);
+    return member_write(volume, *(const uint64_t *)id);
 }
 
 /* What was closed is whole, and what a new writer makes of it may never be: they must not mix. */
@@ -107,10 +106,10 @@ static bool must_go_out_first(const struct draft *draft)
 }
 
 /* Drops the lock. */
-static int put_next_member(struct volume *volume, uint64_t id)
+static int write_next_member(struct volume *volume, uint64_t id)
 {
     pthread_mutex_unlock(&volume->lock);
-    int rc = worker_run(volume, WORKER_STAYS, put_job, &id);
+    int rc = drive_thread_run(volume, JOB_STAYS, write_job, &id);
     pthread_mutex_lock(&volume->lock);
     return rc < 0 ? rc : 0;
 }
@@ -129,7 +128,7 @@ static int await_room(struct volume *volume, uint64_t id, uint64_t offset, size_
         if (draft->denied)
             return space_refuse(volume->space);
         if (must_go_out_first(draft)) {
-            rc = put_next_member(volume, id);
+            rc = write_next_member(volume, id);
             if (rc)
                 return rc;
             continue;
@@ -240,19 +239,19 @@ static void forgive_refusals(struct volume *volume, struct node *file, uint64_t 
         draft->denied = false;
 }
 
-int write_truncate(struct volume *volume, uint64_t id, uint64_t size, struct node **file)
+int file_truncate(struct volume *volume, uint64_t id, uint64_t size, struct node **file)
 {
     for (;;) {
         int rc = changes_admit(volume, 0, size ? SPACE_TO_TIDY : SPACE_TO_REMOVE);
         if (!rc)
-            rc = browse_file(volume, id, file);
+            rc = state_file(volume, id, file);
         if (!rc && size == content_size((*file)->content))
             forgive_refusals(volume, *file, size);
         if (rc || size == content_size((*file)->content))
             return rc;
         const struct draft *draft = node_draft(*file);
         if (must_go_out_first(draft))
-            rc = put_next_member(volume, id);
+            rc = write_next_member(volume, id);
         else if (draft && draft->frozen)
             state_wait(volume);
         else

@@ -3,8 +3,7 @@
 
 #include "fs/volume/state.h"
 
-void write_add_writer(struct volume *volume, struct node *file);
+void file_add_writer(struct volume *volume, struct node *file);
 
 /* Sets the size, and *file. It may drop the lock before it finds the file. */
-int write_truncate(struct volume *volume, uint64_t id, uint64_t size, struct node **file)
-    MUST_CHECK;
+int file_truncate(struct volume *volume, uint64_t id, uint64_t size, struct node **file) MUST_CHECK;

@@ -2,6 +2,9 @@
 
 #include <string.h>
 
+#include "fs/volume/index_copies.h"
+#include "fs/volume/write/appender.h"
+
 enum { FILES_BELOW, BYTES_BELOW }; /* in a folder's scratch */
 
 static uint64_t sealed_size(const struct node *node)
@@ -50,7 +53,7 @@ static struct mam_entry entry_of(const struct volume *volume, const struct node 
     return entry;
 }
 
-void listing_make(struct volume *volume, struct mam_listing *listing)
+void mam_update_list(struct volume *volume, struct mam_listing *listing)
 {
     struct tree *tree = &volume->ledger.tree;
     size_t most = min_u64(tree->files + tree->folders + 1, MAM_LISTING_MAX);
@@ -77,4 +80,43 @@ void listing_make(struct volume *volume, struct mam_listing *listing)
         }
     }
     *listing = (struct mam_listing){entries, count};
+}
+
+bool mam_update_with(struct volume *volume, const struct mam_listing *listing, bool in_use)
+{
+    const struct heading *heading = &volume->heading;
+    struct volume_info info;
+    volume_info(volume, &info);
+    struct mam_anchor anchor = {.newest = volume->newest,
+                                .base = heading->base,
+                                .end_block = appender_status(volume->appender).at.start,
+                                .files = heading->files,
+                                .bytes = heading->bytes,
+                                .written = heading->written,
+                                .in_use = in_use,
+                                .incomplete = *info.incomplete,
+                                .encrypted = volume->label.encrypted};
+    memcpy(anchor.uuid, volume->label.uuid, sizeof anchor.uuid);
+    int rc = appender_confirm_cartridge(volume->appender);
+    if (!rc)
+        rc = mam_store(volume->drive, &anchor, volume->label.text, volume->label.barcode, listing);
+    if (rc && rc != -EOPNOTSUPP)
+        notice("the cartridge's memory was not updated (%s); the tape has everything",
+               error_text());
+    if (!in_use) {
+        appender_note_unmarked(volume->appender);
+        index_copies_vouch(volume);
+    }
+    return rc == 0;
+}
+
+bool mam_update(struct volume *volume)
+{
+    struct mam_listing listing;
+    pthread_mutex_lock(&volume->lock);
+    mam_update_list(volume, &listing);
+    pthread_mutex_unlock(&volume->lock);
+    bool stored = mam_update_with(volume, &listing, false);
+    mam_listing_free(&listing);
+    return stored;
 }

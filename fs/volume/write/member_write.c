@@ -10,7 +10,7 @@
 #include "tape/base/checksum.h"
 
 /* One member on its way to the drive. */
-struct put {
+struct member {
     struct node *node; /* held */
     struct extent *chunk;
     struct extent extent; /* the chunk as it will be on tape */
@@ -44,40 +44,40 @@ static struct node *hold_node(struct volume *volume, uint64_t id, uint64_t *owne
 }
 
 /* Without the lock, as the chunk is frozen. */
-static void encode(struct volume *volume, struct put *put)
+static void encode(struct volume *volume, struct member *member)
 {
-    const struct extent *chunk = put->chunk;
+    const struct extent *chunk = member->chunk;
     struct buf *frame = &volume->frame;
     bool compressed = volume->compress && frame_compress(chunk->data, chunk->length, frame);
-    put->data = compressed ? frame->data : chunk->data;
-    put->extent = (struct extent){.offset = chunk->offset, .length = chunk->length};
-    put->extent.piece =
+    member->data = compressed ? frame->data : chunk->data;
+    member->extent = (struct extent){.offset = chunk->offset, .length = chunk->length};
+    member->extent.piece =
         (struct piece){.sum = XXH3_64bits(chunk->data, chunk->length),
                        .stored = (uint32_t)(compressed ? frame->size : chunk->length),
                        .raw = (uint32_t)chunk->length};
 }
 
 /* The piece's place is known only now that its headers are, so the file learns it last. */
-static void place_extent(struct volume *volume, const struct put *put)
+static void place_extent(struct volume *volume, const struct member *member)
 {
-    struct content *content = put->node->content;
+    struct content *content = member->node->content;
     bool in_draft = content->draft && content->draft->logged;
     struct extent_map *map = in_draft ? &content->draft->extents : &content->extents;
-    extent_after(map, put->extent.offset)->piece = put->extent.piece;
+    extent_after(map, member->extent.offset)->piece = member->extent.piece;
     volume->packing.has_pieces = true;
-    volume->ledger.payload += put->extent.piece.stored;
+    volume->ledger.payload += member->extent.piece.stored;
 }
 
 /* With the lock held: from here on, the tree has the member as being on tape. */
-static void publish(struct volume *volume, struct put *put)
+static void publish(struct volume *volume, struct member *member)
 {
-    struct node *node = put->node;
-    struct extent *extent = put->chunk ? &put->extent : NULL;
+    struct node *node = member->node;
+    struct extent *extent = member->chunk ? &member->extent : NULL;
     AUTO_BUF struct buf statements = {0};
     changes_state_moves(volume, &statements);
-    if (put->chunk) {
+    if (member->chunk) {
         node_draft(node)->frozen = NULL;
-        buffer_detach(node_draft(node), put->chunk);
+        buffer_detach(node_draft(node), member->chunk);
         pthread_cond_broadcast(&volume->progress);
     }
     if (node_draft(node)) {
@@ -86,65 +86,66 @@ static void publish(struct volume *volume, struct put *put)
         changes_state_node(volume, &statements, node);
         node->flags &= ~NODE_QUEUED;
     }
-    member_add_node(volume, &put->headers, &statements, node, extent);
+    member_add_node(volume, &member->headers, &statements, node, extent);
     if (extent)
-        place_extent(volume, put);
+        place_extent(volume, member);
 
-    const struct piece *piece = &put->extent.piece;
-    uint64_t size = put->headers.size + round_up(piece->stored, TAR_BLOCK);
-    put->has_links = S_ISREG(node->mode) && node->link_count > 1 && piece->stored == piece->raw &&
-                     member_is_whole(node, extent);
+    const struct piece *piece = &member->extent.piece;
+    uint64_t size = member->headers.size + round_up(piece->stored, TAR_BLOCK);
+    member->has_links = S_ISREG(node->mode) && node->link_count > 1 &&
+                        piece->stored == piece->raw && member_is_whole(node, extent);
     records_note_length(volume, size);
     flight_board(volume, node, NEWS_OF_CONTENT);
     flight_depart(volume, size);
 }
 
-static int put_links(struct volume *volume, struct put *put)
+static int write_links(struct volume *volume, struct member *member)
 {
-    buf_resize(&put->headers, 0);
+    buf_resize(&member->headers, 0);
     pthread_mutex_lock(&volume->lock);
-    member_add_links(volume, &put->headers, put->node);
-    records_note_length(volume, put->headers.size);
+    member_add_links(volume, &member->headers, member->node);
+    records_note_length(volume, member->headers.size);
     pthread_mutex_unlock(&volume->lock);
-    return put->headers.size ? records_add_member(volume, &put->headers, NULL, 0) : 0;
+    return member->headers.size ? records_add_member(volume, &member->headers, NULL, 0) : 0;
 }
 
-static int put_member(struct volume *volume, struct put *put)
+static int write_member(struct volume *volume, struct member *member)
 {
     pthread_mutex_lock(&volume->lock);
-    bool needed = needs_member(put->node);
-    if (needed && node_draft(put->node))
-        put->chunk = buffer_freeze(volume->buffer, node_draft(put->node));
-    if (put->chunk) {
+    bool needed = needs_member(member->node);
+    if (needed && node_draft(member->node))
+        member->chunk = buffer_freeze(volume->buffer, node_draft(member->node));
+    if (member->chunk) {
         pthread_mutex_unlock(&volume->lock);
-        encode(volume, put);
+        encode(volume, member);
         pthread_mutex_lock(&volume->lock);
     }
     if (needed)
-        publish(volume, put);
+        publish(volume, member);
     pthread_mutex_unlock(&volume->lock);
 
-    int rc =
-        needed ? records_add_member(volume, &put->headers, put->data, put->extent.piece.stored) : 0;
-    return !rc && put->has_links ? put_links(volume, put) : rc;
+    int rc = needed ? records_add_member(volume, &member->headers, member->data,
+                                         member->extent.piece.stored)
+                    : 0;
+    return !rc && member->has_links ? write_links(volume, member) : rc;
 }
 
-int writer_put(struct volume *volume, uint64_t id)
+int member_write(struct volume *volume, uint64_t id)
 {
     uint64_t owner;
-    struct put put = {.node = hold_node(volume, id, &owner)};
-    if (!put.node)
+    struct member member = {.node = hold_node(volume, id, &owner)};
+    if (!member.node)
         return 0;
     int rc = records_choose(volume, owner);
     if (!rc)
-        rc = put_member(volume, &put);
-    buf_free(&put.headers);
+        rc = write_member(volume, &member);
+    buf_free(&member.headers);
 
     LOCK_SCOPE(&volume->lock);
-    schedule_note_put(volume, put.node, put.extent.length);
-    if (put.chunk)
-        buffer_keep(volume->buffer, put.chunk, &put.extent.piece);
-    put.node->holds--;
-    state_release(volume, put.node);
+    schedule_note_member(volume, member.node, member.extent.length);
+    if (member.chunk)
+        buffer_keep(volume->buffer, member.chunk, &member.extent.piece);
+    member.node->holds--;
+    state_release(volume, member.node);
     return rc ? rc : 1;
 }

@@ -2,7 +2,6 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "fs/volume/lookup.h"
 #include "fs/volume/write/changes.h"
 #include "fs/volume/write/file_write.h"
 #include "fs/volume/write/in_flight.h"
@@ -18,9 +17,9 @@ struct place {
 static int find_place(struct volume *volume, uint64_t folder, const char *name, struct place *place)
 {
     *place = (struct place){.name = name};
-    int rc = browse_folder(volume, folder, &place->folder);
+    int rc = state_folder(volume, folder, &place->folder);
     if (!rc)
-        rc = browse_check_length(name);
+        rc = state_check_name(name);
     if (rc)
         return rc;
     if (!node_is_named(place->folder))
@@ -120,8 +119,7 @@ static struct node *add_node(struct tree *tree, const struct volume_new *what)
 int volume_create(struct volume *volume, uint64_t folder, const char *name,
                   const struct volume_new *what, struct stat *st)
 {
-    /* So that the file that fills a cartridge, if it is a small one, is refused before it exists.
-     */
+    /* So that a small file which would fill the cartridge is refused before it exists. */
     const uint64_t small_file = 16 * KIB;
     LOCK_SCOPE(&volume->lock);
     struct place place;
@@ -141,7 +139,7 @@ int volume_create(struct volume *volume, uint64_t folder, const char *name,
     else
         space_charge_member(volume->space, node);
     if (S_ISREG(node->mode) && what->open)
-        write_add_writer(volume, node);
+        file_add_writer(volume, node);
     else
         changes_enqueue(volume, node);
     schedule_poke(volume);

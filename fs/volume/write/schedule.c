@@ -84,7 +84,7 @@ uint64_t schedule_next(struct volume *volume, uint64_t *wake)
     return id;
 }
 
-void schedule_note_put(struct volume *volume, const struct node *node, uint64_t bytes)
+void schedule_note_member(struct volume *volume, const struct node *node, uint64_t bytes)
 {
     struct schedule *schedule = &volume->schedule;
     uint64_t stream = node_draft(node) && node_draft(node)->modified ? node->id : 0;

@@ -6,11 +6,11 @@
 
 #include "fs/volume/state.h"
 
-/* The node to put now, or 0. May lower *wake to when the answer will change by itself. */
+/* The node to write now, or 0. May lower *wake to when the answer will change by itself. */
 uint64_t schedule_next(struct volume *volume, uint64_t *wake);
 
 /* A member with this much of the node's data has gone out. */
-void schedule_note_put(struct volume *volume, const struct node *node, uint64_t bytes);
+void schedule_note_member(struct volume *volume, const struct node *node, uint64_t bytes);
 
 /* On any thread: wakes the drive thread if there may be something for it to write. */
 void schedule_poke(struct volume *volume);

@@ -193,7 +193,7 @@ int file_begin(const char *name, size_t size, uint64_t *node)
     struct stat st;
     const struct volume_new what = {.mode = S_IFREG | 0644, .open = true};
     *node = 0;
-    int rc = volume_create(rig.volume, VOLUME_ROOT, name, &what, &st);
+    int rc = volume_create(rig.volume, FORMAT_ROOT, name, &what, &st);
     if (rc)
         return rc;
     *node = st.st_ino;
@@ -269,7 +269,7 @@ char *rig_list(void)
 {
     struct buf list = {0};
     buf_add_char(&list, ' ');
-    OK(volume_walk(rig.volume, VOLUME_ROOT, add_entry, &list));
+    OK(volume_walk(rig.volume, FORMAT_ROOT, add_entry, &list));
     return list.data;
 }
 

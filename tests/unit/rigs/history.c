@@ -17,7 +17,7 @@ static uint64_t node_at(const char *path)
 static void make(const char *name, struct volume_new what)
 {
     struct stat st;
-    OK(volume_create(rig.volume, VOLUME_ROOT, name, &what, &st));
+    OK(volume_create(rig.volume, FORMAT_ROOT, name, &what, &st));
 }
 
 static void overwrite(const char *name, size_t size)
@@ -42,9 +42,9 @@ void history_write(const char *model)
     make("folder", (struct volume_new){.mode = S_IFDIR | 0750});
     rig_remount();
 
-    OK(volume_unlink(rig.volume, VOLUME_ROOT, "deleted"));
-    OK(volume_rename(rig.volume, VOLUME_ROOT, "moved", node_at("folder"), "moved", 0));
-    OK(volume_rename(rig.volume, VOLUME_ROOT, "draft", VOLUME_ROOT, "final", 0));
+    OK(volume_unlink(rig.volume, FORMAT_ROOT, "deleted"));
+    OK(volume_rename(rig.volume, FORMAT_ROOT, "moved", node_at("folder"), "moved", 0));
+    OK(volume_rename(rig.volume, FORMAT_ROOT, "draft", FORMAT_ROOT, "final", 0));
     OK(file_put("large", RIG_PIECE + 5000));
     OK(volume_sync(rig.volume));
 

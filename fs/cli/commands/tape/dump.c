@@ -265,12 +265,12 @@ int tape_dump(const struct cli_args *args)
         .log = -1,
     };
     if (check_folder(dump.folder) < 0)
-        return cli_fail(dump.folder);
+        return error_report(dump.folder);
 
     uint8_t key[DRIVE_KEY_SIZE];
     int result = key_file ? key_load(key_file, key) : 0;
     if (result == 0)
-        result = cli_open_drive(dump.device, &dump.drive);
+        result = control_open_drive(dump.device, &dump.drive);
     /* From here a signal must not leave the cartridge locked in, or the key in the drive. */
     dump.progress = progress_begin("Dumping");
     if (result == 0)
@@ -282,6 +282,6 @@ int tape_dump(const struct cli_args *args)
     drive_close(dump.drive);
     progress_end();
     if (result < 0)
-        return cli_fail(dump.device);
+        return error_report(dump.device);
     return dump.damaged ? EXIT_FAILURE : EXIT_SUCCESS;
 }

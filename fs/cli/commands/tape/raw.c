@@ -10,6 +10,7 @@
 #include "tape/base/io.h"
 #include "tape/base/memory.h"
 #include "tape/base/text.h"
+#include "tape/device.h"
 #include "tape/scsi/cdb.h"
 #include "tape/scsi/sense.h"
 
@@ -133,7 +134,7 @@ int tape_raw(const struct cli_args *args)
     AUTO_BUF struct buf data = {0};
     buf_add_zeros(&data, length);
     if (out && read_file(out, &data) < 0)
-        return cli_fail(out);
+        return error_report(out);
     command.data = data.data;
     command.data_size = data.size;
     if (data.size > 0)
@@ -141,5 +142,5 @@ int tape_raw(const struct cli_args *args)
     int result = send_command(args->operands[0], &command);
     if (out)
         explicit_bzero(data.data, data.size); /* it may be a key */
-    return result < 0 ? cli_fail(args->operands[0]) : report(args, &command);
+    return result < 0 ? error_report(args->operands[0]) : report(args, &command);
 }

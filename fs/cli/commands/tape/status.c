@@ -30,7 +30,7 @@ static int report_gather(const char *device, struct report *report)
         return result;
 
     struct drive *drive;
-    result = cli_open_drive(device, &drive);
+    result = control_open_drive(device, &drive);
     if (result < 0)
         return result;
     result = manual_status(drive, &report->status);
@@ -47,23 +47,23 @@ static void print_json(const struct report *report)
     const struct drive_info *info = &report->info;
     const struct drive_status *status = &report->status;
     json_object *out = xcheck(json_object_new_object());
-    output_add_text(out, "state", report->state);
-    output_add_text_or_null(out, "mounted_on", report->mount.directory);
-    output_add_text_or_null(out, "vendor", info->vendor);
-    output_add_text_or_null(out, "product", info->product);
-    output_add_text_or_null(out, "revision", info->revision);
-    output_add_text_or_null(out, "serial", info->serial);
-    output_add_text_or_null(out, "medium", status->state == DRIVE_READY ? info->medium : "");
-    output_add_number(out, "density", status->density);
+    json_add_text(out, "state", report->state);
+    json_add_text_or_null(out, "mounted_on", report->mount.directory);
+    json_add_text_or_null(out, "vendor", info->vendor);
+    json_add_text_or_null(out, "product", info->product);
+    json_add_text_or_null(out, "revision", info->revision);
+    json_add_text_or_null(out, "serial", info->serial);
+    json_add_text_or_null(out, "medium", status->state == DRIVE_READY ? info->medium : "");
+    json_add_number(out, "density", status->density);
     if (status->state == DRIVE_READY)
-        output_add_bool(out, "write_protected", info->write_protected);
+        json_add_bool(out, "write_protected", info->write_protected);
     else
-        output_add_text(out, "write_protected", NULL);
-    output_add_number(out, "block", status->block);
-    output_add_number(out, "record", status->record);
-    output_add_number(out, "partition", status->partition);
-    output_add_number(out, "block_size", status->block_size);
-    output_add_number(out, "max_block_size", info->max_block ? info->max_block : TAPE_UNKNOWN);
+        json_add_text(out, "write_protected", NULL);
+    json_add_number(out, "block", status->block);
+    json_add_number(out, "record", status->record);
+    json_add_number(out, "partition", status->partition);
+    json_add_number(out, "block_size", status->block_size);
+    json_add_number(out, "max_block_size", info->max_block ? info->max_block : TAPE_UNKNOWN);
     output_json(out);
 }
 
@@ -111,7 +111,7 @@ int tape_status(const struct cli_args *args)
 {
     struct report report;
     if (report_gather(args->operands[0], &report) < 0)
-        return cli_fail(args->operands[0]);
+        return error_report(args->operands[0]);
     if (cli_flag(args, "json"))
         print_json(&report);
     else
@@ -128,12 +128,12 @@ int tape_tell(const struct cli_args *args)
     else if (result == 0 && report.status.block == TAPE_UNKNOWN)
         result = fail(-EIO, "the drive does not know its position");
     if (result < 0)
-        return cli_fail(args->operands[0]);
+        return error_report(args->operands[0]);
 
     if (cli_flag(args, "json")) {
         json_object *out = xcheck(json_object_new_object());
-        output_add_number(out, "block", report.status.block);
-        output_add_number(out, "record", report.status.record);
+        json_add_number(out, "block", report.status.block);
+        json_add_number(out, "record", report.status.record);
         output_json(out);
     } else {
         printf("At block %" PRIu64 ".\n", report.status.block); /* as mt words it, for scripts */

@@ -98,11 +98,11 @@ static int append_only(const struct cli_args *args)
     if (!on && strcmp(value, "off") != 0)
         return cli_usage_error(args, "append-only takes on or off, not '%s'", value);
     struct drive *drive;
-    if (cli_open_drive(device, &drive) < 0)
-        return cli_fail(device);
+    if (control_open_drive(device, &drive) < 0)
+        return error_report(device);
     int result = manual_append_only(drive, on);
     drive_close(drive);
-    return result < 0 ? cli_fail(device) : EXIT_SUCCESS;
+    return result < 0 ? error_report(device) : EXIT_SUCCESS;
 }
 
 /* Each has one of `command`, `plain` and `counted`. */
@@ -168,7 +168,7 @@ static int complain_of_name(const struct cli_args *args)
         return cli_usage_error(args, "the device comes before the operation");
     for (size_t i = 0; i < COUNT_OF(operations); i++)
         names[i] = operations[i].name;
-    const char *meant = cli_suggest(typed, names, COUNT_OF(names));
+    const char *meant = text_suggest(typed, names, COUNT_OF(names));
     return meant ? cli_usage_error(args, "unknown operation '%s'; did you mean '%s'?", typed, meant)
                  : cli_usage_error(args, "unknown operation '%s'", typed);
 }
@@ -217,11 +217,11 @@ static int tape_run(const struct cli_args *args)
         text_parse_number(args->operands[TAPE_FIRST_ARGUMENT], operation->most, &request.number) <
             0)
         return cli_usage_error(args, "%s: %s", operation->name, error_text());
-    if (cli_open_drive(device, &request.drive) < 0)
-        return cli_fail(device);
+    if (control_open_drive(device, &request.drive) < 0)
+        return error_report(device);
     int result = operation->plain ? operation->plain(request.drive) : operation->counted(&request);
     drive_close(request.drive);
-    return result < 0 ? cli_fail(device) : EXIT_SUCCESS;
+    return result < 0 ? error_report(device) : EXIT_SUCCESS;
 }
 
 COMMAND(tape) = {

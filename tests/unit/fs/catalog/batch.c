@@ -4,7 +4,7 @@
 #include "fs/catalog/batch.h"
 #include "tests/support/random.h"
 
-static const uint8_t HASH[VOLUME_HASH_SIZE] = "0123456789abcde";
+static const uint8_t HASH[FORMAT_HASH_SIZE] = "0123456789abcde";
 static const struct catalog_entry ODD = {
     .name = "\n\xff",
     .target = "../x",

@@ -40,14 +40,14 @@ Test(catalog, a_file_enters_once_it_is_on_the_medium)
     struct stat st;
     OK(file_put("long", 4 * VOLUME_LEAST_MEMORY));
     OK(file_put("pushes-it-to-the-drive", 4 * VOLUME_LEAST_MEMORY));
-    OK(volume_unlink(rig.volume, VOLUME_ROOT, "pushes-it-to-the-drive"));
+    OK(volume_unlink(rig.volume, FORMAT_ROOT, "pushes-it-to-the-drive"));
     OK(file_put("short", 10));
     OK(file_put("empty", 0));
-    OK(volume_create(rig.volume, VOLUME_ROOT, "link",
+    OK(volume_create(rig.volume, FORMAT_ROOT, "link",
                      &(struct volume_new){.mode = S_IFLNK | 0777, .target = "old"}, &st));
     CHECK(!expect_catalogued("old "));
 
-    OK(volume_fsync(rig.volume, VOLUME_ROOT));
+    OK(volume_fsync(rig.volume, FORMAT_ROOT));
     CHECK(!expect_catalogued("old long short empty link "));
     OK(volume_sync(rig.volume));
     CHECK(expect_catalogued("old long short empty link "));
@@ -92,8 +92,8 @@ Test(catalog, a_file_moved_to_a_new_folder_is_still_listed)
 {
     struct stat st;
     rig_format_with_old_file("lto8");
-    OK(volume_create(rig.volume, VOLUME_ROOT, "new", &(struct volume_new){.mode = S_IFDIR | 0755},
+    OK(volume_create(rig.volume, FORMAT_ROOT, "new", &(struct volume_new){.mode = S_IFDIR | 0755},
                      &st));
-    OK(volume_rename(rig.volume, VOLUME_ROOT, "old", st.st_ino, "old", 0));
+    OK(volume_rename(rig.volume, FORMAT_ROOT, "old", st.st_ino, "old", 0));
     CHECK(!expect_catalogued("new new/old "));
 }

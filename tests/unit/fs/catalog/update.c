@@ -22,7 +22,7 @@ struct tree {
     unsigned fills;
 };
 
-static int fill_tree(struct store *store, struct catalog_cartridge *cartridge, void *context)
+static int fill_tree(struct update *update, struct catalog_cartridge *cartridge, void *context)
 {
     (void)cartridge;
     struct tree *tree = context;
@@ -31,15 +31,15 @@ static int fill_tree(struct store *store, struct catalog_cartridge *cartridge, v
     for (size_t folder = 0; folder < COUNT_OF(FOLDERS); folder++) {
         for (unsigned i = 0; result == 0 && i < tree->files; i++) {
             char name[32];
-            uint8_t hash[VOLUME_HASH_SIZE];
+            uint8_t hash[FORMAT_HASH_SIZE];
             snprintf(name, sizeof name, "file-%u", i);
             random_fill(&(struct random){i}, hash, sizeof hash);
             struct catalog_entry entry = {
                 .name = name, .hash = hash, .node = folder << 32 | i, .size = i, .mode = S_IFREG};
-            result = store_add(store, FOLDERS[folder], &entry);
+            result = update_add(update, FOLDERS[folder], &entry);
             entry.name = tree->extra;
             if (result == 0 && tree->extra && folder == 1 && i == tree->files / 2)
-                result = store_add(store, FOLDERS[folder], &entry);
+                result = update_add(update, FOLDERS[folder], &entry);
         }
     }
     if (tree->die)
@@ -47,9 +47,9 @@ static int fill_tree(struct store *store, struct catalog_cartridge *cartridge, v
     return result;
 }
 
-static struct store_request request_for(unsigned number, uint64_t generation, struct tree *tree)
+static struct update_request request_for(unsigned number, uint64_t generation, struct tree *tree)
 {
-    struct store_request request = {
+    struct update_request request = {
         .cartridge = {.generation = generation, .index_checksum = ~generation, .settled = true},
         .fill = fill_tree,
         .context = tree};
@@ -60,8 +60,8 @@ static struct store_request request_for(unsigned number, uint64_t generation, st
 
 static int put(unsigned number, uint64_t generation, struct tree *tree)
 {
-    struct store_request request = request_for(number, generation, tree);
-    return store_cartridge(scratch_dir(), &request);
+    struct update_request request = request_for(number, generation, tree);
+    return update_cartridge(scratch_dir(), &request);
 }
 
 static void count_entry(void *context, const char *folder, const struct catalog_entry *entry)
@@ -119,9 +119,9 @@ static int64_t run_sql(const char *sql)
     return value;
 }
 
-TestSuite(store, .fini = look_away, .timeout = 120);
+TestSuite(update, .fini = look_away, .timeout = 120);
 
-Test(store, lists_each_folder_in_any_order_of_asking)
+Test(update, lists_each_folder_in_any_order_of_asking)
 {
     static const unsigned sizes[] = {1, 40, 3000};
     struct random random = {1};
@@ -140,9 +140,9 @@ Test(store, lists_each_folder_in_any_order_of_asking)
     }
 }
 
-Test(store, searches_by_name_path_and_checksum)
+Test(update, searches_by_name_path_and_checksum)
 {
-    uint8_t hash[VOLUME_HASH_SIZE];
+    uint8_t hash[FORMAT_HASH_SIZE];
     random_fill(&(struct random){77}, hash, sizeof hash);
     cr_assert_eq(put(1, 1, &(struct tree){.files = 1000}), 0);
     cr_assert_eq(count_matches("*", NULL), 8000);
@@ -154,7 +154,7 @@ Test(store, searches_by_name_path_and_checksum)
     cr_assert_eq(count_matches("file-78", hash), 0);
 }
 
-Test(store, adding_one_file_rewrites_only_its_batch)
+Test(update, adding_one_file_rewrites_only_its_batch)
 {
     cr_assert_eq(put(1, 1, &(struct tree){.files = 10000}), 0);
     int64_t before = run_sql("SELECT max(id) FROM batches");
@@ -164,38 +164,38 @@ Test(store, adding_one_file_rewrites_only_its_batch)
     cr_assert_eq(count_matches("*", NULL), 80001);
 }
 
-Test(store, skips_a_generation_that_it_has_unless_that_was_in_use)
+Test(update, skips_a_generation_that_it_has_unless_that_was_in_use)
 {
     struct tree tree = {.files = 1};
-    struct store_request request = request_for(1, 1, &tree);
+    struct update_request request = request_for(1, 1, &tree);
     request.cartridge.settled = false;
-    cr_assert_eq(store_cartridge(scratch_dir(), &request), 0);
+    cr_assert_eq(update_cartridge(scratch_dir(), &request), 0);
     cr_assert_eq(put(1, 1, &tree), 0);
     cr_assert_eq(put(1, 1, &tree), 0);
     cr_assert_eq(tree.fills, 2);
 }
 
-Test(store, keeps_the_time_verified_through_later_updates)
+Test(update, keeps_the_time_verified_through_later_updates)
 {
     struct tree tree = {.files = 1};
-    struct store_request request = request_for(1, 1, &tree);
+    struct update_request request = request_for(1, 1, &tree);
     request.cartridge.verified = 1234;
     cr_assert_eq(put(1, 1, &tree), 0);
-    cr_assert_eq(store_cartridge(scratch_dir(), &request), 0);
+    cr_assert_eq(update_cartridge(scratch_dir(), &request), 0);
     cr_assert_eq(put(1, 2, &tree), 0);
     look();
     cr_assert_eq(all.items[0].verified, 1234);
 }
 
-Test(store, retires_the_earlier_volume_on_a_cartridge_with_the_same_serial)
+Test(update, retires_the_earlier_volume_on_a_cartridge_with_the_same_serial)
 {
     static const char *const serials[] = {"", "", "FIRST", "SECOND", "FIRST"};
     struct tree tree = {.files = 1};
     for (unsigned i = 0; i < COUNT_OF(serials); i++) {
-        struct store_request request = request_for(i, 1, &tree);
+        struct update_request request = request_for(i, 1, &tree);
         CATALOG_SET_TEXT(request.cartridge.serial, serials[i]);
         snprintf(request.cartridge.label, CATALOG_TEXT_SIZE, "%u", i);
-        cr_assert_eq(store_cartridge(scratch_dir(), &request), 0);
+        cr_assert_eq(update_cartridge(scratch_dir(), &request), 0);
     }
     look();
     cr_assert_eq(all.count, 4);
@@ -215,7 +215,7 @@ static void put_in_child(unsigned number, struct tree tree)
     }
 }
 
-Test(store, several_processes_create_and_update_it_at_once)
+Test(update, several_processes_create_and_update_it_at_once)
 {
     enum { PROCESSES = 6 };
     for (unsigned i = 0; i < PROCESSES; i++)
@@ -225,7 +225,7 @@ Test(store, several_processes_create_and_update_it_at_once)
     cr_assert_eq(count_matches("*", NULL), PROCESSES * 8 * 503);
 }
 
-Test(store, an_update_that_is_killed_leaves_the_entry_as_it_was)
+Test(update, an_update_that_is_killed_leaves_the_entry_as_it_was)
 {
     cr_assert_eq(put(1, 1, &(struct tree){.files = 10}), 0);
     put_in_child(1, (struct tree){.files = 10000, .die = true});
@@ -238,7 +238,7 @@ Test(store, an_update_that_is_killed_leaves_the_entry_as_it_was)
     cr_assert_eq(count_matches("*", NULL), 160);
 }
 
-Test(store, a_lock_stops_only_updates_that_have_something_to_write)
+Test(update, a_lock_stops_only_updates_that_have_something_to_write)
 {
     struct tree tree = {.files = 10};
     cr_assert_eq(put(1, 1, &tree), 0);
@@ -246,14 +246,14 @@ Test(store, a_lock_stops_only_updates_that_have_something_to_write)
     cr_assert_eq(sqlite3_exec(holder, "BEGIN EXCLUSIVE", NULL, NULL, NULL), SQLITE_OK);
     cr_assert_eq(put(1, 1, &tree), 0);
     cr_assert_eq(count_matches("*", NULL), 80);
-    struct store_request request = request_for(1, 2, &tree);
+    struct update_request request = request_for(1, 2, &tree);
     atomic_bool impatient = true;
     request.cancel = &impatient;
-    cr_assert_eq(store_cartridge(scratch_dir(), &request), -EBUSY);
+    cr_assert_eq(update_cartridge(scratch_dir(), &request), -EBUSY);
     sqlite3_close(holder);
 }
 
-Test(store, leaves_a_newer_schema_alone)
+Test(update, leaves_a_newer_schema_alone)
 {
     cr_assert_eq(put(1, 1, &(struct tree){.files = 1}), 0);
     run_sql("PRAGMA user_version = 3");
@@ -267,7 +267,7 @@ static void drop_notice(const char *line)
     (void)line;
 }
 
-Test(store, starts_anew_when_it_meets_damage_after_opening)
+Test(update, starts_anew_when_it_meets_damage_after_opening)
 {
     notice_redirect(drop_notice);
     cr_assert_eq(put(1, 1, &(struct tree){.files = 1}), 0);
@@ -277,33 +277,33 @@ Test(store, starts_anew_when_it_meets_damage_after_opening)
     cr_assert_eq(access(scratch_path("catalog.db.damaged"), F_OK), 0);
 }
 
-Test(store, reports_and_then_restores_a_changed_or_missing_batch)
+Test(update, reports_and_then_restores_a_changed_or_missing_batch)
 {
     static const char *const harms[] = {
         "UPDATE batches SET names = names || x'7800'",
         "UPDATE batches SET details = x'00' || details",
         "DELETE FROM batches WHERE id = (SELECT max(id) FROM batches)",
     };
-    struct store_request request = request_for(1, 1, &(struct tree){.files = 200});
+    struct update_request request = request_for(1, 1, &(struct tree){.files = 200});
     request.check = true;
-    cr_assert_eq(store_cartridge(scratch_dir(), &request), 0);
+    cr_assert_eq(update_cartridge(scratch_dir(), &request), 0);
     for (size_t i = 0; i < COUNT_OF(harms); i++) {
         run_sql(harms[i]);
         cr_assert_eq(count_matches("file-1", NULL), -EBADMSG, "%s", harms[i]);
-        cr_assert_eq(store_cartridge(scratch_dir(), &request), 0);
+        cr_assert_eq(update_cartridge(scratch_dir(), &request), 0);
         cr_assert_eq(count_matches("file-1", NULL), 8);
     }
 }
 
 static void put_labelled(unsigned number, const char *label, const char *barcode)
 {
-    struct store_request request = request_for(number, 1, &(struct tree){0});
+    struct update_request request = request_for(number, 1, &(struct tree){0});
     CATALOG_SET_TEXT(request.cartridge.label, label);
     CATALOG_SET_TEXT(request.cartridge.barcode, barcode);
-    cr_assert_eq(store_cartridge(scratch_dir(), &request), 0);
+    cr_assert_eq(update_cartridge(scratch_dir(), &request), 0);
 }
 
-Test(store, gives_every_cartridge_a_name_that_picks_it)
+Test(update, gives_every_cartridge_a_name_that_picks_it)
 {
     static const char *const labels[] = {
         "Twin", "Twin", "Twin (abcd0000)", "a/b", "a/b", "", "..", "'; DROP TABLE cartridges; --"};
@@ -320,7 +320,7 @@ Test(store, gives_every_cartridge_a_name_that_picks_it)
     }
 }
 
-Test(store, never_guesses_between_cartridges)
+Test(update, never_guesses_between_cartridges)
 {
     put_labelled(1, "Twin", "AAA001L8");
     put_labelled(2, "Twin", "AAA002L8");

@@ -12,6 +12,7 @@
 #include "fs/transfer/spans.h"
 #include "tape/base/io.h"
 #include "tape/base/memory.h"
+#include "tape/device.h"
 #include "tests/support/random.h"
 #include "tests/support/scratch.h"
 
@@ -262,7 +263,7 @@ static void write_woven_files(void)
     for (int i = 0; i < WOVEN_FILES; i++) {
         const struct volume_new what = {.mode = S_IFREG | 0644, .uid = geteuid(), .open = true};
         const char name[] = {(char)('a' + i), '\0'};
-        cr_assert_eq(volume_create(volume, VOLUME_ROOT, name, &what, &files[i]), 0);
+        cr_assert_eq(volume_create(volume, FORMAT_ROOT, name, &what, &files[i]), 0);
     }
     for (size_t part = WOVEN_PARTS; part-- > 0;)
         for (int i = 0; i < WOVEN_FILES; i++) {

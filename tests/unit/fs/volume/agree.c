@@ -23,7 +23,7 @@ static const char *pick_name(struct random *random)
 static uint64_t pick_folder(struct random *random)
 {
     struct stat st;
-    uint64_t folder = VOLUME_ROOT;
+    uint64_t folder = FORMAT_ROOT;
     while (random_below(random, 2) && !volume_lookup(volume, folder, pick_name(random), &st) &&
            S_ISDIR(st.st_mode))
         folder = st.st_ino;
@@ -99,7 +99,7 @@ static int add_up(void *sum, const char *path, uint64_t parent, const struct sta
     static char data[1 << 20];
     ssize_t got = S_ISREG(st->st_mode) ? volume_pread(volume, st->st_ino, data, sizeof data, 0) : 0;
     cr_assert_geq(got, 0, "%s: %s", path, error_text());
-    uint8_t hash[VOLUME_HASH_SIZE];
+    uint8_t hash[FORMAT_HASH_SIZE];
     if (!volume_file_hash(volume, st->st_ino, hash))
         cr_assert_eq(be_get(hash, 16, 8, 8), XXH3_128bits(data, got).low64, "hash of %s", path);
     AUTO_BUF struct buf line = {0};
@@ -114,7 +114,7 @@ static uint64_t digest(struct rig *rig)
 {
     uint64_t sum = 0;
     volume = rig->volume;
-    OK(volume_walk(volume, VOLUME_ROOT, add_up, &sum));
+    OK(volume_walk(volume, FORMAT_ROOT, add_up, &sum));
     return sum;
 }
 
@@ -151,7 +151,7 @@ Test(agree, memory_the_index_and_all_notes_give_one_tree, .timeout = 90)
                 OK(pthread_join(churners[t].thread, NULL));
             if ((seed + round) % 3 == 0)
                 rig_crash(rig);
-            OK(volume_fsync(rig->volume, VOLUME_ROOT));
+            OK(volume_fsync(rig->volume, FORMAT_ROOT));
             uint64_t expected = digest(rig);
             if ((seed + round) % 3 == 1)
                 rig_crash(rig);

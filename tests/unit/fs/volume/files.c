@@ -86,7 +86,7 @@ Test(files, a_file_written_in_sequence_has_the_hash_of_all_its_bytes)
     rig_reopen(rig);
 
     XXH128_canonical_t expected;
-    uint8_t hash[VOLUME_HASH_SIZE];
+    uint8_t hash[FORMAT_HASH_SIZE];
     XXH128_canonicalFromHash(&expected, XXH3_128bits(bytes, sizeof bytes));
     OK(volume_file_hash(rig->volume, node, hash));
     cr_assert_arr_eq(hash, expected.digest, sizeof hash);
@@ -119,7 +119,7 @@ Test(files, folders_nest_to_the_limit_and_no_deeper)
     enum { LIMIT = 4096 };
     const struct volume_new folder = {.mode = S_IFDIR | 0755};
     struct rig *rig = usual_rig();
-    struct stat st = {.st_ino = VOLUME_ROOT};
+    struct stat st = {.st_ino = FORMAT_ROOT};
     for (int depth = 0; depth < LIMIT; depth++)
         OK(volume_create(rig->volume, st.st_ino, "d", &folder, &st));
     uint64_t deepest = st.st_ino;
@@ -137,7 +137,7 @@ Test(files, an_unlinked_file_lasts_while_it_is_held_and_never_comes_back)
     struct rig *rig = usual_rig();
     uint64_t node = rig_put(rig, "file", "text");
     OK(volume_hold(rig->volume, node));
-    OK(volume_unlink(rig->volume, VOLUME_ROOT, "file"));
+    OK(volume_unlink(rig->volume, FORMAT_ROOT, "file"));
     OK(volume_sync(rig->volume));
     cr_assert_eq(volume_pread(rig->volume, node, text, sizeof text, 0), 4);
     volume_forget(rig->volume, node, 1);
@@ -158,7 +158,7 @@ static uint64_t tape_for_links(int count)
         char name[64];
         struct stat st;
         snprintf(name, sizeof name, "another-name-of-the-shared-file-%d", i);
-        OK(volume_link(rig->volume, node, VOLUME_ROOT, name, &st));
+        OK(volume_link(rig->volume, node, FORMAT_ROOT, name, &st));
         snprintf(name, sizeof name, "%d", i);
         uint64_t file = rig_create(rig, name, S_IFREG | 0644);
         OK(volume_write(rig->volume, file, data, sizeof data, 0));
@@ -182,8 +182,8 @@ Test(files, a_file_moved_by_link_and_unlink_is_not_displaced_by_the_next_to_take
     rig->options.buffer = VOLUME_LEAST_MEMORY;
     uint64_t node = rig_put(rig, "first", "old");
     rig_reopen(rig);
-    OK(volume_link(rig->volume, node, VOLUME_ROOT, "second", &st));
-    OK(volume_unlink(rig->volume, VOLUME_ROOT, "first"));
+    OK(volume_link(rig->volume, node, FORMAT_ROOT, "second", &st));
+    OK(volume_unlink(rig->volume, FORMAT_ROOT, "first"));
     rig_put(rig, "first", "new");
     uint64_t filler = rig_create(rig, "filler", S_IFREG | 0644);
     for (uint64_t i = 0; i < 3; i++)

@@ -76,7 +76,7 @@ Test(history, a_clean_open_seeks_twice_at_most_and_not_at_all_with_the_stash, .t
         rig_put(rig, name, name);
         cr_assert_leq(seeks_to_open(rig), 2);
     }
-    rig->options.stash = scratch_path("stash");
+    rig->options.index_copies = scratch_path("index-copies");
     cr_assert_geq(seeks_to_open(rig), 1);
     cr_assert_eq(seeks_to_open(rig), 0);
     rig_put(rig, "last", "last");
@@ -116,13 +116,13 @@ Test(history, an_earlier_generation_has_a_deleted_file, .timeout = 60)
     {
         rig_put(rig, "file", "text");
         rig_reopen(rig);
-        OK(volume_unlink(rig->volume, VOLUME_ROOT, "file"));
+        OK(volume_unlink(rig->volume, FORMAT_ROOT, "file"));
         rig_reopen(rig);
         cr_assert_eq(volume_dead_bytes(rig->volume), 4);
         rig->options.generation = 2;
         rig_reopen(rig);
         rig_expect_text(rig, "file", "text");
-        cr_assert_eq(volume_unlink(rig->volume, VOLUME_ROOT, "file"), -EROFS);
+        cr_assert_eq(volume_unlink(rig->volume, FORMAT_ROOT, "file"), -EROFS);
         rig_finish(rig);
         rig->options.generation = 4;
         cr_assert_eq(rig_try_open(rig), -ENOENT);
@@ -170,10 +170,10 @@ Test(history, the_data_records_alone_give_the_newest_tree, .timeout = 60)
         OK(rig_rename(rig, "moved", "folder/here", 0));
         rig_put(rig, "new", "new");
         OK(rig_rename(rig, "new", "replaced", 0));
-        OK(volume_unlink(rig->volume, VOLUME_ROOT, "deleted"));
+        OK(volume_unlink(rig->volume, FORMAT_ROOT, "deleted"));
         rig_reopen(rig);
 
-        AUTO_FREE struct volume_generation *all = NULL;
+        AUTO_FREE struct generation *all = NULL;
         size_t count = volume_generations(rig->volume, &all);
         rig_finish(rig);
         with_image(rig, make_unreadable, 0);
@@ -224,7 +224,7 @@ Test(history, a_commit_with_more_statements_than_one_change_holds_survives_a_cra
     rig_reopen(rig);
     for (int i = 0; i < FILES; i++)
         OK(volume_setxattr(rig->volume, nodes[i], "user.zeros", value, sizeof value, 0));
-    OK(volume_fsync(rig->volume, VOLUME_ROOT));
+    OK(volume_fsync(rig->volume, FORMAT_ROOT));
     rig->options.read_only = true;
     rig_crash(rig);
     for (int i = 0; i < FILES; i++) {

@@ -25,7 +25,7 @@ static const char *state_of(struct rig *rig)
 {
     static struct buf list;
     buf_resize(&list, 0);
-    OK(volume_walk(rig->volume, VOLUME_ROOT, add_entry, &list));
+    OK(volume_walk(rig->volume, FORMAT_ROOT, add_entry, &list));
     buf_printf(&list, "\n%s", buf_text(&rig->notices));
     return buf_text(&list);
 }
@@ -196,7 +196,7 @@ static void be_slow(const struct scsi_command *command)
     if (command->cdb[0] != WRITE_FILEMARKS || command->cdb[1] & 1 || slow_commits >= 5)
         return;
     slow_commits++;
-    OK(volume_setattr(hooked->volume, VOLUME_ROOT, 0, &(struct stat){0}));
+    OK(volume_setattr(hooked->volume, FORMAT_ROOT, 0, &(struct stat){0}));
     usleep(1100 * 1000);
 }
 
@@ -230,10 +230,10 @@ Test(overlap, a_replace_that_keeps_a_backup_link_never_leaves_the_name_empty)
         OK(volume_write(rig->volume, node, data, sizeof data, 0));
         volume_close_writer(rig->volume, node);
     }
-    OK(volume_link(rig->volume, old, VOLUME_ROOT, "a.bak", &(struct stat){0}));
+    OK(volume_link(rig->volume, old, FORMAT_ROOT, "a.bak", &(struct stat){0}));
     OK(rig_rename(rig, "tmp", "a", 0));
     emu_faults(rig->transport)->write_error_block = 7; /* within the new file */
-    cr_assert_eq(volume_fsync(rig->volume, VOLUME_ROOT), -EIO);
+    cr_assert_eq(volume_fsync(rig->volume, FORMAT_ROOT), -EIO);
     rig_crash(rig);
     cr_assert(rig_has(rig, "a"), "%s", state_of(rig));
 }

@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "tape/base/memory.h"
+#include "tape/device.h"
 #include "tests/support/scratch.h"
 #include "tests/unit/rigs/history.h"
 
@@ -79,8 +80,8 @@ Test(indexes, a_repair_writes_an_index_that_spares_the_next_mount_the_scan)
 
 Test(indexes, a_repair_finds_a_lost_index_that_the_stash_hides)
 {
-    rig.options.stash = scratch_path("stash");
-    OK(mkdir(rig.options.stash, 0700));
+    rig.options.index_copies = scratch_path("index-copies");
+    OK(mkdir(rig.options.index_copies, 0700));
     history_write("lto8");
     spoil(EVERY_INDEX, true);
     rig.options.repair = true;

@@ -1,8 +1,9 @@
-/* Whatever is wrong with the cartridge's memory, or with the host's stash, the tape wins. */
+/* Whatever is wrong with the cartridge's memory, or with the host's index copies, the tape wins. */
 #include <ftw.h>
 #include <string.h>
 
 #include "tape/base/memory.h"
+#include "tape/device.h"
 #include "tests/support/scratch.h"
 #include "tests/unit/rigs/history.h"
 
@@ -11,15 +12,15 @@ SUITE(memory);
 /* The first has no Volume Change Reference to give a stale anchor away. */
 static const char *const MODELS[] = {"lto4", "lto8"};
 
-/* Each case runs on both models, with and without a stash. */
+/* Each case runs on both models, with and without index copies. */
 enum { SETTINGS = 4 };
 
 static void begin_case(size_t i)
 {
-    rig.options.stash = i / 2 % 2 ? scratch_dir() : NULL;
+    rig.options.index_copies = i / 2 % 2 ? scratch_dir() : NULL;
     history_write(MODELS[i % 2]);
-    rig_context("%s, %s stash, fault %zu", MODELS[i % 2], rig.options.stash ? "a" : "no",
-                i / SETTINGS);
+    rig_context("%s, %s index copies, fault %zu", MODELS[i % 2],
+                rig.options.index_copies ? "with" : "no", i / SETTINGS);
 }
 
 static void expect_memory_up_to_date(void)
@@ -80,7 +81,7 @@ Test(memory, a_crash_that_memory_knows_nothing_of_is_still_recovered_from)
         RIG_FAULTS(.mam = FAULTS[i / SETTINGS]);
         rig_mount();
         OK(file_put("synced", 2000));
-        OK(volume_fsync(rig.volume, VOLUME_ROOT));
+        OK(volume_fsync(rig.volume, FORMAT_ROOT));
         rig_cut_power();
         rig_mount();
         OK(file_check("synced", 2000));
@@ -89,19 +90,19 @@ Test(memory, a_crash_that_memory_knows_nothing_of_is_still_recovered_from)
     }
 }
 
-/* This host's stash and the anchor agree with each other, and both are behind the tape. */
+/* This host's index copies and the anchor agree with each other, and both are behind the tape. */
 Test(memory, what_another_host_wrote_past_a_stale_anchor_is_found)
 {
     for (size_t m = 0; m < COUNT_OF(MODELS); m++) {
         begin_case(2 + m);
-        rig.options.stash = NULL;
+        rig.options.index_copies = NULL;
         RIG_FAULTS(.mam = EMU_MAM_DROPPING);
         rig_mount();
         OK(file_put("elsewhere", 2000));
         rig_unmount();
 
         RIG_FAULTS(0);
-        rig.options.stash = scratch_dir();
+        rig.options.index_copies = scratch_dir();
         rig_mount();
         OK(file_check("elsewhere", 2000));
         rig_expect_appendable();
@@ -172,10 +173,10 @@ static int spoil_file(const char *path, const struct stat *st, int kind, struct 
 
 Test(memory, a_damaged_stash_is_done_without)
 {
-    rig.options.stash = scratch_path("stash");
-    OK(mkdir(rig.options.stash, 0700));
+    rig.options.index_copies = scratch_path("index-copies");
+    OK(mkdir(rig.options.index_copies, 0700));
     history_write("lto8");
-    OK(nftw(rig.options.stash, spoil_file, 4, FTW_PHYS));
+    OK(nftw(rig.options.index_copies, spoil_file, 4, FTW_PHYS));
     CHECK(spoilt_size > 0);
     rig_mount();
     history_expect();
@@ -187,7 +188,7 @@ Test(memory, a_stash_that_is_ahead_of_the_tape_is_not_believed)
 {
     const char *backup = scratch_path("backup.img");
     for (size_t m = 0; m < COUNT_OF(RIG_MODELS); m++) {
-        rig.options.stash = scratch_dir();
+        rig.options.index_copies = scratch_dir();
         history_write(RIG_MODELS[m]);
         image_copy(rig.image, backup);
         rig_mount();

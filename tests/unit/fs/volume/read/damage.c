@@ -28,7 +28,7 @@ static void write_files(const char *model, bool indexed)
     for (size_t i = 0; i < FILE_COUNT; i++) {
         OK(file_put(FILES[i].name, FILES[i].size));
         if (FILES[i].commit_after)
-            OK(indexed ? volume_sync(rig.volume) : volume_fsync(rig.volume, VOLUME_ROOT));
+            OK(indexed ? volume_sync(rig.volume) : volume_fsync(rig.volume, FORMAT_ROOT));
     }
     if (indexed)
         rig_unmount();

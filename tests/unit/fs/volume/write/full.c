@@ -81,12 +81,12 @@ Test(full, a_full_cartridge_mounts_unaided_after_a_power_cut)
     for (size_t m = 0; m < COUNT_OF(RIG_MODELS); m++) {
         rig_format(RIG_MODELS[m], CAPACITY / 4);
         size_t count = fill(5000);
-        OK(volume_fsync(rig.volume, VOLUME_ROOT));
+        OK(volume_fsync(rig.volume, FORMAT_ROOT));
         /* Each recovery writes an index, and may itself be cut short. */
         for (int cuts = 0; cuts < 12; cuts++) {
             rig_cut_power();
             rig_mount();
-            int rc = volume_unlink(rig.volume, VOLUME_ROOT, name_of(count - 1).text);
+            int rc = volume_unlink(rig.volume, FORMAT_ROOT, name_of(count - 1).text);
             CHECK(rc == 0 || rc == -ENOSPC || rc == -EROFS);
             count -= rc == 0;
             OK(volume_sync(rig.volume));
@@ -99,7 +99,7 @@ Test(full, a_full_cartridge_mounts_unaided_after_a_power_cut)
 /* Each of these takes tape though it adds no data, so it too must stop in time. */
 static int change_names(size_t n)
 {
-    return volume_rename(rig.volume, VOLUME_ROOT, n % 2 ? "moved" : "file-0", VOLUME_ROOT,
+    return volume_rename(rig.volume, FORMAT_ROOT, n % 2 ? "moved" : "file-0", FORMAT_ROOT,
                          n % 2 ? "file-0" : "moved", 0);
 }
 
@@ -116,7 +116,7 @@ static int add_link(size_t n)
     struct stat st;
     AUTO_FREE char *name = xasprintf("%0200zu", n);
     OK(volume_resolve(rig.volume, "file-1", &st));
-    return volume_link(rig.volume, st.st_ino, VOLUME_ROOT, name, &st);
+    return volume_link(rig.volume, st.st_ino, FORMAT_ROOT, name, &st);
 }
 
 static int rewrite_byte(size_t n)
@@ -145,7 +145,7 @@ Test(full, endless_small_changes_end_in_enospc_and_never_in_a_failed_commit)
             if (i % 3 == 2)
                 rig_remount();
             else
-                OK(i % 3 ? volume_sync(rig.volume) : volume_fsync(rig.volume, VOLUME_ROOT));
+                OK(i % 3 ? volume_sync(rig.volume) : volume_fsync(rig.volume, FORMAT_ROOT));
         }
         CHECK(rc == -ENOSPC || (rc == -EROFS && strstr(rig_info().trouble, "full")));
         rig_remount();
@@ -158,7 +158,7 @@ Test(full, endless_small_changes_end_in_enospc_and_never_in_a_failed_commit)
 static uint64_t make_deep_folder(void)
 {
     AUTO_FREE char *name = xasprintf("%0249d", 0);
-    struct stat st = {.st_ino = VOLUME_ROOT};
+    struct stat st = {.st_ino = FORMAT_ROOT};
     for (int depth = 0; depth < 14; depth++)
         OK(volume_create(rig.volume, st.st_ino, name, &(struct volume_new){.mode = S_IFDIR | 0755},
                          &st));
@@ -175,7 +175,7 @@ Test(full, files_that_move_to_long_paths_while_buffered_still_fit)
     uint64_t deep = make_deep_folder();
     for (size_t n = 0; n < FILES; n++) {
         OK(file_put(name_of(n).text, 0));
-        OK(volume_rename(rig.volume, VOLUME_ROOT, name_of(n).text, deep, name_of(n).text, 0));
+        OK(volume_rename(rig.volume, FORMAT_ROOT, name_of(n).text, deep, name_of(n).text, 0));
     }
     rig_remount();
     CHECK(!rig_info().recovered && rig_info().files == FILES);
@@ -194,7 +194,7 @@ Test(full, a_file_with_many_names_still_fits)
     OK(file_put("file", 100));
     OK(volume_resolve(rig.volume, "file", &st));
     for (size_t n = 1; n < NAMES; n++)
-        OK(volume_link(rig.volume, st.st_ino, n < NAMES - 1 ? VOLUME_ROOT : deep, name_of(n).text,
+        OK(volume_link(rig.volume, st.st_ino, n < NAMES - 1 ? FORMAT_ROOT : deep, name_of(n).text,
                        &st));
     rig_remount();
     CHECK(!rig_info().recovered && rig_info().files == NAMES);
@@ -212,7 +212,7 @@ Test(full, an_index_that_does_not_compress_still_fits)
             name[i] |= 0x80;
         name[255] = '\0';
         struct stat st;
-        rc = volume_create(rig.volume, VOLUME_ROOT, (char *)name,
+        rc = volume_create(rig.volume, FORMAT_ROOT, (char *)name,
                            &(struct volume_new){.mode = S_IFLNK | 0777, .target = (char *)name},
                            &st);
         CHECK(rc == 0 || rc == -ENOSPC);

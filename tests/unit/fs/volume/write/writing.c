@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "tape/base/memory.h"
+#include "tape/device.h"
 #include "tests/unit/rigs/faults.h"
 
 SUITE(writing);
@@ -22,8 +23,8 @@ Test(writing, a_write_error_fails_fsync_all_later_changes_and_the_unmount)
         rig_format_with_old_file(RIG_MODELS[i / 2]);
         RIG_FAULTS(.write_error_block = 2, .write_error_lag = i % 2 * 1000);
         OK(file_put("doomed", 100000));
-        FAILS(volume_fsync(rig.volume, VOLUME_ROOT), -EIO);
-        FAILS(volume_fsync(rig.volume, VOLUME_ROOT), -EIO);
+        FAILS(volume_fsync(rig.volume, FORMAT_ROOT), -EIO);
+        FAILS(volume_fsync(rig.volume, FORMAT_ROOT), -EIO);
         FAILS(volume_sync(rig.volume), -EIO);
         FAILS(file_put("later", 10), -EIO);
         CHECK(strstr(rig_info().trouble, "03/0C/00"));
@@ -213,7 +214,7 @@ Test(writing, with_no_end_of_data_mark_it_mounts_read_only_and_says_why)
     for (size_t m = 0; m < COUNT_OF(RIG_MODELS); m++) {
         rig_format_with_old_file(RIG_MODELS[m]);
         OK(file_put("synced", 20000));
-        OK(volume_fsync(rig.volume, VOLUME_ROOT));
+        OK(volume_fsync(rig.volume, FORMAT_ROOT));
         rig_cut_power();
         rig_strike(EMU_LOSE_EOD);
         AUTO_TAPE_BYTES struct tape_bytes before = rig_tape();
@@ -236,7 +237,7 @@ Test(writing, a_write_protected_cartridge_is_recovered_in_memory_alone)
         rig_format_with_old_file(MODELS[m]);
         OK(file_put("synced", 20000));
         OK(file_begin("open", 5000, &node));
-        OK(volume_fsync(rig.volume, VOLUME_ROOT));
+        OK(volume_fsync(rig.volume, FORMAT_ROOT));
         rig_cut_power();
         emu_set_protected(rig_emu(), true);
         emu_reset_counters(rig_emu());
@@ -277,7 +278,7 @@ Test(writing, a_poor_adapter_costs_nothing)
     rig_reformat();
     CHECK(rig_info().block_size == 128 * KIB);
     OK(file_put("file", 700001));
-    OK(volume_fsync(rig.volume, VOLUME_ROOT));
+    OK(volume_fsync(rig.volume, FORMAT_ROOT));
     rig_kill();
     rig_expect_appendable();
     OK(file_check("file", 700001));
