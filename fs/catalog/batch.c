@@ -79,9 +79,9 @@ static void add_folder(struct batch_writer *writer, const char *folder)
     buf_add_text(&writer->last_folder, folder + kept);
 }
 
-bool batch_add(struct batch_writer *writer, const char *folder, const struct catalog_entry *entry)
+bool batch_add(struct batch_writer *writer, const char *folder, const struct view_entry *entry)
 {
-    const struct catalog_entry *previous = &writer->previous;
+    const struct view_entry *previous = &writer->previous;
     struct buf *details = &writer->details;
     bool first = writer->names.size == 0;
     if (first)
@@ -91,24 +91,25 @@ bool batch_add(struct batch_writer *writer, const char *folder, const struct cat
 
     size_t length = strlen(entry->name);
     buf_add(&writer->names, entry->name, length + 1);
-    bool differs = first || entry->mode != previous->mode || entry->uid != previous->uid ||
-                   entry->gid != previous->gid || entry->links != previous->links ||
-                   entry->rdev != previous->rdev;
+    bool differs =
+        first || entry->st.st_mode != previous->st.st_mode ||
+        entry->st.st_uid != previous->st.st_uid || entry->st.st_gid != previous->st.st_gid ||
+        entry->st.st_nlink != previous->st.st_nlink || entry->st.st_rdev != previous->st.st_rdev;
     add_number(details, (differs ? HAS_ATTRIBUTES : 0) | (entry->hash ? HAS_HASH : 0) |
                             (entry->target ? HAS_TARGET : 0) |
-                            (entry->condition == CATALOG_CUT_SHORT ? IS_CUT_SHORT : 0));
+                            (entry->condition == VIEW_CUT_SHORT ? IS_CUT_SHORT : 0));
     if (differs) {
-        add_number(details, entry->mode);
-        add_number(details, entry->uid);
-        add_number(details, entry->gid);
-        add_number(details, entry->links);
-        add_number(details, entry->rdev);
+        add_number(details, entry->st.st_mode);
+        add_number(details, entry->st.st_uid);
+        add_number(details, entry->st.st_gid);
+        add_number(details, entry->st.st_nlink);
+        add_number(details, entry->st.st_rdev);
     }
     add_number(details, entry->node);
-    add_number(details, entry->size);
-    add_number(details, entry->blocks);
-    add_number(details, (uint64_t)entry->mtime.tv_sec);
-    add_number(details, (uint64_t)entry->mtime.tv_nsec);
+    add_number(details, (uint64_t)entry->st.st_size);
+    add_number(details, (uint64_t)entry->st.st_blocks);
+    add_number(details, (uint64_t)entry->st.st_mtim.tv_sec);
+    add_number(details, (uint64_t)entry->st.st_mtim.tv_nsec);
     if (entry->hash)
         buf_add(details, entry->hash, FORMAT_HASH_SIZE);
     if (entry->target)
@@ -142,7 +143,7 @@ void batch_start(struct batch_reader *reader, const struct buf *names, const str
     reader->names_end = reader->names + names->size;
     reader->details = (const uint8_t *)buf_text(details);
     reader->details_end = reader->details + details->size;
-    reader->entry = (struct catalog_entry){0};
+    reader->entry = (struct view_entry){0};
     reader->damaged = names->size == 0 || reader->names_end[-1] != '\0';
     buf_resize(&reader->folder, 0);
     buf_add_text(&reader->folder, "");
@@ -207,24 +208,24 @@ bool batch_next(struct batch_reader *reader)
     if (reader->damaged || reader->names == reader->names_end)
         return false;
 
-    struct catalog_entry *entry = &reader->entry;
+    struct view_entry *entry = &reader->entry;
     entry->name = take_name(reader);
     uint64_t flags = take_number(reader);
     if (flags & HAS_ATTRIBUTES) {
-        entry->mode = (uint32_t)take_number(reader);
-        entry->uid = (uint32_t)take_number(reader);
-        entry->gid = (uint32_t)take_number(reader);
-        entry->links = (uint32_t)take_number(reader);
-        entry->rdev = take_number(reader);
+        entry->st.st_mode = (uint32_t)take_number(reader);
+        entry->st.st_uid = (uint32_t)take_number(reader);
+        entry->st.st_gid = (uint32_t)take_number(reader);
+        entry->st.st_nlink = (uint32_t)take_number(reader);
+        entry->st.st_rdev = take_number(reader);
     }
-    entry->node = take_number(reader);
-    entry->size = take_number(reader);
-    entry->blocks = take_number(reader);
-    entry->mtime.tv_sec = (time_t)take_number(reader);
-    entry->mtime.tv_nsec = (long)(take_number(reader) % NS_PER_SECOND);
+    entry->st.st_ino = entry->node = take_number(reader);
+    entry->st.st_size = (off_t)take_number(reader);
+    entry->st.st_blocks = (blkcnt_t)take_number(reader);
+    entry->st.st_mtim.tv_sec = (time_t)take_number(reader);
+    entry->st.st_mtim.tv_nsec = (long)(take_number(reader) % NS_PER_SECOND);
     entry->hash = flags & HAS_HASH ? take_bytes(reader, FORMAT_HASH_SIZE) : NULL;
     entry->target = flags & HAS_TARGET ? take_text(reader) : NULL;
-    entry->condition = flags & IS_CUT_SHORT ? CATALOG_CUT_SHORT : CATALOG_SOUND;
+    entry->condition = flags & IS_CUT_SHORT ? VIEW_CUT_SHORT : VIEW_SOUND;
     return !reader->damaged;
 }
 

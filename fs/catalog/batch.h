@@ -21,11 +21,11 @@ bool batch_may_match(const struct buf *details, const struct catalog_query *quer
 struct batch_writer {
     struct buf names, details;
     struct buf first_folder, last_folder;
-    struct catalog_entry previous;
+    struct view_entry previous;
 };
 
 /* Returns true if the batch should end here. The same entries give the same ends. */
-bool batch_add(struct batch_writer *writer, const char *folder, const struct catalog_entry *entry);
+bool batch_add(struct batch_writer *writer, const char *folder, const struct view_entry *entry);
 void batch_writer_clear(struct batch_writer *writer);
 void batch_writer_free(struct batch_writer *writer);
 
@@ -34,7 +34,7 @@ struct batch_reader {
     const char *names, *names_end;
     const uint8_t *details, *details_end;
     struct buf folder;
-    struct catalog_entry entry;
+    struct view_entry entry;
     bool damaged;
 };
 

@@ -253,3 +253,29 @@ int row_retire_others(struct catalog *catalog, const struct catalog_cartridge *c
             notice("%s", error_text());
     return result;
 }
+
+struct catalog_cartridge catalog_cartridge_from_info(const struct volume_info *info)
+{
+    struct catalog_cartridge cartridge = {
+        .generation = info->generation,
+        .index_checksum = info->index_checksum,
+        .reach = info->reach,
+        .settled = !info->changed,
+        .encrypted = info->encrypted,
+        .files = info->files,
+        .folders = info->folders,
+        .bytes = info->bytes,
+        .capacity = info->capacity,
+        .used = info->used,
+        .free = info->free,
+        .written = info->written,
+    };
+    CATALOG_SET_TEXT(cartridge.uuid, info->uuid);
+    CATALOG_SET_TEXT(cartridge.label, info->label);
+    CATALOG_SET_TEXT(cartridge.barcode, info->barcode);
+    CATALOG_SET_TEXT(cartridge.model,
+                     *info->drive.medium ? info->drive.medium : info->drive.product);
+    CATALOG_SET_TEXT(cartridge.serial, info->serial);
+    CATALOG_SET_TEXT(cartridge.incomplete, info->incomplete);
+    return cartridge;
+}

@@ -94,31 +94,18 @@ int catalog_forget(struct catalog *catalog, const char *uuid) MUST_CHECK;
 int catalog_note_overwritten(const char *folder, const char *uuid, const char *serial,
                              const char *image) MUST_CHECK;
 
-/* What is known against a file, from the mildest to the worst. */
-enum catalog_condition {
-    CATALOG_SOUND,
-    CATALOG_CUT_SHORT,
-    CATALOG_DAMAGED,
-    CATALOG_LOST, /* the cartridge no longer has it, and may have an older file of that name */
-    CATALOG_OVERWRITTEN,
-};
+/* A cartridge's files as a view. Both arguments must outlive it. */
+struct view *view_of_catalog(struct catalog *catalog, const struct catalog_cartridge *cartridge);
 
-/* One name in a folder. The pointers last until the call that was given it returns. */
-struct catalog_entry {
-    const char *name;
-    const char *target;  /* symlinks; else NULL */
-    const uint8_t *hash; /* FORMAT_HASH_SIZE bytes, or NULL */
-    uint64_t node, size, blocks, rdev;
-    uint32_t mode, uid, gid, links;
-    struct timespec mtime;
-    enum catalog_condition condition;
-};
+/*
+ * The shelf: the whole catalog as a view, with a folder for each cartridge, which follows the
+ * catalog as it changes. Fails if there is one that cannot be read; a missing one is an empty
+ * shelf.
+ */
+int view_of_shelf(struct view **out) MUST_CHECK;
 
-/* Everything but the name, the target, the hash and the condition. */
-struct catalog_entry catalog_entry_from_stat(const struct stat *st);
-
-/* Paths have no leading or trailing slash: the root is "". */
-typedef void catalog_entry_fn(void *context, const char *folder, const struct catalog_entry *entry);
+/* `entry` lasts for the call. Paths have no leading or trailing slash: the root is "". */
+typedef void catalog_entry_fn(void *context, const char *folder, const struct view_entry *entry);
 
 /*
  * Calls `each` for the entries of `folder`, in no set order; for none if it does not exist.

@@ -3,16 +3,16 @@
 #include "fs/catalog/db.h"
 #include "tape/base/checksum.h"
 
-static void bind_file(sqlite3_stmt *statement, int64_t cartridge, const struct catalog_entry *file)
+static void bind_file(sqlite3_stmt *statement, int64_t cartridge, const struct view_entry *file)
 {
-    uint64_t content =
-        XXH3_64bits_withSeed(file->hash, file->hash ? FORMAT_HASH_SIZE : 0, file->size);
+    uint64_t content = XXH3_64bits_withSeed(file->hash, file->hash ? FORMAT_HASH_SIZE : 0,
+                                            (uint64_t)file->st.st_size);
     sqlite3_bind_int64(statement, 1, cartridge);
     sqlite3_bind_int64(statement, 2, (int64_t)file->node);
     sqlite3_bind_int64(statement, 3, (int64_t)content);
 }
 
-int damage_add(struct catalog *catalog, int64_t cartridge, const struct catalog_entry *files,
+int damage_add(struct catalog *catalog, int64_t cartridge, const struct view_entry *files,
                size_t count)
 {
     AUTO_STATEMENT sqlite3_stmt *insert = NULL;
@@ -36,7 +36,7 @@ int damage_clear(struct catalog *catalog, int64_t cartridge)
     return db_step(catalog, delete);
 }
 
-bool damage_lists(struct catalog *catalog, int64_t cartridge, const struct catalog_entry *file)
+bool damage_lists(struct catalog *catalog, int64_t cartridge, const struct view_entry *file)
 {
     if (!catalog->find_damage &&
         db_prepare(catalog,

@@ -8,9 +8,9 @@
 #include "fs/catalog/catalog.h"
 
 /* Of each file, only the node, the size and the hash count. */
-int damage_add(struct catalog *catalog, int64_t cartridge, const struct catalog_entry *files,
+int damage_add(struct catalog *catalog, int64_t cartridge, const struct view_entry *files,
                size_t count) MUST_CHECK;
 int damage_clear(struct catalog *catalog, int64_t cartridge) MUST_CHECK;
 
 /* True also if that cannot be found out. */
-bool damage_lists(struct catalog *catalog, int64_t cartridge, const struct catalog_entry *file);
+bool damage_lists(struct catalog *catalog, int64_t cartridge, const struct view_entry *file);

@@ -7,7 +7,6 @@
 #include <string.h>
 #include <sys/resource.h>
 
-#include "fs/catalog/slice.h"
 #include "fs/catalog/update.h"
 #include "fs/catalog/witness.h"
 #include "tape/base/memory.h"
@@ -15,6 +14,8 @@
 
 /* Not the lowest: the thread holds locks that others wait for. */
 enum { BACKGROUND_NICENESS = 10 };
+/* A folder is read this many entries at a time, so that the volume's lock is held briefly. */
+enum { SLICE_ENTRIES = 128 };
 
 struct keeper {
     char *folder;
@@ -41,25 +42,34 @@ struct walk {
     struct buf path;
     struct subfolder *pending; /* a stack */
     size_t pending_count, pending_capacity;
-    struct slice *slice;
     bool left_out; /* a file that is not on the medium yet */
 };
 
-static int read_slice(struct walk *walk, uint64_t folder)
+static bool add_to_slice(void *slice, const struct view_entry *entry)
 {
-    struct keeper *keeper = walk->keeper;
+    return view_folder_add(slice, entry) && ((struct view_folder *)slice)->count < SLICE_ENTRIES;
+}
+
+/* Replaces the slice with the next. A folder that has vanished meanwhile is no failure. */
+static int read_slice(struct keeper *keeper, uint64_t folder, struct view_folder *slice)
+{
+    uint64_t cookie = slice->count ? slice->entries[slice->count - 1].cookie : 0;
+    view_folder_free(slice);
     LOCK_SCOPE(&keeper->using_volume);
-    return keeper->cancel ? -ECANCELED : slice_next(walk->slice, keeper->volume, folder);
+    if (keeper->cancel)
+        return -ECANCELED;
+    int result = volume_list(keeper->volume, folder, cookie, VIEW_EVERYTHING, add_to_slice, slice);
+    return result == -ENOENT ? 0 : result;
 }
 
 /*
  * People delete an original once the catalog shows a copy, so it shows none that a failure could
  * still take. A folder has no data to lose, and may hold files that are safe.
  */
-static bool may_list(struct keeper *keeper, const struct catalog_entry *entry)
+static bool may_list(struct keeper *keeper, const struct view_entry *entry)
 {
     LOCK_SCOPE(&keeper->using_volume);
-    return S_ISDIR(entry->mode) ||
+    return S_ISDIR(entry->st.st_mode) ||
            (!keeper->cancel && volume_is_on_medium(keeper->volume, entry->node));
 }
 
@@ -68,33 +78,35 @@ static int compare_subfolders_backwards(const void *a, const void *b)
     return strcmp(((const struct subfolder *)b)->name, ((const struct subfolder *)a)->name);
 }
 
+static int store_entry(struct walk *walk, const struct view_entry *entry)
+{
+    if (!may_list(walk->keeper, entry)) {
+        walk->left_out = true;
+        return 0;
+    }
+    if (S_ISDIR(entry->st.st_mode)) {
+        walk->pending = xgrow(walk->pending, walk->pending_count, &walk->pending_capacity,
+                              sizeof *walk->pending);
+        walk->pending[walk->pending_count++] =
+            (struct subfolder){xstrdup(entry->name), entry->node, walk->path.size};
+    }
+    return update_add(walk->update, buf_text(&walk->path), entry);
+}
+
 static int store_folder(struct walk *walk, uint64_t folder)
 {
+    AUTO_VIEW_FOLDER struct view_folder slice = {0};
     size_t first = walk->pending_count;
-    for (int count; (count = read_slice(walk, folder)) != 0;) {
-        if (count < 0)
-            return count;
-        for (int i = 0; i < count; i++) {
-            const struct catalog_entry *entry = slice_entry(walk->slice, i);
-            if (!may_list(walk->keeper, entry)) {
-                walk->left_out = true;
-                continue;
-            }
-            int result = update_add(walk->update, buf_text(&walk->path), entry);
-            if (result < 0)
-                return result;
-            if (!S_ISDIR(entry->mode))
-                continue;
-            walk->pending = xgrow(walk->pending, walk->pending_count, &walk->pending_capacity,
-                                  sizeof *walk->pending);
-            walk->pending[walk->pending_count++] =
-                (struct subfolder){xstrdup(entry->name), entry->node, walk->path.size};
-        }
-    }
+    int result;
+    do {
+        result = read_slice(walk->keeper, folder, &slice);
+        for (size_t i = 0; i < slice.count && result == 0; i++)
+            result = store_entry(walk, &slice.entries[i]);
+    } while (result == 0 && slice.count == SLICE_ENTRIES);
     if (walk->pending_count > first)
         qsort(walk->pending + first, walk->pending_count - first, sizeof *walk->pending,
               compare_subfolders_backwards);
-    return 0;
+    return result;
 }
 
 static int read_info(struct keeper *keeper, struct volume_info *info)
@@ -108,7 +120,7 @@ static int read_info(struct keeper *keeper, struct volume_info *info)
 
 static int store_tree(struct update *update, struct catalog_cartridge *cartridge, void *context)
 {
-    struct walk *walk = &(struct walk){.keeper = context, .update = update, .slice = slice_new()};
+    struct walk *walk = &(struct walk){.keeper = context, .update = update};
     int result = store_folder(walk, FORMAT_ROOT);
     while (walk->pending_count) {
         struct subfolder next = walk->pending[--walk->pending_count];
@@ -120,7 +132,6 @@ static int store_tree(struct update *update, struct catalog_cartridge *cartridge
     }
     free(walk->pending);
     buf_free(&walk->path);
-    slice_free(walk->slice);
 
     struct volume_info after;
     if (result == 0 && (result = read_info(walk->keeper, &after)) == 0 &&
@@ -142,8 +153,8 @@ static void read_damage(struct keeper *keeper, struct update_damage *damage)
         struct stat st;
         if (volume_stat(keeper->volume, nodes.items[i], &st) < 0)
             continue;
-        struct catalog_entry *file = &damage->files[damage->count++];
-        *file = catalog_entry_from_stat(&st);
+        struct view_entry *file = &damage->files[damage->count++];
+        *file = (struct view_entry){.node = st.st_ino, .st = st};
         file->hash = volume_file_hash(keeper->volume, nodes.items[i], hash) == 0 ? hash : NULL;
     }
     /* A list that was cut off must not replace a whole one. */

@@ -7,24 +7,24 @@
 #include "tape/base/checksum.h"
 
 /* What a file must share with a lost one of its name to be that file again. */
-static uint64_t content_of(const struct catalog_entry *entry)
+static uint64_t content_of(const struct view_entry *entry)
 {
     AUTO_BUF struct buf traits = {0};
-    buf_add_be(&traits, sizeof entry->mode, entry->mode & S_IFMT);
+    buf_add_be(&traits, sizeof entry->st.st_mode, entry->st.st_mode & S_IFMT);
     if (entry->hash) {
         buf_add(&traits, entry->hash, FORMAT_HASH_SIZE);
     } else if (entry->target) {
         buf_add_text(&traits, entry->target);
-    } else if (S_ISREG(entry->mode)) {
-        buf_add_be(&traits, sizeof entry->size, entry->size);
-        buf_add_be(&traits, sizeof(uint64_t), (uint64_t)entry->mtime.tv_sec);
-        buf_add_be(&traits, sizeof(uint64_t), (uint64_t)entry->mtime.tv_nsec);
+    } else if (S_ISREG(entry->st.st_mode)) {
+        buf_add_be(&traits, sizeof entry->st.st_size, (uint64_t)entry->st.st_size);
+        buf_add_be(&traits, sizeof(uint64_t), (uint64_t)entry->st.st_mtim.tv_sec);
+        buf_add_be(&traits, sizeof(uint64_t), (uint64_t)entry->st.st_mtim.tv_nsec);
     }
     return XXH3_64bits(traits.data, traits.size);
 }
 
 static void bind_key(sqlite3_stmt *statement, int64_t cartridge, const char *folder,
-                     const struct catalog_entry *entry)
+                     const struct view_entry *entry)
 {
     sqlite3_bind_int64(statement, 1, cartridge);
     db_bind_folder(statement, 2, folder);
@@ -40,7 +40,7 @@ struct adder {
     int result;
 };
 
-static void add_entry(void *context, const char *folder, const struct catalog_entry *entry)
+static void add_entry(void *context, const char *folder, const struct view_entry *entry)
 {
     struct adder *adder = context;
     struct batch_writer *batch = &adder->batch;
@@ -69,7 +69,7 @@ int lost_add_all(struct catalog *catalog, const struct catalog_cartridge *cartri
 }
 
 int lost_strike_out(struct catalog *catalog, sqlite3_stmt **statement, int64_t cartridge,
-                    const char *folder, const struct catalog_entry *entry)
+                    const char *folder, const struct view_entry *entry)
 {
     int result = *statement
                      ? 0
@@ -126,7 +126,7 @@ int lost_each(struct catalog *catalog, const struct catalog_cartridge *cartridge
         db_copy_column(select, 1, &details);
         batch_start(&reader, &names, &details);
         bool sound = batch_next(&reader);
-        reader.entry.condition = CATALOG_LOST;
+        reader.entry.condition = VIEW_LOST;
         if (sound)
             each(context, reader.folder.data, &reader.entry);
         damaged |= !sound;

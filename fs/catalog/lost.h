@@ -11,7 +11,7 @@ int lost_add_all(struct catalog *catalog, const struct catalog_cartridge *cartri
 
 /* The cartridge has this file. *statement starts as NULL, and the caller finalizes it. */
 int lost_strike_out(struct catalog *catalog, sqlite3_stmt **statement, int64_t cartridge,
-                    const char *folder, const struct catalog_entry *entry) MUST_CHECK;
+                    const char *folder, const struct view_entry *entry) MUST_CHECK;
 
 /* Sets cartridge->lost. */
 int lost_count(struct catalog *catalog, struct catalog_cartridge *cartridge) MUST_CHECK;

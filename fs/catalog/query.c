@@ -99,16 +99,16 @@ struct appraiser {
     void *context;
 };
 
-static void appraise(void *context, const char *folder, const struct catalog_entry *stored)
+static void appraise(void *context, const char *folder, const struct view_entry *stored)
 {
     const struct appraiser *appraiser = context;
     const struct catalog_cartridge *cartridge = appraiser->cartridge;
-    struct catalog_entry entry = *stored;
+    struct view_entry entry = *stored;
     if (cartridge->overwritten)
-        entry.condition = CATALOG_OVERWRITTEN;
-    else if (cartridge->damaged && entry.condition < CATALOG_DAMAGED && S_ISREG(entry.mode) &&
+        entry.condition = VIEW_OVERWRITTEN;
+    else if (cartridge->damaged && entry.condition < VIEW_DAMAGED && S_ISREG(entry.st.st_mode) &&
              damage_lists(appraiser->catalog, cartridge->id, &entry))
-        entry.condition = CATALOG_DAMAGED;
+        entry.condition = VIEW_DAMAGED;
     appraiser->each(appraiser->context, folder, &entry);
 }
 
@@ -127,16 +127,15 @@ struct search {
     void *context;
 };
 
-static bool has_content(const struct catalog_query *query, const struct catalog_entry *entry)
+static bool has_content(const struct catalog_query *query, const struct view_entry *entry)
 {
     if (entry->hash)
         return memcmp(entry->hash, query->hash, FORMAT_HASH_SIZE) == 0;
-    return query->size && S_ISREG(entry->mode) && entry->size == *query->size;
+    return query->size && S_ISREG(entry->st.st_mode) && (uint64_t)entry->st.st_size == *query->size;
 }
 
 /* Its name has passed the pattern's scan. */
-static void offer_entry(struct search *search, const char *folder,
-                        const struct catalog_entry *entry)
+static void offer_entry(struct search *search, const char *folder, const struct view_entry *entry)
 {
     const struct catalog_query *query = search->query;
     if (query->hash && !has_content(query, entry))
@@ -147,7 +146,7 @@ static void offer_entry(struct search *search, const char *folder,
     search->each(search->context, folder, entry);
 }
 
-static void offer_lost(void *context, const char *folder, const struct catalog_entry *entry)
+static void offer_lost(void *context, const char *folder, const struct view_entry *entry)
 {
     struct search *search = context;
     struct pattern *pattern = search->query->pattern;

@@ -1,79 +1,34 @@
-#include "fs/fuse/shelf_tree.h"
-
-#include <errno.h>
-#include <string.h>
-
-#include "tape/base/bytes.h"
+/* The shelf: every cartridge's folders, read from the catalog and kept for a while. */
+#include "fs/catalog/catalog.h"
+#include "tape/base/checksum.h"
 #include "tape/base/io.h"
-#include "tape/base/memory.h"
 
 enum {
     KEPT_FOLDERS = 32, /* a walk comes back to each of the folders above it */
     NODE_BITS = 40,    /* of an inode number; the rest is the cartridge's */
     FOLDER_MODE = S_IFDIR | S_IRUSR | S_IXUSR | S_IRGRP | S_IXGRP | S_IROTH | S_IXOTH,
+    NOTICES_A_SECOND = 10, /* for one cartridge: grep -r must not flood the log */
 };
 
-struct shelf_tree {
-    char *folder;
+struct kept {
+    struct view_folder folder;
+    char *path; /* NULL in a free place */
+    int64_t cartridge;
+    uint64_t digest;
+};
+
+struct shelf {
+    struct view view;
+    char *location;
     struct catalog *catalog; /* NULL until it is needed, and while it cannot be read */
     struct catalog_cartridges cartridges;
     uint64_t refreshed;
     bool failing;
-    struct shelf_folder *kept[KEPT_FOLDERS]; /* the most recently used first */
+    struct view_folder top;
+    struct kept kept[KEPT_FOLDERS]; /* the most recently used first */
+    int64_t noticed_cartridge;
+    uint64_t noticed_second, notices;
 };
-
-static void disconnect(struct shelf_tree *tree)
-{
-    catalog_close(tree->catalog);
-    free(tree->cartridges.items);
-    tree->catalog = NULL;
-    tree->cartridges = (struct catalog_cartridges){0};
-}
-
-/* Opening it anew also follows a catalog that has been created or replaced. */
-static int connect_anew(struct shelf_tree *tree)
-{
-    disconnect(tree);
-    int result = catalog_open(tree->folder, CATALOG_READ, &tree->catalog);
-    if (result == 0)
-        result = catalog_cartridges(tree->catalog, &tree->cartridges);
-    if (result < 0)
-        disconnect(tree);
-    return result;
-}
-
-static void refresh(struct shelf_tree *tree)
-{
-    if (tree->refreshed && io_now() - tree->refreshed < SHELF_FRESH_SECONDS * NS_PER_SECOND)
-        return;
-    bool failing = connect_anew(tree) < 0;
-    if (failing && !tree->failing)
-        notice("catalog: %s", error_text());
-    tree->failing = failing;
-    tree->refreshed = io_now();
-}
-
-int shelf_tree_open(struct shelf_tree **out)
-{
-    struct shelf_tree *tree = xcalloc(1, sizeof *tree);
-    tree->folder = catalog_folder();
-    int result = connect_anew(tree);
-    disconnect(tree);
-    if (result < 0)
-        shelf_tree_close(tree);
-    else
-        *out = tree;
-    return result;
-}
-
-void shelf_tree_close(struct shelf_tree *tree)
-{
-    for (size_t i = 0; i < KEPT_FOLDERS; i++)
-        shelf_folder_release(tree->kept[i]);
-    disconnect(tree);
-    free(tree->folder);
-    free(tree);
-}
 
 /* A link count of 1 tells find and du that it says nothing of subfolders. */
 static struct stat made_up_folder(uint64_t inode, int64_t written)
@@ -89,12 +44,64 @@ static struct stat made_up_folder(uint64_t inode, int64_t written)
                          .st_ctim = when};
 }
 
-struct catalog_cartridge shelf_tree_totals(struct shelf_tree *tree)
+/* Hard links share one, so that du counts them once. */
+static uint64_t inode_number(int64_t cartridge, uint64_t node)
 {
-    refresh(tree);
+    return ((uint64_t)cartridge << NODE_BITS) + node;
+}
+
+/* A cartridge's name can change, and its id can go to another, so its folder goes by its UUID. */
+static uint64_t node_number(const struct catalog_cartridge *cartridge)
+{
+    return XXH3_64bits(cartridge->uuid, strlen(cartridge->uuid));
+}
+
+static void disconnect(struct shelf *shelf)
+{
+    catalog_close(shelf->catalog);
+    free(shelf->cartridges.items);
+    view_folder_free(&shelf->top);
+    shelf->catalog = NULL;
+    shelf->cartridges = (struct catalog_cartridges){0};
+}
+
+/* Opening it anew also follows a catalog that has been created or replaced. */
+static int connect_anew(struct shelf *shelf)
+{
+    disconnect(shelf);
+    int result = catalog_open(shelf->location, CATALOG_READ, &shelf->catalog);
+    if (result == 0)
+        result = catalog_cartridges(shelf->catalog, &shelf->cartridges);
+    if (result < 0)
+        disconnect(shelf);
+    for (size_t i = 0; i < shelf->cartridges.count; i++) {
+        const struct catalog_cartridge *cartridge = &shelf->cartridges.items[i];
+        struct view_entry entry = {.name = cartridge->name, .node = node_number(cartridge)};
+        entry.st = made_up_folder(inode_number(cartridge->id, FORMAT_ROOT), cartridge->written);
+        if (!cartridge->overwritten)
+            view_folder_add(&shelf->top, &entry);
+    }
+    return result;
+}
+
+static struct shelf *refresh(struct view *self)
+{
+    struct shelf *shelf = (struct shelf *)self;
+    if (shelf->refreshed && io_now() - shelf->refreshed < VIEW_FRESH_SECONDS * NS_PER_SECOND)
+        return shelf;
+    bool failing = connect_anew(shelf) < 0;
+    if (failing && !shelf->failing)
+        notice("catalog: %s", error_text());
+    shelf->failing = failing;
+    shelf->refreshed = io_now();
+    return shelf;
+}
+
+static struct catalog_cartridge totals_of(const struct shelf *shelf)
+{
     struct catalog_cartridge totals = {0};
-    for (size_t i = 0; i < tree->cartridges.count; i++) {
-        const struct catalog_cartridge *cartridge = &tree->cartridges.items[i];
+    for (size_t i = 0; i < shelf->cartridges.count; i++) {
+        const struct catalog_cartridge *cartridge = &shelf->cartridges.items[i];
         bool known = cartridge->capacity != TAPE_UNKNOWN && cartridge->free != TAPE_UNKNOWN;
         totals.capacity += known ? cartridge->capacity : cartridge->used;
         totals.free += known ? cartridge->free : 0;
@@ -104,150 +111,168 @@ struct catalog_cartridge shelf_tree_totals(struct shelf_tree *tree)
     return totals;
 }
 
-struct stat shelf_tree_root(struct shelf_tree *tree)
+/* The cartridge of a node below the top, or NULL once that has left the catalog. Sets its path. */
+static const struct catalog_cartridge *locate(const struct shelf *shelf,
+                                              const struct view_node *node, struct buf *path)
 {
-    return made_up_folder(FORMAT_ROOT, shelf_tree_totals(tree).written);
-}
-
-const struct catalog_cartridge *shelf_tree_cartridge(struct shelf_tree *tree, const char *uuid)
-{
-    refresh(tree);
-    for (size_t i = 0; i < tree->cartridges.count; i++)
-        if (strcmp(tree->cartridges.items[i].uuid, uuid) == 0)
-            return tree->cartridges.items[i].overwritten ? NULL : &tree->cartridges.items[i];
+    AUTO_BUF struct buf whole = {0};
+    view_add_path(&whole, node);
+    const char *slash = strchr(whole.data, '/');
+    buf_add_text(path, slash ? slash + 1 : "");
+    while (node->parent->parent)
+        node = node->parent;
+    for (size_t i = 0; i < shelf->cartridges.count; i++)
+        if (node_number(&shelf->cartridges.items[i]) == node->number)
+            return shelf->cartridges.items[i].overwritten ? NULL : &shelf->cartridges.items[i];
     return NULL;
 }
 
-/* Hard links share one, so that du counts them once. */
-static uint64_t inode_number(int64_t cartridge, uint64_t node)
-{
-    return ((uint64_t)cartridge << NODE_BITS) + node;
-}
-
-static struct shelf_item *add_item(struct shelf_folder *folder)
-{
-    folder->items = xgrow(folder->items, folder->count, &folder->capacity, sizeof *folder->items);
-    return &folder->items[folder->count++];
-}
-
-static void add_entry(void *context, const char *path, const struct catalog_entry *entry)
+static void keep_entry(void *context, const char *path, const struct view_entry *entry)
 {
     (void)path;
-    struct shelf_folder *folder = context;
-    if (entry->condition >= CATALOG_LOST)
-        return;
-    *add_item(folder) = (struct shelf_item){
-        .name = xstrdup(entry->name),
-        .target = entry->target ? xstrdup(entry->target) : NULL,
-        .st = {.st_ino = inode_number(folder->cartridge, entry->node),
-               .st_mode = entry->mode,
-               .st_nlink = entry->links,
-               .st_uid = entry->uid,
-               .st_gid = entry->gid,
-               .st_rdev = entry->rdev,
-               .st_size = (off_t)min_u64(entry->size, INT64_MAX),
-               .st_blocks = (blkcnt_t)min_u64(entry->blocks, INT64_MAX),
-               .st_atim = entry->mtime,
-               .st_mtim = entry->mtime,
-               .st_ctim = entry->mtime},
-    };
+    struct kept *kept = context;
+    struct view_entry shown = *entry;
+    shown.st.st_ino = inode_number(kept->cartridge, entry->node);
+    shown.st.st_size = (off_t)min_u64((uint64_t)entry->st.st_size, INT64_MAX);
+    shown.st.st_blocks = (blkcnt_t)min_u64((uint64_t)entry->st.st_blocks, INT64_MAX);
+    shown.st.st_atim = shown.st.st_ctim = entry->st.st_mtim;
+    if (entry->condition < VIEW_LOST)
+        view_folder_add(&kept->folder, &shown);
 }
 
-static struct shelf_folder *top_level(const struct shelf_tree *tree)
+static void kept_free(struct kept *kept)
 {
-    struct shelf_folder *folder = xcalloc(1, sizeof *folder);
-    folder->users = 1;
-    for (size_t i = 0; i < tree->cartridges.count; i++) {
-        const struct catalog_cartridge *cartridge = &tree->cartridges.items[i];
-        if (cartridge->overwritten)
-            continue;
-        *add_item(folder) = (struct shelf_item){
-            .name = xstrdup(cartridge->name),
-            .uuid = xstrdup(cartridge->uuid),
-            .st = made_up_folder(inode_number(cartridge->id, FORMAT_ROOT), cartridge->written),
-        };
-    }
-    return folder;
+    view_folder_free(&kept->folder);
+    free(kept->path);
+    kept->path = NULL;
 }
 
-static int compare_items(const void *a, const void *b)
+static int read_folder(struct shelf *shelf, const struct catalog_cartridge *cartridge,
+                       const char *path, struct kept *kept)
 {
-    return strcmp(((const struct shelf_item *)a)->name, ((const struct shelf_item *)b)->name);
-}
-
-static int read_folder(struct shelf_tree *tree, const struct catalog_cartridge *cartridge,
-                       const char *path, struct shelf_folder **out)
-{
-    struct shelf_folder *folder = xmalloc(sizeof *folder);
-    *folder = (struct shelf_folder){
-        .path = xstrdup(path), .cartridge = cartridge->id, .digest = cartridge->digest, .users = 1};
+    kept_free(kept);
+    *kept = (struct kept){.cartridge = cartridge->id, .digest = cartridge->digest};
     /* Every way in leads through the root, so damage never passes for an empty folder. */
-    if ((!*path && catalog_check(tree->catalog, cartridge->uuid) == -EBADMSG) ||
-        catalog_list(tree->catalog, cartridge, path, add_entry, folder) < 0) {
+    if ((!*path && catalog_check(shelf->catalog, cartridge->uuid) == -EBADMSG) ||
+        catalog_list(shelf->catalog, cartridge, path, keep_entry, kept) < 0) {
         notice("%s: %s", cartridge->name, error_text());
-        shelf_folder_release(folder);
         return -EIO;
     }
-    if (folder->count)
-        qsort(folder->items, folder->count, sizeof *folder->items, compare_items);
-    *out = folder;
+    view_folder_sort(&kept->folder);
+    kept->path = xstrdup(path);
     return 0;
 }
 
-static bool folder_is(const struct shelf_folder *folder, const struct catalog_cartridge *cartridge,
-                      const char *path)
+static bool kept_is(const struct kept *kept, const struct catalog_cartridge *cartridge,
+                    const char *path)
 {
-    return folder && folder->cartridge == cartridge->id && folder->digest == cartridge->digest &&
-           strcmp(folder->path, path) == 0;
+    return kept->path && kept->cartridge == cartridge->id && kept->digest == cartridge->digest &&
+           strcmp(kept->path, path) == 0;
 }
 
-int shelf_tree_folder(struct shelf_tree *tree, const char *uuid, const char *path,
-                      struct shelf_folder **out)
+/* Lends the folder's entries until the next call. */
+static int find_folder(struct shelf *shelf, const struct view_node *node,
+                       const struct view_folder **out)
 {
-    const struct catalog_cartridge *cartridge = shelf_tree_cartridge(tree, uuid);
-    if (tree->failing)
-        return -EIO;
-    if (!*uuid) {
-        *out = top_level(tree);
-        return 0;
-    }
+    *out = node->parent ? &shelf->kept[0].folder : &shelf->top;
+    if (shelf->failing || !node->parent)
+        return shelf->failing ? -EIO : 0;
+    AUTO_BUF struct buf path = {0};
+    const struct catalog_cartridge *cartridge = locate(shelf, node, &path);
     if (!cartridge)
         return -ENOENT;
 
     size_t at = 0;
-    while (at < KEPT_FOLDERS - 1 && !folder_is(tree->kept[at], cartridge, path))
+    while (at < KEPT_FOLDERS - 1 && !kept_is(&shelf->kept[at], cartridge, path.data))
         at++;
-    struct shelf_folder *folder = tree->kept[at];
-    if (!folder_is(folder, cartridge, path)) {
-        int result = read_folder(tree, cartridge, path, &folder);
-        if (result < 0)
-            return result;
-        shelf_folder_release(tree->kept[at]);
-    }
-    for (; at > 0; at--)
-        tree->kept[at] = tree->kept[at - 1];
-    folder->users++;
-    *out = tree->kept[0] = folder;
-    return 0;
+    struct kept found = shelf->kept[at];
+    int result = kept_is(&found, cartridge, path.data)
+                     ? 0
+                     : read_folder(shelf, cartridge, path.data, &found);
+    memmove(shelf->kept + 1, shelf->kept, at * sizeof found);
+    shelf->kept[0] = found;
+    return result;
 }
 
-const struct shelf_item *shelf_folder_find(const struct shelf_folder *folder, const char *name)
+static int lookup(struct view *self, const struct view_node *folder, const char *name,
+                  enum view_follow follow, struct view_entry *found)
 {
-    struct shelf_item key = {.name = (char *)name};
-    return folder->count ? bsearch(&key, folder->items, folder->count, sizeof key, compare_items)
-                         : NULL;
+    (void)follow;
+    struct shelf *shelf = refresh(self);
+    if (!folder) {
+        *found = VIEW_TOP;
+        found->st = made_up_folder(FORMAT_ROOT, totals_of(shelf).written);
+        return 0;
+    }
+    const struct view_folder *entries;
+    int result = find_folder(shelf, folder, &entries);
+    const struct view_entry *entry = result < 0 ? NULL : view_folder_find(entries, name);
+    if (entry)
+        *found = *entry;
+    return error_explain(entry || result < 0 ? result : -ENOENT);
 }
 
-void shelf_folder_release(struct shelf_folder *folder)
+static int list(struct view *self, const struct view_node *folder, uint64_t cookie,
+                enum view_detail detail, view_entry_fn *each, void *context)
 {
-    if (!folder || --folder->users > 0)
-        return;
-    for (size_t i = 0; i < folder->count; i++) {
-        free(folder->items[i].name);
-        free(folder->items[i].target);
-        free(folder->items[i].uuid);
-    }
-    free(folder->items);
-    free(folder->path);
-    free(folder);
+    (void)cookie, (void)detail;
+    const struct view_folder *entries;
+    int result = find_folder(refresh(self), folder, &entries);
+    for (size_t i = 0; result == 0 && i < entries->count && each(context, &entries->entries[i]);)
+        i++;
+    return error_explain(result);
+}
+
+static int ask_for_cartridge(struct view *self, const struct view_node *node,
+                             struct view_file *file)
+{
+    struct shelf *shelf = refresh(self);
+    AUTO_BUF struct buf path = {0};
+    const struct catalog_cartridge *cartridge = node->parent ? locate(shelf, node, &path) : NULL;
+    if (!cartridge)
+        return view_open_nothing(self, node, file);
+    uint64_t second = io_now() / NS_PER_SECOND;
+    if (second != shelf->noticed_second || cartridge->id != shelf->noticed_cartridge)
+        shelf->notices = 0;
+    shelf->noticed_second = second;
+    shelf->noticed_cartridge = cartridge->id;
+    if (shelf->notices++ < NOTICES_A_SECOND)
+        notice("to read %s, load and mount the cartridge %s (%s%s%sUUID %s)", path.data,
+               cartridge->name, *cartridge->barcode ? "barcode " : "", cartridge->barcode,
+               *cartridge->barcode ? ", " : "", cartridge->uuid);
+    return view_open_nothing(self, node, file);
+}
+
+static void count_space(struct view *self, struct statvfs *st)
+{
+    struct catalog_cartridge totals = totals_of(refresh(self));
+    st->f_blocks = totals.capacity / st->f_frsize;
+    st->f_bfree = st->f_bavail = totals.free / st->f_frsize;
+    st->f_files = totals.files;
+}
+
+static void close_view(struct view *self)
+{
+    struct shelf *shelf = (struct shelf *)self;
+    for (size_t i = 0; i < KEPT_FOLDERS; i++)
+        kept_free(&shelf->kept[i]);
+    disconnect(shelf);
+    free(shelf->location);
+}
+
+int view_of_shelf(struct view **out)
+{
+    struct shelf *shelf = xcalloc(1, sizeof *shelf);
+    shelf->view = (struct view){.lookup = lookup,
+                                .list = list,
+                                .open = ask_for_cartridge,
+                                .statfs = count_space,
+                                .close = close_view};
+    shelf->location = catalog_folder();
+    int result = connect_anew(shelf);
+    disconnect(shelf);
+    *out = &shelf->view;
+    if (result < 0)
+        view_free(out);
+    return result;
 }

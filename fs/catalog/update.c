@@ -94,7 +94,7 @@ static int end_batch(struct update *update)
     return result;
 }
 
-int update_add(struct update *update, const char *folder, const struct catalog_entry *entry)
+int update_add(struct update *update, const char *folder, const struct view_entry *entry)
 {
     const struct catalog_cartridge *cartridge = update->cartridge;
     int result = cartridge->lost ? lost_strike_out(update->catalog, &update->strike_out,

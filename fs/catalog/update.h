@@ -25,8 +25,8 @@ struct update_request {
     bool keeps_generation; /* the tape does not record its loss, so the entry stays its witness */
     struct update_damage {
         bool found;
-        bool is_all;                 /* it replaces what was known */
-        struct catalog_entry *files; /* see damage_add() */
+        bool is_all;              /* it replaces what was known */
+        struct view_entry *files; /* see damage_add() */
         size_t count;
     } damage;
 
@@ -40,5 +40,5 @@ int update_cartridge(const char *folder, const struct update_request *request) M
 /* Reads an entry's row, and creates nothing. Fails with -ENOENT. */
 int update_recall(const char *folder, const char *uuid, struct catalog_cartridge *out) MUST_CHECK;
 
-int update_add(struct update *update, const char *folder, const struct catalog_entry *entry)
+int update_add(struct update *update, const char *folder, const struct view_entry *entry)
     MUST_CHECK;

@@ -47,10 +47,10 @@ struct volume_witness witness_recall(const char *folder, const char *uuid,
                                    .of_another_image = is_of_another(&entry, image)};
 }
 
-static void add_if_damaged(void *nodes, const char *folder, const struct catalog_entry *entry)
+static void add_if_damaged(void *nodes, const char *folder, const struct view_entry *entry)
 {
     (void)folder;
-    if (entry->condition == CATALOG_DAMAGED)
+    if (entry->condition == VIEW_DAMAGED)
         ids_add(nodes, entry->node);
 }
 

@@ -3,6 +3,7 @@
 #include <errno.h>
 
 #include "fs/cli/progress.h"
+#include "fs/view/host_view.h"
 
 int cartridge_open(struct session *session, const char *device, struct session_options options)
 {
@@ -46,7 +47,7 @@ int cartridge_open_for_reading(struct cartridge *cartridge, const char *device,
         options.volume.read_only = true;
         result = cartridge_open(&cartridge->session, device, options);
         if (result == 0)
-            cartridge->source = source_of_volume(cartridge->session.volume);
+            cartridge->source = view_of_volume(cartridge->session.volume);
         return result;
     }
     if (result < 0)
@@ -57,11 +58,11 @@ int cartridge_open_for_reading(struct cartridge *cartridge, const char *device,
                     cartridge->mount.directory);
     cartridge->mounted = true;
     cartridge->verdict = session_check_reason(device, cartridge->mount.incomplete);
-    return source_of_mount(cartridge->mount.directory, &cartridge->source);
+    return view_of_mount(cartridge->mount.directory, &cartridge->source);
 }
 
 int cartridge_close(struct cartridge *cartridge)
 {
-    source_free(&cartridge->source);
+    view_free(&cartridge->source);
     return cartridge->mounted ? cartridge->verdict : session_close(&cartridge->session);
 }

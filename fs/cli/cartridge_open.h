@@ -3,7 +3,7 @@
 
 #include "fs/daemon/control_client.h"
 #include "fs/daemon/session.h"
-#include "fs/transfer/source.h"
+#include "fs/volume/files.h"
 
 /* session_open(), with a bar for any scan. A mount point is refused, in words. */
 int cartridge_open(struct session *session, const char *device, struct session_options options)
@@ -15,7 +15,7 @@ int cartridge_open_for_writing(struct session *session, const char *device,
 
 /* A cartridge to read files from. */
 struct cartridge {
-    struct source *source;
+    struct view *source;
     bool mounted;
     struct control_mount mount; /* if it is mounted */
     int verdict;                /* and then what closing it gives */

@@ -87,3 +87,21 @@ void output_json(json_object *value)
     puts(xcheck((void *)json_object_to_json_string_ext(value, style)));
     json_object_put(value);
 }
+
+static const char *json_line(json_object *value)
+{
+    int style = JSON_C_TO_STRING_SPACED | JSON_C_TO_STRING_NOSLASHESCAPE;
+    return xcheck((void *)json_object_to_json_string_ext(value, style));
+}
+
+void output_json_item(json_object *item, uint64_t count)
+{
+    printf("%s\n  %s", count ? "," : "", json_line(item));
+    json_object_put(item);
+}
+
+void output_json_end(json_object *rest)
+{
+    printf("\n],%s\n", json_line(rest) + strlen("{"));
+    json_object_put(rest);
+}

@@ -11,3 +11,8 @@ void output_quote(struct buf *out, const char *name);
 
 /* Prints `value` and a newline, and frees it. */
 void output_json(json_object *value);
+
+/* Prints a list too long to hold, an item a line. `count` is how many went before. Frees `item`. */
+void output_json_item(json_object *item, uint64_t count);
+/* Ends the list and its object, with the members of `rest`, which it frees. */
+void output_json_end(json_object *rest);

@@ -1,9 +1,10 @@
-/* mamfs ls with no operand: all the cartridges in the catalog. */
+/* The cartridges in the catalog, as a table and as JSON. */
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
 #include <wchar.h>
 
+#include "fs/cli/known_cartridges.h"
 #include "fs/cli/print.h"
 #include "tape/base/bytes.h"
 #include "tape/base/memory.h"
@@ -50,9 +51,9 @@ static void fill_row(struct row *row, const struct catalog_cartridge *cartridge)
     buf_printf(&row->cells[FILES], "%" PRIu64, cartridge->files);
     set_size(&row->cells[USED], cartridge->used);
     set_size(&row->cells[FREE], cartridge->free);
-    buf_add_text(&row->cells[WRITTEN], ls_time(cartridge->written).text);
+    buf_add_text(&row->cells[WRITTEN], text_time(cartridge->written).text);
     buf_add_text(&row->cells[VERIFIED],
-                 cartridge->verified ? ls_time(cartridge->verified).text : "never");
+                 cartridge->verified ? text_time(cartridge->verified).text : "never");
     buf_add(&row->cells[UUID], cartridge->uuid, strcspn(cartridge->uuid, "-"));
     set_condition(&row->cells[CONDITION], cartridge);
 }
@@ -96,12 +97,54 @@ static void print_table(const struct catalog_cartridges *all)
     }
 }
 
+static void add_time_or_null(json_object *object, const char *key, int64_t seconds)
+{
+    if (seconds)
+        json_add_time(object, key, seconds);
+    else
+        json_add_text(object, key, NULL);
+}
+
+json_object *json_of_identity(const struct catalog_cartridge *cartridge)
+{
+    json_object *object = xcheck(json_object_new_object());
+    json_add_text_or_null(object, "uuid", cartridge->uuid);
+    json_add_text_or_null(object, "label", cartridge->label);
+    json_add_text_or_null(object, "barcode", cartridge->barcode);
+    return object;
+}
+
+json_object *json_of_cartridge(const struct catalog_cartridge *cartridge)
+{
+    json_object *object = json_of_identity(cartridge);
+    json_add_text_or_null(object, "model", cartridge->model);
+    json_add_text_or_null(object, "serial", cartridge->serial);
+    json_add_number(object, "generation", cartridge->generation);
+    if (cartridge->encrypted == TAPE_UNKNOWN)
+        json_add_text(object, "encrypted", NULL);
+    else
+        json_add_bool(object, "encrypted", cartridge->encrypted != 0);
+    json_add_number(object, "files", cartridge->files);
+    json_add_number(object, "folders", cartridge->folders);
+    json_add_number(object, "bytes", cartridge->bytes);
+    json_add_number(object, "capacity", cartridge->capacity);
+    json_add_number(object, "used", cartridge->used);
+    json_add_number(object, "free", cartridge->free);
+    add_time_or_null(object, "written", cartridge->written);
+    add_time_or_null(object, "verified", cartridge->verified);
+    add_time_or_null(object, "damaged", cartridge->damaged);
+    add_time_or_null(object, "overwritten", cartridge->overwritten);
+    json_add_text_or_null(object, "incomplete", cartridge->incomplete);
+    json_add_number(object, "lost", cartridge->lost);
+    return object;
+}
+
 static void print_json(const struct catalog_cartridges *all)
 {
     json_object *document = xcheck(json_object_new_object());
     json_object *list = json_add_array(document, "cartridges");
     for (size_t i = 0; i < all->count; i++) {
-        json_object *item = ls_cartridge_json(&all->items[i]);
+        json_object *item = json_of_cartridge(&all->items[i]);
         json_add_text(item, "name", all->items[i].name);
         json_add_bool(item, "in_use", !all->items[i].settled);
         json_object_array_add(list, item);
@@ -109,10 +152,10 @@ static void print_json(const struct catalog_cartridges *all)
     output_json(document);
 }
 
-int ls_print_cartridges(const struct cli_args *args)
+int print_cartridges(const struct cli_args *args)
 {
-    AUTO_CATALOG struct ls_catalog known;
-    if (ls_catalog_open(&known, CATALOG_READ) < 0)
+    AUTO_KNOWN struct known_cartridges known;
+    if (known_open(&known, CATALOG_READ) < 0)
         return error_report("catalog");
     if (cli_flag(args, "json"))
         print_json(&known.cartridges);

@@ -34,25 +34,6 @@ static const struct file_type *file_type(uint32_t mode)
     return type;
 }
 
-struct ls_time ls_time(int64_t seconds)
-{
-    struct ls_time out;
-    time_t when = (time_t)seconds;
-    struct tm parts;
-    if (!localtime_r(&when, &parts) || !strftime(out.text, sizeof out.text, "%F %R", &parts))
-        snprintf(out.text, sizeof out.text, "@%" PRId64, seconds);
-    return out;
-}
-
-const char *ls_condition(enum catalog_condition condition)
-{
-    static const char *const words[] = {[CATALOG_CUT_SHORT] = "cut short",
-                                        [CATALOG_DAMAGED] = "damaged",
-                                        [CATALOG_LOST] = "lost",
-                                        [CATALOG_OVERWRITTEN] = "overwritten"};
-    return words[condition];
-}
-
 static void print_mode(uint32_t mode)
 {
     char text[] = "?rwxrwxrwx";
@@ -88,79 +69,60 @@ static void print_owners(uint32_t uid, uint32_t gid)
     fputs(last.text, stdout);
 }
 
-void ls_print_columns(const struct ls_entry *entry)
+void print_columns(const struct view_entry *entry)
 {
-    const struct catalog_entry *file = &entry->file;
-    print_mode(file->mode);
+    print_mode(entry->st.st_mode);
     if (!entry->from_mam) {
-        printf(" %3" PRIu32, file->links);
-        print_owners(file->uid, file->gid);
+        printf(" %3" PRIu32, (uint32_t)entry->st.st_nlink);
+        print_owners(entry->st.st_uid, entry->st.st_gid);
     }
-    if (S_ISDIR(file->mode))
+    if (S_ISDIR(entry->st.st_mode))
         printf(" %13s", "-");
-    else if (!entry->from_mam && (S_ISBLK(file->mode) || S_ISCHR(file->mode)))
-        printf(" %8u, %3u", major(file->rdev), minor(file->rdev));
+    else if (!entry->from_mam && (S_ISBLK(entry->st.st_mode) || S_ISCHR(entry->st.st_mode)))
+        printf(" %8u, %3u", major(entry->st.st_rdev), minor(entry->st.st_rdev));
     else
-        printf(" %13" PRIu64, file->size);
-    printf(" %s ", ls_time(file->mtime.tv_sec).text);
+        printf(" %13" PRIu64, (uint64_t)entry->st.st_size);
+    printf(" %s ", text_time(entry->st.st_mtim.tv_sec).text);
 }
 
-void ls_print_target(const struct ls_entry *entry)
+void print_target(const struct view_entry *entry)
 {
-    if (entry->file.target) {
+    if (entry->target) {
         fputs(" -> ", stdout);
-        output_name(entry->file.target);
+        output_name(entry->target);
     }
 }
 
-void ls_add_entry(json_object *object, const char *path, const struct ls_entry *entry)
+void json_add_entry(json_object *object, const char *path, const struct view_entry *entry)
 {
-    const struct catalog_entry *file = &entry->file;
     char mode[8];
-    snprintf(mode, sizeof mode, "%04o", file->mode & ALLPERMS);
+    snprintf(mode, sizeof mode, "%04o", entry->st.st_mode & ALLPERMS);
     json_add_text(object, "path", path);
-    json_add_text(object, "name", file->name);
-    json_add_text(object, "type", file_type(file->mode)->name);
+    json_add_text(object, "name", entry->name);
+    json_add_text(object, "type", file_type(entry->st.st_mode)->name);
     json_add_text(object, "mode", mode);
-    json_add_number(object, "size", S_ISDIR(file->mode) ? TAPE_UNKNOWN : file->size);
-    json_add_time(object, "mtime", file->mtime.tv_sec);
+    json_add_number(object, "size",
+                    S_ISDIR(entry->st.st_mode) ? TAPE_UNKNOWN : (uint64_t)entry->st.st_size);
+    json_add_time(object, "mtime", entry->st.st_mtim.tv_sec);
     if (!entry->from_mam) {
-        json_add_number(object, "mtime_ns", (uint64_t)file->mtime.tv_nsec);
-        json_add_number(object, "uid", file->uid);
-        json_add_number(object, "gid", file->gid);
-        json_add_number(object, "links", file->links);
-    } else if (S_ISDIR(file->mode)) {
+        json_add_number(object, "mtime_ns", (uint64_t)entry->st.st_mtim.tv_nsec);
+        json_add_number(object, "uid", entry->st.st_uid);
+        json_add_number(object, "gid", entry->st.st_gid);
+        json_add_number(object, "links", entry->st.st_nlink);
+    } else if (S_ISDIR(entry->st.st_mode)) {
         json_add_number(object, "files", entry->files);
-        json_add_number(object, "bytes", file->size);
-        json_add_bool(object, "partial", entry->cut);
+        json_add_number(object, "bytes", (uint64_t)entry->st.st_size);
+        json_add_bool(object, "partial", entry->partial);
     } else if (entry->position) {
         json_add_number(object, "position", entry->position);
     }
-    if (file->target)
-        json_add_text(object, "target", file->target);
-    if (file->condition != CATALOG_SOUND)
-        json_add_text(object, "condition", ls_condition(file->condition));
-    if (file->hash) {
+    if (entry->target)
+        json_add_text(object, "target", entry->target);
+    if (entry->condition != VIEW_SOUND)
+        json_add_text(object, "condition", view_condition_text(entry->condition));
+    if (entry->hash) {
         AUTO_BUF struct buf hex = {0};
-        text_add_hex(&hex, file->hash, FORMAT_HASH_SIZE);
+        text_add_hex(&hex, entry->hash, FORMAT_HASH_SIZE);
         json_add_text(object, "xxh128", hex.data);
     }
-}
-
-static const char *json_line(json_object *value)
-{
-    int style = JSON_C_TO_STRING_SPACED | JSON_C_TO_STRING_NOSLASHESCAPE;
-    return xcheck((void *)json_object_to_json_string_ext(value, style));
-}
-
-void ls_json_item(json_object *item, uint64_t count)
-{
-    printf("%s\n  %s", count ? "," : "", json_line(item));
-    json_object_put(item);
-}
-
-void ls_json_end(json_object *rest)
-{
-    printf("\n],%s\n", json_line(rest) + strlen("{"));
-    json_object_put(rest);
 }

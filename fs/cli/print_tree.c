@@ -1,4 +1,4 @@
-/* Prints a folder, or a whole tree, from any source. */
+/* Prints a folder, or a whole tree, from any view. */
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
@@ -9,13 +9,11 @@
 #include "tape/base/path.h"
 #include "tape/base/text.h"
 
-#define AUTO_FOLDER __attribute__((cleanup(ls_folder_free)))
-
 /* Deeper than any volume, and shallower than the stack. */
 enum { DEEPEST = 10000 };
 
 struct printer {
-    const struct ls_source *source;
+    const struct listing *listing;
     const char *subject;
     bool json, detailed, recursive, terminal;
     struct buf path;
@@ -36,31 +34,31 @@ static void end_with_remark(const struct printer *printer, const char *shown, co
     notice("%s: %s", shown, remark);
 }
 
-static void end_with_totals(const struct printer *printer, const struct ls_entry *folder,
+static void end_with_totals(const struct printer *printer, const struct view_entry *folder,
                             const char *shown)
 {
     AUTO_FREE char *totals =
         xasprintf("%" PRIu64 " file%s, %s; not all listed", folder->files,
-                  folder->files == 1 ? "" : "s", text_size(folder->file.size).text);
+                  folder->files == 1 ? "" : "s", text_size((uint64_t)folder->st.st_size).text);
     end_with_remark(printer, shown, totals);
 }
 
-static void print_entry(struct printer *printer, const struct ls_entry *entry, const char *shown)
+static void print_entry(struct printer *printer, const struct view_entry *entry, const char *shown)
 {
-    const char *condition = ls_condition(entry->file.condition);
+    const char *condition = view_condition_text(entry->condition);
     printer->unsound |= condition != NULL;
     if (printer->json) {
         json_object *item = xcheck(json_object_new_object());
-        ls_add_entry(item, printer->path.data, entry);
-        ls_json_item(item, printer->printed++);
+        json_add_entry(item, printer->path.data, entry);
+        output_json_item(item, printer->printed++);
         return;
     }
     if (printer->detailed)
-        ls_print_columns(entry);
+        print_columns(entry);
     output_name(shown);
     if (printer->detailed)
-        ls_print_target(entry);
-    if (entry->cut)
+        print_target(entry);
+    if (entry->partial)
         end_with_totals(printer, entry, shown);
     else if (condition)
         end_with_remark(printer, shown, condition);
@@ -68,30 +66,24 @@ static void print_entry(struct printer *printer, const struct ls_entry *entry, c
         putchar('\n');
 }
 
-static int compare_entries(const void *a, const void *b)
-{
-    return strcmp(((const struct ls_entry *)a)->file.name, ((const struct ls_entry *)b)->file.name);
-}
-
 /* A folder that cannot be listed is reported, and the others still are. */
-static void print_folder(struct printer *printer, uint64_t node, unsigned depth)
+static void print_folder(struct printer *printer, const struct view_node *node, unsigned depth)
 {
-    const struct ls_source *source = printer->source;
-    AUTO_FOLDER struct ls_folder folder = {0};
-    int result = depth < DEEPEST ? source->list(source, buf_text(&printer->path), node, &folder)
+    AUTO_VIEW_FOLDER struct view_folder folder = {0};
+    int result = depth < DEEPEST ? view_read_folder(printer->listing->view, node, &folder)
                                  : fail(-ELOOP, "its folders are nested too deeply");
     if (result < 0)
         printer->status = error_report(printer->subject);
-    if (folder.count)
-        qsort(folder.entries, folder.count, sizeof *folder.entries, compare_entries);
 
     size_t length = printer->path.size;
     for (size_t i = 0; i < folder.count && !ferror(stdout); i++) {
-        const struct ls_entry *entry = &folder.entries[i];
-        path_join(&printer->path, entry->file.name);
-        print_entry(printer, entry, printer->recursive ? printer->path.data : entry->file.name);
-        if (printer->recursive && S_ISDIR(entry->file.mode))
-            print_folder(printer, entry->file.node, depth + 1);
+        const struct view_entry *entry = &folder.entries[i];
+        path_join(&printer->path, entry->name);
+        print_entry(printer, entry, printer->recursive ? printer->path.data : entry->name);
+        if (printer->recursive && S_ISDIR(entry->st.st_mode)) {
+            struct view_node below = view_node_of(node, entry);
+            print_folder(printer, &below, depth + 1);
+        }
         buf_resize(&printer->path, length);
     }
 }
@@ -113,77 +105,82 @@ static char *tidy_path(const char *typed)
     return path.data;
 }
 
-/* Sets printer->path and *found, which points into `parent`. */
-static int find_path(struct printer *printer, const char *typed, struct ls_folder *parent,
-                     struct ls_entry *found)
+static void end_json(const struct listing *listing, bool partial)
 {
-    const struct ls_source *source = printer->source;
+    json_object *rest = xcheck(json_object_new_object());
+    json_add_text(rest, "source", listing->source);
+    json_add_bool(rest, "partial", partial);
+    json_add_bool(rest, "in_use", listing->in_use);
+    json_add_bool(rest, "stale", listing->stale);
+    json_object_object_add(rest, "cartridge", json_of_cartridge(&listing->cartridge));
+    output_json_end(rest);
+}
+
+static void print_found(struct printer *printer, const struct view_node *node,
+                        const struct view_entry *found)
+{
+    if (printer->json)
+        fputs("{ \"entries\": [", stdout);
+    if (S_ISDIR(found->st.st_mode))
+        print_folder(printer, node, 0);
+    else
+        print_entry(printer, found, printer->path.data);
+    if (printer->json)
+        end_json(printer->listing, found->partial || printer->status != EXIT_SUCCESS);
+    fflush(stdout);
+    if (found->partial && found->from_mam)
+        notice("%s: this listing is partial: the memory chip cannot name all %" PRIu64
+               " files (%s); add --full to see them",
+               printer->subject, found->files, text_size((uint64_t)found->st.st_size).text);
+}
+
+/* Prints what `typed` leads to from `top`. It goes by listings, since a lookup gives no details. */
+static int print_path(struct printer *printer, struct view_entry top, const char *typed)
+{
     AUTO_FREE char *names = tidy_path(typed);
-    *found = source->root;
-    for (char *rest = *names ? names : NULL, *name; (name = strsep(&rest, "/"));) {
-        if (!S_ISDIR(found->file.mode))
+    AUTO_FREE struct view_node *way = xcalloc(strlen(names) + 2, sizeof *way);
+    AUTO_VIEW_FOLDER struct view_folder parent = {0};
+    struct view_node *node = way;
+    struct view_entry found = top;
+    *node = view_node_of(NULL, &top);
+    for (char *rest = *names ? names : NULL, *name; (name = strsep(&rest, "/")); node++) {
+        if (!S_ISDIR(found.st.st_mode))
             return fail(-ENOTDIR, "%s is not a folder", buf_text(&printer->path));
-        ls_folder_free(parent);
-        int result = source->list(source, buf_text(&printer->path), found->file.node, parent);
+        int result = view_read_folder(printer->listing->view, node, &parent);
         if (result < 0)
             return result;
-        size_t i = 0;
-        while (i < parent->count && strcmp(parent->entries[i].file.name, name) != 0)
-            i++;
-        if (i == parent->count && found->cut)
+        const struct view_entry *entry = view_folder_find(&parent, name);
+        if (!entry && found.partial)
             return fail(-ENOENT,
                         "%s is not in the memory chip's listing, which is partial; add --full to "
                         "look in all of it",
                         typed);
-        if (i == parent->count)
+        if (!entry)
             return fail(-ENOENT, "%s: no such file or folder on the cartridge", typed);
-        *found = parent->entries[i];
+        found = *entry;
+        found.name = name;
+        node[1] = view_node_of(node, &found);
         path_join(&printer->path, name);
     }
+    print_found(printer, node, &found);
     return 0;
 }
 
-static void end_json(const struct ls_source *source, bool partial)
-{
-    json_object *rest = xcheck(json_object_new_object());
-    json_add_text(rest, "source", source->kind);
-    json_add_bool(rest, "partial", partial);
-    json_add_bool(rest, "in_use", source->in_use);
-    json_add_bool(rest, "stale", source->stale);
-    json_object_object_add(rest, "cartridge", ls_cartridge_json(&source->cartridge));
-    ls_json_end(rest);
-}
-
-int ls_print_tree(const struct cli_args *args, const struct ls_source *source)
+int print_tree(const struct cli_args *args, const struct listing *listing)
 {
     struct printer printer = {
-        .source = source,
+        .listing = listing,
         .subject = args->operands[0],
         .json = cli_flag(args, "json"),
         .detailed = cli_flag(args, "long"),
         .recursive = cli_flag(args, "recursive"),
         .terminal = isatty(STDOUT_FILENO),
     };
-    AUTO_FOLDER struct ls_folder parent = {0};
-    struct ls_entry top;
-    if (find_path(&printer, args->operand_count > 1 ? args->operands[1] : "", &parent, &top) < 0) {
-        buf_free(&printer.path);
-        return error_report(printer.subject);
-    }
-
-    if (printer.json)
-        fputs("{ \"entries\": [", stdout);
-    if (S_ISDIR(top.file.mode))
-        print_folder(&printer, top.file.node, 0);
-    else
-        print_entry(&printer, &top, printer.path.data);
-    if (printer.json)
-        end_json(source, top.cut || printer.status != EXIT_SUCCESS);
-    fflush(stdout);
-    if (top.cut && top.from_mam)
-        notice("%s: this listing is partial: the memory chip cannot name all %" PRIu64
-               " files (%s); add --full to see them",
-               printer.subject, top.files, text_size(top.file.size).text);
+    struct view_entry top;
+    if (listing->view->lookup(listing->view, NULL, ".", VIEW_NO_FOLLOW, &top) < 0)
+        top = VIEW_TOP; /* listing it will say what is wrong */
+    if (print_path(&printer, top, args->operand_count > 1 ? args->operands[1] : "") < 0)
+        printer.status = error_report(printer.subject);
     buf_free(&printer.path);
     return printer.unsound ? EXIT_FAILURE : printer.status;
 }

@@ -11,7 +11,6 @@
 #include "fs/fuse/channel.h"
 #include "fs/fuse/loop.h"
 #include "fs/fuse/lowlevel.h"
-#include "fs/fuse/shelf.h"
 #include "tape/base/memory.h"
 
 struct mounting {
@@ -22,16 +21,16 @@ struct mounting {
     struct mount_entry entry;
 };
 
-static int mounting_attach(struct mounting *mounting, unsigned flags,
-                           const struct fuse_lowlevel_ops *operations, void *context)
+static int mounting_attach(struct mounting *mounting, unsigned flags, struct adapter *adapter)
 {
     AUTO_BUF struct buf list = {0};
     mount_options_for_kernel(flags, &list);
+    /* The owners that the shelf shows may be those of another host. */
     if (mounting->device)
         buf_add_text(&list, ",default_permissions");
     struct channel_options channel = mounting->channel;
     channel.flags = list.data;
-    int result = channel_open(&channel, operations, context, &mounting->session);
+    int result = channel_open(&channel, adapter, &mounting->session);
     if (result == 0 && mount_table_find(channel.directory, &mounting->entry) < 0) {
         channel_close(mounting->session, CHANNEL_UNMOUNT);
         return fail(-ENOENT, "the mount does not show in /proc/self/mountinfo; is /proc mounted?");
@@ -54,17 +53,18 @@ static void mounting_detach(struct mounting *mounting)
 static int shelf_serve(void *context)
 {
     struct mounting *mounting = context;
-    struct shelf *shelf = NULL;
-    int result = shelf_open(&shelf);
-    if (result == 0)
-        result = mounting_attach(mounting, mounting->options->flags | MOUNT_READ_ONLY,
-                                 &shelf_operations, shelf);
+    struct view *shelf;
+    if (view_of_shelf(&shelf) < 0)
+        return error_report(mounting->channel.directory);
+    struct adapter *adapter =
+        adapter_new(shelf, NULL, &(struct adapter_options){ADAPTER_AS_STORED, ADAPTER_AS_STORED});
+    int result = mounting_attach(mounting, mounting->options->flags | MOUNT_READ_ONLY, adapter);
     if (result == 0) {
         daemon_ready();
         loop_run(mounting->session, daemon_stop_fd());
         mounting_detach(mounting);
     }
-    shelf_close(shelf);
+    adapter_free(adapter);
     return result < 0 ? error_report(mounting->channel.directory) : EXIT_SUCCESS;
 }
 
@@ -113,11 +113,10 @@ static int volume_present(struct mounting *mounting, struct volume *volume, stru
     struct volume_info info;
     volume_info(volume, &info);
     unsigned flags = mounting->options->flags | (info.read_only ? MOUNT_READ_ONLY : 0);
-    stint->adapter = adapter_new(volume, &mounting->options->owner);
-    int result = mounting_attach(mounting, flags, &adapter_operations, stint->adapter);
+    stint->adapter = adapter_new(view_of_volume(volume), volume, &mounting->options->owner);
+    int result = mounting_attach(mounting, flags, stint->adapter);
     if (result < 0)
         return result;
-    adapter_attach(stint->adapter, mounting->session);
 
     struct control_served served = {.volume = volume,
                                     .adapter = stint->adapter,

@@ -114,7 +114,7 @@ void session_tell_losses(const struct session *session)
 void session_tell_cut_short(void *device, const char *path)
 {
     notice("%s: %s is not whole: a full cartridge or a write error cut it short; delete it, or "
-           "accept it with 'setfattr -x " VOLUME_XATTR_CUT_SHORT " FILE'",
+           "accept it with 'setfattr -x " VIEW_XATTR_CUT_SHORT " FILE'",
            (const char *)device, path);
 }
 

@@ -1,17 +1,15 @@
 /*
- * A volume as FUSE operations. The kernel checks permissions ("default_permissions"); what it
- * leaves to a filesystem is done here: umask, ACL inheritance, setgid folders and the dropping of
- * privileges on a write.
+ * A view as FUSE operations, and a volume for the changes. The kernel checks a volume's permissions
+ * ("default_permissions"); what it leaves to a filesystem is done here: umask, ACL inheritance,
+ * setgid folders and the dropping of privileges on a write.
  */
 #pragma once
 
 #include <sys/types.h>
 
-#include "fs/volume/volume.h"
+#include "fs/volume/files.h"
 
 struct adapter;
-struct fuse_lowlevel_ops;
-struct fuse_session;
 
 #define ADAPTER_AS_STORED UINT32_MAX
 
@@ -21,12 +19,12 @@ struct adapter_options {
     gid_t gid;
 };
 
-/* These take the adapter as user data. Open the volume with loop_will_wait() as its will_wait. */
-extern const struct fuse_lowlevel_ops adapter_operations;
-
-struct adapter *adapter_new(struct volume *volume, const struct adapter_options *options);
-/* Call it before loop_run(). */
-void adapter_attach(struct adapter *adapter, struct fuse_session *session);
+/*
+ * Takes over `view`. `volume` is what that is a view of, opened with loop_will_wait() as its
+ * will_wait. If it is NULL, nothing can be changed, and the view may change by itself.
+ */
+struct adapter *adapter_new(struct view *view, struct volume *volume,
+                            const struct adapter_options *options);
 /* Any thread may call it. */
 bool adapter_has_open_files(const struct adapter *adapter);
 /* Call it after loop_run() if the mount has been taken away, and before the volume is finished. */

@@ -7,7 +7,7 @@
 #include <string.h>
 #include <sys/sysmacros.h>
 
-#include "fs/fuse/lowlevel.h"
+#include "fs/fuse/operations.h"
 #include "fs/fuse/protocol.h"
 #include "tape/base/buf.h"
 #include "tape/base/io.h"
@@ -62,7 +62,7 @@ __attribute__((format(printf, 2, 0))) static void on_log(enum fuse_log_level lev
 }
 
 static struct fuse_session *session_new(const struct channel_options *options,
-                                        const struct fuse_lowlevel_ops *operations, void *context)
+                                        struct adapter *adapter)
 {
     AUTO_FREE char *source = xasprintf("fsname=%s", options->source);
     AUTO_FREE char *list = xasprintf("%s,subtype=%s%s", options->flags, options->subtype,
@@ -71,9 +71,10 @@ static struct fuse_session *session_new(const struct channel_options *options,
         return NULL;
     const char *argv[] = {"mamfs", "-o", list, NULL};
     struct fuse_args args = FUSE_ARGS_INIT(3, (char **)argv);
-    struct fuse_session *session = fuse_session_new(&args, operations, sizeof *operations, context);
+    struct fuse_lowlevel_ops operations = adapter_operations(adapter);
+    adapter->session = fuse_session_new(&args, &operations, sizeof operations, adapter);
     fuse_opt_free_args(&args);
-    return session;
+    return adapter->session;
 }
 
 static bool session_greet(struct fuse_session *session)
@@ -89,11 +90,11 @@ static bool session_greet(struct fuse_session *session)
     return got > 0 && !fuse_session_exited(session);
 }
 
-int channel_open(const struct channel_options *options, const struct fuse_lowlevel_ops *operations,
-                 void *context, struct fuse_session **out)
+int channel_open(const struct channel_options *options, struct adapter *adapter,
+                 struct fuse_session **out)
 {
     fuse_set_log_func(on_log);
-    struct fuse_session *session = session_new(options, operations, context);
+    struct fuse_session *session = session_new(options, adapter);
     if (!session)
         return fail(-EINVAL, "libfuse refuses the mount options");
     if (fuse_session_mount(session, options->directory) != 0 || !protocol_watch(session) ||

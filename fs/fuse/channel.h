@@ -7,7 +7,7 @@
 
 #include "tape/base/error.h"
 
-struct fuse_lowlevel_ops;
+struct adapter;
 struct fuse_session;
 
 struct channel_options {
@@ -20,8 +20,8 @@ struct channel_options {
 int channel_check(const struct channel_options *options) MUST_CHECK;
 
 /* Mounts and answers the kernel's greeting. Requests then wait for loop_run(). */
-int channel_open(const struct channel_options *options, const struct fuse_lowlevel_ops *operations,
-                 void *context, struct fuse_session **out) MUST_CHECK;
+int channel_open(const struct channel_options *options, struct adapter *adapter,
+                 struct fuse_session **out) MUST_CHECK;
 
 /* Lets the kernel read ahead by a whole request, where the user may ask for that. */
 void channel_widen_read_ahead(dev_t mount_id);

@@ -58,26 +58,31 @@ void data_close(struct adapter *adapter, fuse_ino_t node, const struct fuse_file
  * An open does not say how large the reads will be. GNU tar's are too small to make a request of
  * each, and its flags tell it from cp, dd, cat and rsync.
  */
-static bool reader_goes_direct(struct volume *volume, fuse_ino_t node, int flags)
+static bool reader_goes_direct(const struct adapter *adapter, fuse_ino_t node, int flags)
 {
     struct stat st;
     return protocol_maps_direct_files() && !(flags & O_NONBLOCK) &&
-           volume_stat(volume, node, &st) == 0 && (uint64_t)st.st_size >= HUGE_FILE;
+           inode_stat(adapter, node, &st) == 0 && (uint64_t)st.st_size >= HUGE_FILE;
 }
 
 void data_open(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file)
 {
     struct adapter *adapter = adapter_of(request);
-    if ((file->flags & O_ACCMODE) == O_RDONLY) {
+    AUTO_VIEW_FILE struct view_file trial = VIEW_FILE_CLOSED;
+    bool reading = (file->flags & O_ACCMODE) == O_RDONLY;
+    int result = reading           ? inode_open(adapter, node, &trial)
+                 : adapter->volume ? volume_open_writer(adapter->volume, node)
+                                   : -EROFS;
+    if (result < 0) {
+        reply_result(request, result);
+        return;
+    }
+    if (reading) {
         file->fh = HANDLE_READER;
-        file->direct_io = reader_goes_direct(adapter->volume, node, file->flags);
-        file->keep_cache = file->noflush = true;
+        file->direct_io = reader_goes_direct(adapter, node, file->flags);
+        file->keep_cache = adapter->volume != NULL;
+        file->noflush = true;
     } else {
-        int result = volume_open_writer(adapter->volume, node);
-        if (result < 0) {
-            reply_result(request, result);
-            return;
-        }
         writer_start(request, node, file,
                      file_is_write_only(file) ? HANDLE_DIRECT_WRITER : HANDLE_CACHED_WRITER);
     }
@@ -106,7 +111,11 @@ void data_read(fuse_req_t request, fuse_ino_t node, size_t size, off_t offset,
     (void)file;
     struct adapter *adapter = adapter_of(request);
     writers_mark(&adapter->writers, node, WRITER_CACHED, 0);
-    int result = volume_read(adapter->volume, node, (uint64_t)offset, size, reply_parts, request);
+    AUTO_VIEW_FILE struct view_file open = VIEW_FILE_CLOSED;
+    int result = inode_open(adapter, node, &open);
+    if (result == 0)
+        result =
+            adapter->view->read(adapter->view, &open, (uint64_t)offset, size, reply_parts, request);
     if (result < 0)
         reply_result(request, result);
 }
@@ -216,17 +225,19 @@ void data_fallocate(fuse_req_t request, fuse_ino_t node, int mode, off_t offset,
 }
 
 /* The offset of the next data or hole, or a negative errno. */
-static off_t offset_find(struct volume *volume, uint64_t node, off_t offset, int whence)
+static off_t offset_find(const struct adapter *adapter, fuse_ino_t node, off_t offset, int whence)
 {
-    struct stat st;
-    int result = volume_stat(volume, node, &st);
+    struct view *view = adapter->view;
+    struct view_node found = inode_node(adapter, node);
+    AUTO_VIEW_FILE struct view_file file = VIEW_FILE_CLOSED;
+    int result = view->open(view, &found, &file);
     if (result < 0)
         return result;
-    if (offset < 0 || offset >= st.st_size)
+    if (offset < 0 || offset >= file.st.st_size)
         return -ENXIO;
-    struct volume_extent extent;
+    struct view_extent extent;
     uint64_t at = (uint64_t)offset;
-    while ((result = volume_next_extent(volume, node, at, &extent)) == 0) {
+    while ((result = view->next_extent(view, &file, at, &extent)) == 0) {
         if (whence == SEEK_DATA)
             return (off_t)extent.offset;
         if (extent.offset > at)
@@ -244,7 +255,7 @@ void data_lseek(fuse_req_t request, fuse_ino_t node, off_t offset, int whence,
     (void)file;
     struct adapter *adapter = adapter_of(request);
     data_collect_mapped(adapter, node); /* a mapping may have filled a hole */
-    off_t found = offset_find(adapter->volume, node, offset, whence);
+    off_t found = offset_find(adapter, node, offset, whence);
     if (found < 0)
         reply_result(request, (int)found);
     else

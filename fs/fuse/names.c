@@ -5,41 +5,43 @@
 #include "fs/fuse/operations.h"
 
 /* The kernel holds a node from such a reply until it forgets it. `file` is for a create. */
-static void reply_entry(fuse_req_t request, int result, const struct stat *st,
-                        const struct fuse_file_info *file)
+static void reply_entry(fuse_req_t request, int result, fuse_ino_t folder,
+                        const struct view_entry *found, const struct fuse_file_info *file)
 {
     struct adapter *adapter = adapter_of(request);
+    fuse_ino_t node = result == 0 ? inode_number(adapter, folder, found) : 0;
     if (result == 0)
-        result = volume_hold(adapter->volume, st->st_ino);
+        result = inode_hold(adapter, node);
     if (result < 0) {
         reply_result(request, result);
         return;
     }
-    struct fuse_entry_param entry = adapter_entry(adapter, st);
+    struct fuse_entry_param entry = adapter_entry(adapter, node, &found->st);
     if ((file ? fuse_reply_create(request, &entry, file) : fuse_reply_entry(request, &entry)) == 0)
         return;
     if (file)
-        data_close(adapter, st->st_ino, file);
-    volume_forget(adapter->volume, st->st_ino, 1);
+        data_close(adapter, node, file);
+    inode_forget(adapter, node, 1);
 }
 
 void names_lookup(fuse_req_t request, fuse_ino_t folder, const char *name)
 {
     static const struct fuse_entry_param absent = {.entry_timeout = CACHE_SECONDS};
-    struct stat st = {0};
-    int result = volume_lookup(volume_of(request), folder, name, &st);
-    if (result == 0 && !S_ISDIR(st.st_mode))
-        listing_note_lookup(adapter_of(request));
-    if (result == -ENOENT)
+    struct adapter *adapter = adapter_of(request);
+    struct view_node parent = inode_node(adapter, folder);
+    struct view_entry found = {0};
+    int result = adapter->view->lookup(adapter->view, &parent, name, VIEW_NO_FOLLOW, &found);
+    if (result == 0 && !S_ISDIR(found.st.st_mode))
+        readdir_note_lookup(adapter);
+    if (result == -ENOENT && adapter->volume)
         fuse_reply_entry(request, &absent);
     else
-        reply_entry(request, result, &st, NULL);
+        reply_entry(request, result, folder, &found, NULL);
 }
 
 void names_forget(fuse_req_t request, fuse_ino_t node, uint64_t holds)
 {
-    if (node != FORMAT_ROOT)
-        volume_forget(volume_of(request), node, holds);
+    inode_forget(adapter_of(request), node, holds);
     fuse_reply_none(request);
 }
 
@@ -79,8 +81,8 @@ static int node_make(fuse_req_t request, fuse_ino_t folder, const char *name,
 static void reply_made(fuse_req_t request, fuse_ino_t folder, const char *name,
                        struct volume_new what)
 {
-    struct stat st = {0};
-    reply_entry(request, node_make(request, folder, name, what, &st), &st, NULL);
+    struct view_entry made = {0};
+    reply_entry(request, node_make(request, folder, name, what, &made.st), folder, &made, NULL);
 }
 
 void names_mknod(fuse_req_t request, fuse_ino_t folder, const char *name, mode_t mode, dev_t rdev)
@@ -102,18 +104,19 @@ void names_symlink(fuse_req_t request, const char *target, fuse_ino_t folder, co
 void names_create(fuse_req_t request, fuse_ino_t folder, const char *name, mode_t mode,
                   struct fuse_file_info *file)
 {
-    struct stat st = {0};
+    struct view_entry made = {0};
     struct volume_new what = {.mode = S_IFREG | mode, .open = true};
-    int result = node_make(request, folder, name, what, &st);
+    int result = node_make(request, folder, name, what, &made.st);
     if (result == 0)
-        data_opened_new(request, st.st_ino, file);
-    reply_entry(request, result, &st, file);
+        data_opened_new(request, made.st.st_ino, file);
+    reply_entry(request, result, folder, &made, file);
 }
 
 void names_link(fuse_req_t request, fuse_ino_t node, fuse_ino_t folder, const char *name)
 {
-    struct stat st = {0};
-    reply_entry(request, volume_link(volume_of(request), node, folder, name, &st), &st, NULL);
+    struct view_entry made = {0};
+    reply_entry(request, volume_link(volume_of(request), node, folder, name, &made.st), folder,
+                &made, NULL);
 }
 
 void names_unlink(fuse_req_t request, fuse_ino_t folder, const char *name)
@@ -136,7 +139,7 @@ void names_rename(fuse_req_t request, fuse_ino_t from_folder, const char *from,
 void names_readlink(fuse_req_t request, fuse_ino_t node)
 {
     AUTO_BUF struct buf target = {0};
-    int result = volume_readlink(volume_of(request), node, &target);
+    int result = inode_readlink(adapter_of(request), node, &target);
     if (result < 0)
         reply_result(request, result);
     else

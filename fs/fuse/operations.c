@@ -8,21 +8,18 @@
 
 enum {
     STATFS_UNIT = 4096,
-    TYPICAL_PATH_LENGTH = 64,
     /* Releases are sent in the background, and no limit may hold them behind later requests. */
     BACKGROUND_REQUESTS = UINT16_MAX,
 };
 
-struct adapter *adapter_new(struct volume *volume, const struct adapter_options *options)
+struct adapter *adapter_new(struct view *view, struct volume *volume,
+                            const struct adapter_options *options)
 {
     struct adapter *adapter = xmalloc(sizeof *adapter);
-    *adapter = (struct adapter){.volume = volume, .options = *options, .writers = WRITERS_EMPTY};
+    *adapter = (struct adapter){
+        .view = view, .volume = volume, .options = *options, .writers = WRITERS_EMPTY};
+    inodes_begin(adapter);
     return adapter;
-}
-
-void adapter_attach(struct adapter *adapter, struct fuse_session *session)
-{
-    adapter->session = session;
 }
 
 bool adapter_has_open_files(const struct adapter *adapter)
@@ -38,21 +35,24 @@ void adapter_unmounted(struct adapter *adapter)
 void adapter_free(struct adapter *adapter)
 {
     writers_free(&adapter->writers);
+    readdir_release_all(adapter);
+    inodes_end(adapter);
+    view_free(&adapter->view);
     free(adapter);
 }
 
-struct fuse_entry_param adapter_entry(const struct adapter *adapter, const struct stat *st)
+struct fuse_entry_param adapter_entry(const struct adapter *adapter, fuse_ino_t node,
+                                      const struct stat *st)
 {
-    struct fuse_entry_param entry = {.ino = st->st_ino,
-                                     .attr = *st,
-                                     .attr_timeout = CACHE_SECONDS,
-                                     .entry_timeout = CACHE_SECONDS};
+    double seconds = adapter->volume ? CACHE_SECONDS : VIEW_FRESH_SECONDS;
+    struct fuse_entry_param entry = {
+        .ino = node, .attr = *st, .attr_timeout = seconds, .entry_timeout = seconds};
     if (adapter->options.uid != ADAPTER_AS_STORED)
         entry.attr.st_uid = adapter->options.uid;
     if (adapter->options.gid != ADAPTER_AS_STORED)
         entry.attr.st_gid = adapter->options.gid;
     /* cp and others size their buffers by this. */
-    entry.attr.st_blksize = S_ISREG(st->st_mode) ? REQUEST_SIZE : STATFS_UNIT;
+    entry.attr.st_blksize = adapter->volume && S_ISREG(st->st_mode) ? REQUEST_SIZE : STATFS_UNIT;
     return entry;
 }
 
@@ -76,17 +76,10 @@ static void mount_init(void *context, struct fuse_conn_info *connection)
 static void mount_statfs(fuse_req_t request, fuse_ino_t node)
 {
     (void)node;
-    struct volume_info info;
-    volume_info(volume_of(request), &info);
+    struct view *view = adapter_of(request)->view;
     struct statvfs st = {.f_bsize = STATFS_UNIT, .f_frsize = STATFS_UNIT, .f_namemax = NAME_MAX};
-    /* All zeros is how a filesystem says that it does not know. */
-    if (info.capacity != TAPE_UNKNOWN && info.free != TAPE_UNKNOWN) {
-        st.f_blocks = info.capacity / STATFS_UNIT;
-        st.f_bfree = minus_u64(info.capacity, info.used) / STATFS_UNIT;
-        st.f_bavail = min_u64(info.free / STATFS_UNIT, st.f_bfree);
-        st.f_ffree = st.f_favail = info.free / volume_cost(0, TYPICAL_PATH_LENGTH);
-        st.f_files = st.f_ffree + info.files + info.folders + 1;
-    }
+    if (view->statfs)
+        view->statfs(view, &st);
     fuse_reply_statfs(request, &st);
 }
 
@@ -96,7 +89,7 @@ static void reply_attributes(fuse_req_t request, int result, const struct stat *
         reply_result(request, result);
         return;
     }
-    struct fuse_entry_param entry = adapter_entry(adapter_of(request), st);
+    struct fuse_entry_param entry = adapter_entry(adapter_of(request), 0, st);
     fuse_reply_attr(request, &entry.attr, entry.attr_timeout);
 }
 
@@ -104,7 +97,7 @@ static void node_getattr(fuse_req_t request, fuse_ino_t node, struct fuse_file_i
 {
     (void)file;
     struct stat st;
-    reply_attributes(request, volume_stat(volume_of(request), node, &st), &st);
+    reply_attributes(request, inode_stat(adapter_of(request), node, &st), &st);
 }
 
 static void node_setattr(fuse_req_t request, fuse_ino_t node, struct stat *st, int asked,
@@ -142,40 +135,44 @@ static void node_setattr(fuse_req_t request, fuse_ino_t node, struct stat *st, i
     reply_attributes(request, result, st);
 }
 
-const struct fuse_lowlevel_ops adapter_operations = {
-    .init = mount_init,
-    .statfs = mount_statfs,
-    .getattr = node_getattr,
-    .setattr = node_setattr,
+/* What a mount cannot do is left out, so that the kernel learns not to ask. */
+struct fuse_lowlevel_ops adapter_operations(const struct adapter *adapter)
+{
+    const bool changes = adapter->volume, data = adapter->view->read;
+    return (struct fuse_lowlevel_ops){
+        .statfs = mount_statfs,
+        .getattr = node_getattr,
+        .lookup = names_lookup,
+        .forget = names_forget,
+        .readlink = names_readlink,
+        .opendir = readdir_open,
+        .readdir = readdir_plain,
+        .readdirplus = readdir_plus,
+        .releasedir = readdir_release,
+        .open = data_open,
+        .release = data_release,
 
-    .lookup = names_lookup,
-    .forget = names_forget,
-    .mknod = names_mknod,
-    .mkdir = names_mkdir,
-    .symlink = names_symlink,
-    .create = names_create,
-    .link = names_link,
-    .unlink = names_unlink,
-    .rmdir = names_rmdir,
-    .rename = names_rename,
-    .readlink = names_readlink,
+        .read = data ? data_read : NULL,
+        .lseek = data ? data_lseek : NULL,
+        .getxattr = data ? xattr_get : NULL,
+        .listxattr = data ? xattr_list : NULL,
 
-    .opendir = listing_open,
-    .readdir = listing_read,
-    .readdirplus = listing_read_plus,
-
-    .open = data_open,
-    .read = data_read,
-    .write = data_write,
-    .flush = data_flush,
-    .release = data_release,
-    .fsync = data_fsync,
-    .fsyncdir = data_fsync,
-    .fallocate = data_fallocate,
-    .lseek = data_lseek,
-
-    .getxattr = xattr_get,
-    .setxattr = xattr_set,
-    .listxattr = xattr_list,
-    .removexattr = xattr_remove,
-};
+        .init = changes ? mount_init : NULL,
+        .setattr = changes ? node_setattr : NULL,
+        .mknod = changes ? names_mknod : NULL,
+        .mkdir = changes ? names_mkdir : NULL,
+        .symlink = changes ? names_symlink : NULL,
+        .create = changes ? names_create : NULL,
+        .link = changes ? names_link : NULL,
+        .unlink = changes ? names_unlink : NULL,
+        .rmdir = changes ? names_rmdir : NULL,
+        .rename = changes ? names_rename : NULL,
+        .write = changes ? data_write : NULL,
+        .flush = changes ? data_flush : NULL,
+        .fsync = changes ? data_fsync : NULL,
+        .fsyncdir = changes ? data_fsync : NULL,
+        .fallocate = changes ? data_fallocate : NULL,
+        .setxattr = changes ? xattr_set : NULL,
+        .removexattr = changes ? xattr_remove : NULL,
+    };
+}

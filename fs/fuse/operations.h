@@ -1,23 +1,31 @@
 /* What the adapter's files share: its state, the common replies, and the operations by subject. */
 #pragma once
 
+#include <sys/queue.h>
+
 #include "fs/fuse/adapter.h"
 #include "fs/fuse/lowlevel.h"
 #include "fs/fuse/writers.h"
-#include "fs/volume/files.h"
 
-/* Every change comes through the kernel, so what it has cached stays true. */
+/* Every change to a volume comes through the kernel, so what it has cached stays true. */
 #define CACHE_SECONDS 1e8
 #define REQUEST_SIZE MIB
 
 struct adapter {
-    struct volume *volume;
+    struct view *view;
+    struct volume *volume; /* or NULL */
     struct adapter_options options;
     struct fuse_session *session;
     struct writers writers;
     _Atomic size_t open_files;
     _Atomic size_t unasked_for; /* files listed with attributes, less those that lookups paid for */
     bool folders_need_no_open;  /* the kernel can do without OPENDIR */
+
+    /* Without a volume nothing waits for a tape, so one thread serves all and these need no lock.
+     */
+    struct inode *root;
+    void *inodes;
+    LIST_HEAD(, open_folder) open_folders;
 };
 
 static inline struct adapter *adapter_of(fuse_req_t request)
@@ -36,8 +44,25 @@ static inline void reply_result(fuse_req_t request, int result)
     fuse_reply_err(request, result < 0 ? -result : 0);
 }
 
+/* operations.c */
+/* The table for fuse_session_new(), whose user data is the adapter. */
+struct fuse_lowlevel_ops adapter_operations(const struct adapter *adapter);
 /* A node as the kernel is to see it. */
-struct fuse_entry_param adapter_entry(const struct adapter *adapter, const struct stat *st);
+struct fuse_entry_param adapter_entry(const struct adapter *adapter, fuse_ino_t node,
+                                      const struct stat *st);
+
+/* inodes.c: the numbers by which the kernel knows the view's nodes. */
+void inodes_begin(struct adapter *adapter);
+void inodes_end(struct adapter *adapter);
+/* Gives a number to an entry that the kernel is to be told of. inode_hold() must follow. */
+fuse_ino_t inode_number(struct adapter *adapter, fuse_ino_t folder, const struct view_entry *entry);
+int inode_hold(struct adapter *adapter, fuse_ino_t node) MUST_CHECK;
+void inode_forget(struct adapter *adapter, fuse_ino_t node, uint64_t holds);
+struct view_node inode_node(const struct adapter *adapter, fuse_ino_t node);
+int inode_stat(const struct adapter *adapter, fuse_ino_t node, struct stat *st) MUST_CHECK;
+/* Opens it for one request. file->st may then hold no more than the number. */
+int inode_open(const struct adapter *adapter, fuse_ino_t node, struct view_file *file) MUST_CHECK;
+int inode_readlink(const struct adapter *adapter, fuse_ino_t node, struct buf *target) MUST_CHECK;
 
 /* names.c */
 void names_lookup(fuse_req_t request, fuse_ino_t folder, const char *name);
@@ -54,16 +79,19 @@ void names_rename(fuse_req_t request, fuse_ino_t from_folder, const char *from,
                   fuse_ino_t to_folder, const char *to, unsigned flags);
 void names_readlink(fuse_req_t request, fuse_ino_t node);
 
-/* listing.c */
+/* readdir.c */
 /* A program has looked up a file, so it wants attributes with its listings. */
-void listing_note_lookup(struct adapter *adapter);
-void listing_open(fuse_req_t request, fuse_ino_t folder, struct fuse_file_info *file);
-void listing_read(fuse_req_t request, fuse_ino_t folder, size_t size, off_t cookie,
+void readdir_note_lookup(struct adapter *adapter);
+void readdir_open(fuse_req_t request, fuse_ino_t folder, struct fuse_file_info *file);
+void readdir_release(fuse_req_t request, fuse_ino_t folder, struct fuse_file_info *file);
+/* Frees the folders that the kernel has left open. */
+void readdir_release_all(struct adapter *adapter);
+void readdir_plain(fuse_req_t request, fuse_ino_t folder, size_t size, off_t cookie,
+                   struct fuse_file_info *file);
+void readdir_plus(fuse_req_t request, fuse_ino_t folder, size_t size, off_t cookie,
                   struct fuse_file_info *file);
-void listing_read_plus(fuse_req_t request, fuse_ino_t folder, size_t size, off_t cookie,
-                       struct fuse_file_info *file);
 
-/* data.c */
+/* file_data.c */
 void data_open(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file);
 void data_read(fuse_req_t request, fuse_ino_t node, size_t size, off_t offset,
                struct fuse_file_info *file);

@@ -13,104 +13,160 @@ enum { COOKIE_DOT = 1, COOKIE_DOT_DOT = 2 };
  */
 enum { MOST_UNASKED_FOR = 65536, EARNED_BY_LOOKUP = 64 };
 
-void listing_note_lookup(struct adapter *adapter)
+void readdir_note_lookup(struct adapter *adapter)
 {
     adapter->unasked_for = minus_u64(adapter->unasked_for, EARNED_BY_LOOKUP);
 }
 
+/* What a view that changes by itself had in a folder when that was opened. */
+struct open_folder {
+    LIST_ENTRY(open_folder) next;
+    struct view_folder folder;
+};
+
 struct listing {
     fuse_req_t request;
+    fuse_ino_t folder;
     bool plus; /* entries carry attributes, and count as lookups */
     char *data;
     size_t size, used;
-    uint64_t *nodes; /* those that the kernel will hold */
-    size_t node_count, node_capacity;
+    struct ids nodes; /* those that the kernel will hold */
 };
 
-/* A cookie is all the state there is. Told so, the kernel sends no more opens or releases. */
-void listing_open(fuse_req_t request, fuse_ino_t folder, struct fuse_file_info *file)
+static struct open_folder *open_folder_of(const struct fuse_file_info *file)
 {
-    (void)folder;
-    if (adapter_of(request)->folders_need_no_open)
-        reply_result(request, -ENOSYS);
+    return (void *)(uintptr_t)file->fh; /* NOLINT(performance-no-int-to-ptr) */
+}
+
+static void open_folder_free(struct open_folder *open)
+{
+    LIST_REMOVE(open, next);
+    view_folder_free(&open->folder);
+    free(open);
+}
+
+void readdir_open(fuse_req_t request, fuse_ino_t folder, struct fuse_file_info *file)
+{
+    struct adapter *adapter = adapter_of(request);
+    /* On a volume a cookie is all the state there is. Told so, the kernel sends no more opens. */
+    int result = adapter->folders_need_no_open ? -ENOSYS : 0;
+    if (!adapter->volume) {
+        struct open_folder *open = xcalloc(1, sizeof *open);
+        struct view_node node = inode_node(adapter, folder);
+        LIST_INSERT_HEAD(&adapter->open_folders, open, next);
+        file->fh = (uintptr_t)open;
+        if ((result = view_read_folder(adapter->view, &node, &open->folder)) < 0)
+            open_folder_free(open);
+    }
+    if (result < 0)
+        reply_result(request, result);
     else
         fuse_reply_open(request, file);
 }
 
-static bool listing_add(void *context, const char *name, const struct stat *st, uint64_t cookie)
+void readdir_release(fuse_req_t request, fuse_ino_t folder, struct fuse_file_info *file)
+{
+    (void)folder;
+    if (file->fh)
+        open_folder_free(open_folder_of(file));
+    reply_result(request, 0);
+}
+
+void readdir_release_all(struct adapter *adapter)
+{
+    for (struct open_folder *open = LIST_FIRST(&adapter->open_folders), *after; open;
+         open = after) {
+        after = LIST_NEXT(open, next);
+        open_folder_free(open);
+    }
+}
+
+static bool listing_add(void *context, const struct view_entry *found)
 {
     struct listing *listing = context;
+    struct adapter *adapter = adapter_of(listing->request);
     char *at = listing->data + listing->used;
     size_t room = listing->size - listing->used;
-    struct adapter *adapter = adapter_of(listing->request);
-    struct fuse_entry_param entry = adapter_entry(adapter, st);
-    if (!S_ISDIR(st->st_mode) && adapter->unasked_for >= MOST_UNASKED_FOR)
-        entry.ino = 0; /* the kernel then takes only the name, number and type */
-    size_t needed =
-        listing->plus
-            ? fuse_add_direntry_plus(listing->request, at, room, name, &entry, (off_t)cookie)
-            : fuse_add_direntry(listing->request, at, room, name, st, (off_t)cookie);
+    size_t needed = listing->plus
+                        ? fuse_add_direntry_plus(listing->request, NULL, 0, found->name, NULL, 0)
+                        : fuse_add_direntry(listing->request, at, room, found->name, &found->st,
+                                            (off_t)found->cookie);
     if (needed > room)
         return false;
     listing->used += needed;
-    if (listing->plus && entry.ino && cookie > COOKIE_DOT_DOT) {
-        adapter->unasked_for += !S_ISDIR(st->st_mode);
-        listing->nodes = xgrow(listing->nodes, listing->node_count, &listing->node_capacity,
-                               sizeof *listing->nodes);
-        listing->nodes[listing->node_count++] = st->st_ino;
+    if (!listing->plus)
+        return true;
+
+    /* With no number, the kernel takes only the name, the inode number and the type. */
+    struct fuse_entry_param entry = adapter_entry(adapter, 0, &found->st);
+    bool is_folder = S_ISDIR(found->st.st_mode);
+    if (found->cookie > COOKIE_DOT_DOT && (is_folder || adapter->unasked_for < MOST_UNASKED_FOR)) {
+        entry.ino = inode_number(adapter, listing->folder, found);
+        adapter->unasked_for += !is_folder;
+        ids_add(&listing->nodes, entry.ino);
     }
+    fuse_add_direntry_plus(listing->request, at, room, found->name, &entry, (off_t)found->cookie);
     return true;
 }
 
-static int listing_fill(struct listing *listing, struct volume *volume, uint64_t folder,
-                        uint64_t cookie)
+static int listing_fill(struct listing *listing, const struct open_folder *open, uint64_t cookie)
 {
+    struct adapter *adapter = adapter_of(listing->request);
+    struct view *view = adapter->view;
+    struct view_node folder = inode_node(adapter, listing->folder);
     for (; cookie < COOKIE_DOT_DOT; cookie++) {
-        const char *name = cookie < COOKIE_DOT ? "." : "..";
-        struct stat st;
-        int result = volume_lookup(volume, folder, name, &st);
-        if (result < 0 || !listing_add(listing, name, &st, cookie + 1))
+        struct view_entry dots = {.name = cookie < COOKIE_DOT ? "." : ".."};
+        int result = open ? inode_stat(adapter, listing->folder, &dots.st)
+                          : view->lookup(view, &folder, dots.name, VIEW_NO_FOLLOW, &dots);
+        dots.cookie = cookie + 1;
+        if (result < 0 || !listing_add(listing, &dots))
             return result;
     }
-    return volume_list(volume, folder, cookie == COOKIE_DOT_DOT ? 0 : cookie, listing_add, listing);
+    if (!open)
+        return view->list(view, &folder, cookie == COOKIE_DOT_DOT ? 0 : cookie, VIEW_ATTRIBUTES,
+                          listing_add, listing);
+    for (; cookie - COOKIE_DOT_DOT < open->folder.count; cookie++) {
+        struct view_entry *entry = &open->folder.entries[cookie - COOKIE_DOT_DOT];
+        entry->cookie = cookie + 1;
+        if (!listing_add(listing, entry))
+            break;
+    }
+    return 0;
 }
 
-static void listing_reply(struct listing *listing, uint64_t folder, uint64_t cookie)
+static void listing_reply(struct listing *listing, const struct open_folder *open, off_t cookie)
 {
-    struct volume *volume = volume_of(listing->request);
+    struct adapter *adapter = adapter_of(listing->request);
     listing->data = xmalloc(listing->size);
-    int result = listing_fill(listing, volume, folder, cookie);
+    int result = listing_fill(listing, open, (uint64_t)cookie);
     /* The kernel has the folder locked, so none of them can have gone since. */
     size_t held = 0;
-    while (result == 0 && held < listing->node_count &&
-           (result = volume_hold(volume, listing->nodes[held])) == 0)
+    while (result == 0 && held < listing->nodes.count &&
+           (result = inode_hold(adapter, listing->nodes.items[held])) == 0)
         held++;
     /* A bare listing that the kernel kept would leave the next du or tar to look up every file. */
-    const struct adapter *adapter = adapter_of(listing->request);
-    if (listing->used == 0 && adapter->unasked_for >= MOST_UNASKED_FOR)
-        fuse_lowlevel_notify_inval_inode(adapter->session, folder, 0, 0);
+    if (!open && listing->used == 0 && adapter->unasked_for >= MOST_UNASKED_FOR)
+        fuse_lowlevel_notify_inval_inode(adapter->session, listing->folder, 0, 0);
 
     if (result < 0)
         reply_result(listing->request, result);
     else
         result = fuse_reply_buf(listing->request, listing->data, listing->used);
     while (result < 0 && held > 0)
-        volume_forget(volume, listing->nodes[--held], 1);
-    free(listing->nodes);
+        inode_forget(adapter, listing->nodes.items[--held], 1);
+    ids_free(&listing->nodes);
     free(listing->data);
 }
 
-void listing_read(fuse_req_t request, fuse_ino_t folder, size_t size, off_t cookie,
-                  struct fuse_file_info *file)
+void readdir_plain(fuse_req_t request, fuse_ino_t folder, size_t size, off_t cookie,
+                   struct fuse_file_info *file)
 {
-    (void)file;
-    listing_reply(&(struct listing){.request = request, .size = size}, folder, (uint64_t)cookie);
+    listing_reply(&(struct listing){request, folder, .size = size}, open_folder_of(file), cookie);
 }
 
-void listing_read_plus(fuse_req_t request, fuse_ino_t folder, size_t size, off_t cookie,
-                       struct fuse_file_info *file)
+void readdir_plus(fuse_req_t request, fuse_ino_t folder, size_t size, off_t cookie,
+                  struct fuse_file_info *file)
 {
-    (void)file;
-    listing_reply(&(struct listing){.request = request, .size = size, .plus = true}, folder,
-                  (uint64_t)cookie);
+    listing_reply(&(struct listing){request, folder, .plus = true, .size = size},
+                  open_folder_of(file), cookie);
 }

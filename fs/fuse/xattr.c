@@ -11,23 +11,26 @@
 
 static bool xattr_is_computed(const char *name)
 {
-    return strcmp(name, VOLUME_XATTR_HASH) == 0 || strcmp(name, VOLUME_XATTR_POSITION) == 0;
+    return strcmp(name, VIEW_XATTR_HASH) == 0 || strcmp(name, VIEW_XATTR_POSITION) == 0;
 }
 
-static int xattr_compute(struct volume *volume, uint64_t node, const char *name, struct buf *value)
+static int xattr_compute(const struct adapter *adapter, fuse_ino_t node, const char *name,
+                         struct buf *value)
 {
-    struct stat st;
-    if (volume_stat(volume, node, &st) < 0 || !S_ISREG(st.st_mode))
+    struct view *view = adapter->view;
+    struct view_node found = inode_node(adapter, node);
+    AUTO_VIEW_FILE struct view_file file = VIEW_FILE_CLOSED;
+    if (view->open(view, &found, &file) < 0 || !S_ISREG(file.st.st_mode))
         return -ENODATA;
-    if (strcmp(name, VOLUME_XATTR_HASH) == 0) {
+    if (strcmp(name, VIEW_XATTR_HASH) == 0) {
         uint8_t hash[FORMAT_HASH_SIZE];
-        int result = volume_file_hash(volume, node, hash);
+        int result = view->hash(view, &file, hash);
         if (result == 0)
             text_add_hex(value, hash, sizeof hash);
         return result;
     }
-    struct volume_extent first;
-    if (volume_next_extent(volume, node, 0, &first) < 0 || first.block == TAPE_UNKNOWN)
+    struct view_extent first;
+    if (view->next_extent(view, &file, 0, &first) < 0 || first.block == TAPE_UNKNOWN)
         return -ENODATA;
     buf_printf(value, "%" PRIu64 " %" PRIu64 " %" PRIu64, first.record, first.block, first.byte);
     return 0;
@@ -49,8 +52,13 @@ static void reply_sized(fuse_req_t request, int result, const struct buf *value,
 void xattr_get(fuse_req_t request, fuse_ino_t node, const char *name, size_t size)
 {
     AUTO_BUF struct buf value = {0};
-    int result = xattr_is_computed(name) ? xattr_compute(volume_of(request), node, name, &value)
-                                         : volume_getxattr(volume_of(request), node, name, &value);
+    AUTO_VIEW_FILE struct view_file file = VIEW_FILE_CLOSED;
+    const struct adapter *adapter = adapter_of(request);
+    int result;
+    if (xattr_is_computed(name))
+        result = xattr_compute(adapter, node, name, &value);
+    else if ((result = inode_open(adapter, node, &file)) == 0)
+        result = adapter->view->getxattr(adapter->view, &file, name, &value);
     reply_sized(request, result, &value, size);
 }
 
@@ -58,7 +66,11 @@ void xattr_list(fuse_req_t request, fuse_ino_t node, size_t size)
 {
     AUTO_BUF struct buf stored = {0};
     AUTO_BUF struct buf shown = {0};
-    int result = volume_listxattr(volume_of(request), node, &stored);
+    AUTO_VIEW_FILE struct view_file file = VIEW_FILE_CLOSED;
+    const struct adapter *adapter = adapter_of(request);
+    int result = inode_open(adapter, node, &file);
+    if (result == 0)
+        result = adapter->view->listxattr(adapter->view, &file, &stored);
     for (const char *name = NULL; buf_next_string(&stored, &name);) {
         bool trusted = strncmp(name, XATTR_TRUSTED_PREFIX, XATTR_TRUSTED_PREFIX_LEN) == 0;
         if (!xattr_is_computed(name) && (!trusted || fuse_req_ctx(request)->uid == 0))

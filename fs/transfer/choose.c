@@ -22,6 +22,12 @@ static int compare_backward(const void *left, const void *right)
     return strcmp(((const struct found *)right)->name, ((const struct found *)left)->name);
 }
 
+static bool note_name(void *names, const struct view_entry *entry)
+{
+    buf_add_string(names, entry->name);
+    return true;
+}
+
 /* Chooses the whole of `item`; what a folder holds goes to the backlog. */
 static void take_whole(struct plan *plan, struct item *item, struct backlog *backlog)
 {
@@ -30,7 +36,8 @@ static void take_whole(struct plan *plan, struct item *item, struct backlog *bac
     item->whole = true;
     if (taken || !S_ISDIR(item->mode))
         return;
-    if (plan->source->list(plan->source, item, &names) < 0) {
+    int result = plan->source->list(plan->source, &item->at, 0, VIEW_NAMES, note_name, &names);
+    if (error_explain(result) < 0) {
         plan_fail(plan, item);
         return;
     }
@@ -46,23 +53,23 @@ static void take_whole(struct plan *plan, struct item *item, struct backlog *bac
 }
 
 static int add_name(struct plan *plan, struct item *folder, const char *name,
-                    enum source_follow follow, struct item **out)
+                    enum view_follow follow, struct item **out)
 {
-    struct stat st;
+    struct view_entry entry;
     /* Whatever a cartridge says, no name may lead out of its folder. */
     if (!path_is_name(name))
         return fail(-EINVAL, "a path on a cartridge cannot go through '%s'", name);
-    int result = plan->source->stat(plan->source, folder, name, SOURCE_NO_FOLLOW, &st);
-    bool through_symlink = result == 0 && follow == SOURCE_FOLLOW && S_ISLNK(st.st_mode);
+    int result = plan->source->lookup(plan->source, &folder->at, name, VIEW_NO_FOLLOW, &entry);
+    bool through_symlink = result == 0 && follow == VIEW_FOLLOW && S_ISLNK(entry.st.st_mode);
     if (through_symlink)
-        result = plan->source->stat(plan->source, folder, name, SOURCE_FOLLOW, &st);
+        result = plan->source->lookup(plan->source, &folder->at, name, VIEW_FOLLOW, &entry);
     if (result != 0)
         return result;
-    if (follow == SOURCE_FOLLOW && !S_ISDIR(st.st_mode))
+    if (follow == VIEW_FOLLOW && !S_ISDIR(entry.st.st_mode))
         return fail(-ENOTDIR, "%s", strerror(ENOTDIR));
-    result = plan_add(plan, folder, name, &st, out);
+    result = plan_add(plan, folder, &entry, out);
     if (result == 0 && through_symlink)
-        (*out)->follow = true;
+        (*out)->at.follow = true;
     return result;
 }
 
@@ -88,7 +95,7 @@ static void keep_unreached(struct plan *plan, const char *path, size_t base_leng
 static void take_found(struct plan *plan, struct found found, struct backlog *backlog)
 {
     struct item *item;
-    int result = add_name(plan, found.folder, found.name, SOURCE_NO_FOLLOW, &item);
+    int result = add_name(plan, found.folder, found.name, VIEW_NO_FOLLOW, &item);
     if (result == 0) {
         take_whole(plan, item, backlog);
         return;
@@ -124,7 +131,7 @@ static int take_all(struct plan *plan, struct item *top, const struct volume_pro
  * `follow` applies to the names that a slash follows.
  */
 static int add_path(struct plan *plan, const char *path, size_t base_length,
-                    enum source_follow follow, struct item **out)
+                    enum view_follow follow, struct item **out)
 {
     AUTO_FREE char *base = base_length ? xcheck(strndup(path, base_length)) : xstrdup(".");
     AUTO_FREE char *names = xstrdup(path + base_length);
@@ -138,7 +145,7 @@ static int add_path(struct plan *plan, const char *path, size_t base_length,
         if (!S_ISDIR((*out)->mode))
             result = fail(-ENOTDIR, "%s", strerror(ENOTDIR));
         else
-            result = add_name(plan, *out, name, rest ? follow : SOURCE_NO_FOLLOW, out);
+            result = add_name(plan, *out, name, rest ? follow : VIEW_NO_FOLLOW, out);
     }
     if (result < 0)
         plan_truncate(plan, count);
@@ -165,7 +172,7 @@ int choose_operand(struct plan *plan, const char *path, const struct volume_prog
 
     struct item *item;
     size_t base_length = max_u64(start, past_last_climb(path));
-    int result = add_path(plan, path, base_length, SOURCE_FOLLOW, &item);
+    int result = add_path(plan, path, base_length, VIEW_FOLLOW, &item);
     if (result == 0)
         return take_all(plan, item, progress);
     complain(plan, path);
@@ -187,10 +194,10 @@ static bool is_missing(int result)
 int choose_listed(struct plan *plan, const char *line, const struct volume_progress *progress)
 {
     struct item *item;
-    int result = add_path(plan, line, listed_base_length(line), SOURCE_FOLLOW, &item);
+    int result = add_path(plan, line, listed_base_length(line), VIEW_FOLLOW, &item);
     AUTO_FREE char *tidy = is_missing(result) ? path_list_tidy(line) : NULL;
     if (tidy)
-        result = add_path(plan, tidy, listed_base_length(tidy), SOURCE_FOLLOW, &item);
+        result = add_path(plan, tidy, listed_base_length(tidy), VIEW_FOLLOW, &item);
     if (result == 0)
         return take_all(plan, item, progress);
     complain(plan, line);
@@ -201,13 +208,13 @@ int choose_listed(struct plan *plan, const char *line, const struct volume_progr
 static int add_stored(struct plan *plan, const char *path, const char *mount_point,
                       struct item **out)
 {
-    int result = add_path(plan, path, 0, SOURCE_NO_FOLLOW, out);
+    int result = add_path(plan, path, 0, VIEW_NO_FOLLOW, out);
     size_t length = mount_point ? strlen(mount_point) : 0;
     while (length > 0 && mount_point[length - 1] == '/')
         length--;
     if (is_missing(result) && length > 0 && strncmp(path, mount_point, length) == 0 &&
         (path[length] == '/' || path[length] == '\0'))
-        result = add_path(plan, path[length] ? path + length : "/", 0, SOURCE_NO_FOLLOW, out);
+        result = add_path(plan, path[length] ? path + length : "/", 0, VIEW_NO_FOLLOW, out);
     return result;
 }
 

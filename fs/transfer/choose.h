@@ -6,7 +6,7 @@
  */
 #pragma once
 
-#include "fs/transfer/source.h"
+#include "fs/transfer/plan.h"
 
 /* A host path, to be archived under its last name as `cp -a` would; "folder/." for its contents. */
 int choose_operand(struct plan *plan, const char *path, const struct volume_progress *progress)

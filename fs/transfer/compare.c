@@ -76,15 +76,15 @@ static int hash_file(const struct comparison *pair, const struct volume_progress
     XXH3_128bits_reset(hasher);
     uint64_t size = (uint64_t)pair->file->st.st_size;
     int result = 0;
-    for (uint64_t done = 0; done < size && result == 0; done += SOURCE_CHUNK) {
+    for (uint64_t done = 0; done < size && result == 0; done += VIEW_CHUNK) {
         result = volume_progress_step(progress, 0, 0);
         if (result == 0)
-            result = pair->source->read(pair->source, pair->file, done,
-                                        min_u64(size - done, SOURCE_CHUNK), hash_parts, hasher);
+            result = view_read_exactly(pair->source, pair->file, done,
+                                       min_u64(size - done, VIEW_CHUNK), hash_parts, hasher);
     }
     XXH128_canonicalFromHash(hash, XXH3_128bits_digest(hasher));
     XXH3_freeState(hasher);
-    return result < 0 ? result : source_check_unchanged(pair->file);
+    return result < 0 ? result : view_check_unchanged(pair->file);
 }
 
 int compare_checksum(const struct comparison *pair, const struct volume_progress *progress)
@@ -112,12 +112,12 @@ static int expect_parts(void *expected, const struct iovec *parts, size_t count)
 int compare_data(void *cursor, const struct iovec *parts, size_t count)
 {
     struct compare_cursor *at = cursor;
-    struct source *source = at->pair->source;
+    struct view *source = at->pair->source;
     int result = 0;
     for (size_t i = 0; i < count && result == 0; i++) {
         const char *expected = parts[i].iov_base;
-        result = source->read(source, at->pair->file, at->offset, parts[i].iov_len, expect_parts,
-                              &expected);
+        result = view_read_exactly(source, at->pair->file, at->offset, parts[i].iov_len,
+                                   expect_parts, &expected);
         at->offset += parts[i].iov_len;
     }
     return result;

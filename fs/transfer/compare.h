@@ -5,14 +5,14 @@
  */
 #pragma once
 
-#include "fs/transfer/source.h"
+#include "fs/transfer/plan.h"
 
 enum { COMPARE_DIFFERENT = -ENOTUNIQ };
 
 struct comparison {
-    struct source *source, *stored;
-    const struct source_file *file;
-    struct source_file copy; /* of `stored`; whoever opened it closes it */
+    struct view *source, *stored;
+    const struct view_file *file;
+    struct view_file copy; /* of `stored`; whoever opened it closes it */
 };
 
 /* Type, size, modification time, device number and symlink target: what needs no data. */

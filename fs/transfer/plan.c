@@ -4,7 +4,6 @@
 #include <search.h>
 #include <string.h>
 
-#include "fs/transfer/source.h"
 #include "tape/base/memory.h"
 #include "tape/base/path.h"
 
@@ -50,15 +49,16 @@ void item_update(struct item *item, const struct stat *st)
     item->mode = st->st_mode;
 }
 
-static struct item *item_new(struct item *folder, const char *name, const struct stat *st)
+static struct item *item_new(struct item *folder, const struct view_entry *entry)
 {
-    size_t length = strlen(name);
+    size_t length = strlen(entry->name);
     struct item *item = xcalloc(1, sizeof *item + length + 1);
-    memcpy(item->name, name, length + 1);
+    item->at = view_node_of(folder ? &folder->at : NULL, entry);
+    item->at.name = memcpy(item->name, entry->name, length + 1);
     item->parent = folder;
     item->place = item->first = item;
     item->path_length = folder ? folder->path_length + (folder->parent != NULL) + length : 0;
-    item_update(item, st);
+    item_update(item, &entry->st);
     return item;
 }
 
@@ -74,10 +74,10 @@ static bool is_other_link(const struct item *a, const struct item *b)
            item_order_by_inode(a->parent, b->parent) != 0;
 }
 
-int plan_add(struct plan *plan, struct item *folder, const char *name, const struct stat *st,
+int plan_add(struct plan *plan, struct item *folder, const struct view_entry *entry,
              struct item **out)
 {
-    struct item *item = item_new(folder, name, st);
+    struct item *item = item_new(folder, entry);
     struct item *known = intern(&plan->by_name, item, compare_names);
     if (known != item) {
         bool same = item_order_by_inode(known, item) == 0;
@@ -92,7 +92,7 @@ int plan_add(struct plan *plan, struct item *folder, const char *name, const str
     }
     if (!folder && plan->count > 0)
         item->place = plan->items[0];
-    if (!S_ISDIR(st->st_mode) && st->st_nlink > 1)
+    if (!S_ISDIR(item->mode) && entry->st.st_nlink > 1)
         item->first = intern(&plan->by_inode, item, item_order_by_inode);
 
     plan->items = xgrow(plan->items, plan->count, &plan->capacity, sizeof(struct item *));
@@ -103,15 +103,16 @@ int plan_add(struct plan *plan, struct item *folder, const char *name, const str
 
 int plan_add_base(struct plan *plan, const char *path, struct item **out)
 {
-    struct stat st = {0};
-    AUTO_FREE struct item *key = item_new(NULL, path, &st);
+    struct view_entry top = {.name = path};
+    AUTO_FREE struct item *key = item_new(NULL, &top);
     struct item **known = tfind(key, &plan->by_name, compare_names);
     if (known) {
         *out = *known;
         return 0;
     }
-    int result = plan->source->stat(plan->source, NULL, path, SOURCE_FOLLOW, &st);
-    return result < 0 ? result : plan_add(plan, NULL, path, &st, out);
+    int result = plan->source->lookup(plan->source, NULL, path, VIEW_FOLLOW, &top);
+    top.name = path;
+    return result < 0 ? result : plan_add(plan, NULL, &top, out);
 }
 
 void plan_truncate(struct plan *plan, size_t count)
@@ -192,19 +193,6 @@ const struct item *item_base(const struct item *item)
     return item;
 }
 
-void item_add_path(struct buf *out, const struct item *item)
-{
-    char *start = buf_room(out, item->path_length);
-    buf_resize(out, out->size + item->path_length);
-    for (; item->parent; item = item->parent) {
-        size_t length = strlen(item->name);
-        char *at = start + item->path_length - length;
-        memcpy(at, item->name, length); /* NOLINT(bugprone-not-null-terminated-result) */
-        if (at > start)
-            at[-1] = '/';
-    }
-}
-
 void item_add_source_path(struct buf *out, const struct item *item)
 {
     const char *base = item_base(item)->name;
@@ -213,5 +201,10 @@ void item_add_source_path(struct buf *out, const struct item *item)
         if (item->parent)
             path_join(out, "");
     }
-    item_add_path(out, item);
+    view_add_path(out, &item->at);
+}
+
+int plan_fail_changed_since(void)
+{
+    return fail(-ESTALE, "it has changed since it was archived; try again when it is at rest");
 }

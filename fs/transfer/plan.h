@@ -1,5 +1,6 @@
 /*
- * The work list of a transfer: the names chosen from a source, and what became of each.
+ * The work list of a transfer: the names chosen from a view, its source, and what
+ * became of each.
  *
  * Items hang from bases, which are folders of the source. Every base stands for the same
  * folder of the target, so an item's path below its base is its path there. A transfer runs on
@@ -7,12 +8,9 @@
  */
 #pragma once
 
-#include <stdbool.h>
-#include <stdint.h>
-#include <sys/stat.h>
-
-#include "tape/base/buf.h"
-#include "tape/base/error.h"
+#include "fs/view/view.h"
+#include "fs/volume/files.h"
+#include "tape/base/io.h"
 
 enum item_state {
     ITEM_WAITING,
@@ -27,6 +25,7 @@ enum item_state {
 };
 
 struct item {
+    struct view_node at; /* in the source */
     struct item *parent; /* NULL for a base, whose name is its whole path */
     struct item *place;  /* the first item with this path in the target, which may be shared */
     struct item *first;  /* the first name of this file; itself, but for hard links */
@@ -42,7 +41,6 @@ struct item {
     struct timespec atime, mtime, ctime;
     mode_t mode;
 
-    bool follow;   /* a folder whose name is a symlink to it */
     bool whole;    /* chosen with all that is below it, and not just on the way to something */
     bool dotted;   /* a folder that was chosen as "folder/." */
     bool found;    /* archiving: the volume had it at the start */
@@ -63,7 +61,7 @@ struct item {
 
 /* Starts as {source}. */
 struct plan {
-    struct source *source;
+    struct view *source;
     struct item **items; /* each folder before what it holds */
     size_t count, capacity;
     uint64_t last_serial;
@@ -79,14 +77,16 @@ void plan_free(struct plan *plan);
 int plan_add_base(struct plan *plan, const char *path, struct item **out) MUST_CHECK;
 
 /*
- * Adds what `st` describes to `folder`, or finds it there. Fails with -EEXIST if another file has
+ * Adds an entry to `folder`, or finds it there. Fails with -EEXIST if another file has
  * its path in the target.
  */
-int plan_add(struct plan *plan, struct item *folder, const char *name, const struct stat *st,
+int plan_add(struct plan *plan, struct item *folder, const struct view_entry *entry,
              struct item **out) MUST_CHECK;
 
 /* Fails as that does. */
 int plan_fail_clash(void);
+/* Fails with -ESTALE, saying that a file has changed since it was archived. */
+int plan_fail_changed_since(void);
 
 /* Takes back all but the first `count` items. */
 void plan_truncate(struct plan *plan, size_t count);
@@ -122,12 +122,5 @@ int item_order_by_inode(const void *left, const void *right);
 void item_set_free(void **set);
 
 const struct item *item_base(const struct item *item);
-/* Appends the path below its base, which is empty for a base. */
-void item_add_path(struct buf *out, const struct item *item);
 /* Appends the path as the user would write it: with its base, unless that is ".". */
 void item_add_source_path(struct buf *out, const struct item *item);
-
-static inline bool time_equal(struct timespec a, struct timespec b)
-{
-    return a.tv_sec == b.tv_sec && a.tv_nsec == b.tv_nsec;
-}

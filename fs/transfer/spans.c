@@ -10,7 +10,7 @@ void spans_free(struct spans *spans)
     *spans = (struct spans){0};
 }
 
-static void append(struct spans *spans, struct item *item, const struct volume_extent *extent)
+static void append(struct spans *spans, struct item *item, const struct view_extent *extent)
 {
     spans->items = xgrow(spans->items, spans->count, &spans->capacity, sizeof *spans->items);
     spans->items[spans->count++] =
@@ -18,28 +18,28 @@ static void append(struct spans *spans, struct item *item, const struct volume_e
     spans->bytes += extent->length;
 }
 
-void spans_add_extent(struct spans *spans, struct item *item, const struct volume_extent *extent)
+void spans_add_extent(struct spans *spans, struct item *item, const struct view_extent *extent)
 {
     append(spans, item, extent);
     item->spans_left++;
 }
 
-bool spans_add_start(struct spans *spans, struct source *source, struct item *item)
+bool spans_add_start(struct spans *spans, struct view *source, struct item *item)
 {
-    AUTO_SOURCE_FILE struct source_file file = SOURCE_FILE_CLOSED;
-    struct volume_extent extent;
-    if (!S_ISREG(item->mode) || source->open(source, item, &file) < 0 ||
+    AUTO_VIEW_FILE struct view_file file = VIEW_FILE_CLOSED;
+    struct view_extent extent;
+    if (!S_ISREG(item->mode) || source->open(source, &item->at, &file) < 0 ||
         source->next_extent(source, &file, 0, &extent) < 0)
         return false;
     append(spans, item, &extent);
     return true;
 }
 
-int spans_add(struct spans *spans, struct source *source, struct item *item)
+int spans_add(struct spans *spans, struct view *source, struct item *item)
 {
-    AUTO_SOURCE_FILE struct source_file file = SOURCE_FILE_CLOSED;
-    struct volume_extent extent = {0};
-    int result = source->open(source, item, &file);
+    AUTO_VIEW_FILE struct view_file file = VIEW_FILE_CLOSED;
+    struct view_extent extent = {0};
+    int result = source->open(source, &item->at, &file);
     if (result < 0)
         return result;
     item->spans_left = 0;
@@ -64,15 +64,15 @@ void spans_sort(struct spans *spans)
         qsort(spans->items, spans->count, sizeof *spans->items, compare_places);
 }
 
-int spans_read(struct spans *spans, const struct span *span, struct source *source,
-               const struct source_file *file, volume_sink_fn *sink, void *context)
+int spans_read(struct spans *spans, const struct span *span, struct view *source,
+               const struct view_file *file, view_sink_fn *sink, void *context)
 {
     int result = 0;
-    for (uint64_t done = 0; done < span->length && result == 0; done += SOURCE_CHUNK) {
+    for (uint64_t done = 0; done < span->length && result == 0; done += VIEW_CHUNK) {
         result = volume_progress_step(spans->progress, spans->bytes_done + done, spans->bytes);
         if (result == 0)
-            result = source->read(source, file, span->offset + done,
-                                  min_u64(span->length - done, SOURCE_CHUNK), sink, context);
+            result = view_read_exactly(source, file, span->offset + done,
+                                       min_u64(span->length - done, VIEW_CHUNK), sink, context);
     }
     spans->bytes_done += span->length;
     return result;

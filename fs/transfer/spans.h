@@ -1,7 +1,7 @@
 /* The data of chosen files, in the order that reads a tape in one forward pass. */
 #pragma once
 
-#include "fs/transfer/source.h"
+#include "fs/transfer/plan.h"
 
 struct span {
     struct item *item;
@@ -21,16 +21,16 @@ void spans_free(struct spans *spans);
 #define AUTO_SPANS __attribute__((cleanup(spans_free)))
 
 /* Adds all the data of a regular file, and sets its spans_left. */
-int spans_add(struct spans *spans, struct source *source, struct item *item) MUST_CHECK;
+int spans_add(struct spans *spans, struct view *source, struct item *item) MUST_CHECK;
 /* Adds one stretch of a file, and counts it in its spans_left. */
-void spans_add_extent(struct spans *spans, struct item *item, const struct volume_extent *extent);
+void spans_add_extent(struct spans *spans, struct item *item, const struct view_extent *extent);
 /* Adds only where the item's data starts. False if it has none, or that cannot be found. */
-bool spans_add_start(struct spans *spans, struct source *source, struct item *item);
+bool spans_add_start(struct spans *spans, struct view *source, struct item *item);
 void spans_sort(struct spans *spans);
 
 /*
  * Passes a span of `file` to `sink`, a chunk at a time, and reports progress. The span counts
  * as done even if this fails, as it does with -ECANCELED.
  */
-int spans_read(struct spans *spans, const struct span *span, struct source *source,
-               const struct source_file *file, volume_sink_fn *sink, void *context) MUST_CHECK;
+int spans_read(struct spans *spans, const struct span *span, struct view *source,
+               const struct view_file *file, view_sink_fn *sink, void *context) MUST_CHECK;

@@ -97,7 +97,16 @@ bool hash_of_draft(const struct draft *draft, uint8_t hash[FORMAT_HASH_SIZE])
     return true;
 }
 
-void hash_of_nothing(uint8_t hash[FORMAT_HASH_SIZE])
+bool hash_of_node(const struct node *node, uint8_t hash[FORMAT_HASH_SIZE])
 {
-    store(XXH3_128bits("", 0), hash);
+    const struct content *content = node_content(node);
+    if (content && content->draft && content->draft->modified)
+        return hash_of_draft(content->draft, hash);
+    if (content && content->has_hash)
+        memcpy(hash, content->hash, FORMAT_HASH_SIZE);
+    else if (S_ISREG(node->mode) && content_size(content) == 0)
+        store(XXH3_128bits("", 0), hash);
+    else
+        return false;
+    return true;
 }

@@ -1,7 +1,7 @@
 /* The XXH128 of a whole file, kept up while the file is written in sequence. */
 #pragma once
 
-#include "fs/tree/content.h"
+#include "fs/tree/node.h"
 
 void hash_note_write(struct draft *draft, const void *data, size_t size, uint64_t offset);
 void hash_note_truncate(struct draft *draft, uint64_t size);
@@ -13,4 +13,5 @@ void hash_catch_up(struct content *content);
 
 /* False if the draft was not written in sequence. */
 bool hash_of_draft(const struct draft *draft, uint8_t hash[FORMAT_HASH_SIZE]);
-void hash_of_nothing(uint8_t hash[FORMAT_HASH_SIZE]);
+/* The same for a file as it stands. False also for any other node. */
+bool hash_of_node(const struct node *node, uint8_t hash[FORMAT_HASH_SIZE]);

@@ -47,7 +47,7 @@ static int list_xattrs(int fd, struct buf *out, size_t most)
     return take_bytes(out, needs_path(size) ? listxattr(proc_path(fd).text, room, most) : size);
 }
 
-int handle_listxattr(int fd, struct buf *out)
+int host_listxattr(int fd, struct buf *out)
 {
     /* The kernel allocates as much as is asked for, and nearly every list is empty. */
     int result = list_xattrs(fd, out, USUAL_XATTR_SIZE);
@@ -56,7 +56,7 @@ int handle_listxattr(int fd, struct buf *out)
     return result == -ENOTSUP ? 0 : result;
 }
 
-int handle_getxattr(int fd, const char *name, struct buf *out)
+int host_getxattr(int fd, const char *name, struct buf *out)
 {
     char *room = buf_room(out, XATTR_SIZE_MAX);
     ssize_t size = fgetxattr(fd, name, room, XATTR_SIZE_MAX);
@@ -65,12 +65,12 @@ int handle_getxattr(int fd, const char *name, struct buf *out)
     return take_bytes(out, size);
 }
 
-int handle_readlink(int fd, struct buf *out)
+int host_readlink(int fd, struct buf *out)
 {
     return take_bytes(out, readlinkat(fd, "", buf_room(out, PATH_MAX), PATH_MAX));
 }
 
-int handle_setxattr(int fd, const char *name, const struct buf *value)
+int host_setxattr(int fd, const char *name, const struct buf *value)
 {
     int result = fsetxattr(fd, name, buf_text(value), value->size, 0);
     if (needs_path(result))
@@ -78,24 +78,24 @@ int handle_setxattr(int fd, const char *name, const struct buf *value)
     return result_of(result);
 }
 
-int handle_removexattr(int fd, const char *name)
+int host_removexattr(int fd, const char *name)
 {
     int result = fremovexattr(fd, name);
     return result_of(needs_path(result) ? removexattr(proc_path(fd).text, name) : result);
 }
 
-int handle_chown(int fd, uid_t uid, gid_t gid)
+int host_chown(int fd, uid_t uid, gid_t gid)
 {
     return result_of(fchownat(fd, "", uid, gid, AT_EMPTY_PATH));
 }
 
-int handle_chmod(int fd, mode_t mode)
+int host_chmod(int fd, mode_t mode)
 {
     int result = fchmod(fd, mode);
     return result_of(needs_path(result) ? chmod(proc_path(fd).text, mode) : result);
 }
 
-int handle_set_times(int fd, struct timespec atime, struct timespec mtime)
+int host_set_times(int fd, struct timespec atime, struct timespec mtime)
 {
     const struct timespec times[] = {atime, mtime};
     int result = futimens(fd, times);
@@ -104,21 +104,26 @@ int handle_set_times(int fd, struct timespec atime, struct timespec mtime)
     return result_of(result);
 }
 
-int handle_open_folder(int at, const char *path)
+int host_open_folder(int at, const char *path)
 {
-    int fd = openat(at, path, HANDLE_FOLDER_FLAGS);
+    int fd = openat(at, path, HOST_FOLDER_FLAGS);
     if (fd >= 0 || errno != ENAMETOOLONG)
         return fd >= 0 ? fd : -errno;
 
     AUTO_FREE char *names = xstrdup(path);
     char *rest = NULL;
-    fd = openat(at, *path == '/' ? "/" : ".", HANDLE_FOLDER_FLAGS);
+    fd = openat(at, *path == '/' ? "/" : ".", HOST_FOLDER_FLAGS);
     int error = errno;
     for (char *name = strtok_r(names, "/", &rest); name && fd >= 0;
          name = strtok_r(NULL, "/", &rest)) {
         AUTO_CLOSE int above = fd;
-        fd = openat(above, name, HANDLE_FOLDER_FLAGS);
+        fd = openat(above, name, HOST_FOLDER_FLAGS);
         error = errno;
     }
     return fd >= 0 ? fd : -error;
+}
+
+int host_reopen_folder(int fd)
+{
+    return open(proc_path(fd).text, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 }

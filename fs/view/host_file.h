@@ -12,18 +12,21 @@
 #include "tape/base/buf.h"
 #include "tape/base/error.h"
 
-enum { HANDLE_FOLDER_FLAGS = O_PATH | O_DIRECTORY | O_CLOEXEC };
+enum { HOST_FOLDER_FLAGS = O_PATH | O_DIRECTORY | O_CLOEXEC };
 
 /* These append to `out`. A filesystem without xattrs has an empty list. */
-int handle_listxattr(int fd, struct buf *out) MUST_CHECK;
-int handle_getxattr(int fd, const char *name, struct buf *out) MUST_CHECK;
-int handle_readlink(int fd, struct buf *out) MUST_CHECK;
+int host_listxattr(int fd, struct buf *out) MUST_CHECK;
+int host_getxattr(int fd, const char *name, struct buf *out) MUST_CHECK;
+int host_readlink(int fd, struct buf *out) MUST_CHECK;
 
-int handle_setxattr(int fd, const char *name, const struct buf *value) MUST_CHECK;
-int handle_removexattr(int fd, const char *name) MUST_CHECK;
-int handle_chown(int fd, uid_t uid, gid_t gid) MUST_CHECK;
-int handle_chmod(int fd, mode_t mode) MUST_CHECK;
-int handle_set_times(int fd, struct timespec atime, struct timespec mtime) MUST_CHECK;
+int host_setxattr(int fd, const char *name, const struct buf *value) MUST_CHECK;
+int host_removexattr(int fd, const char *name) MUST_CHECK;
+int host_chown(int fd, uid_t uid, gid_t gid) MUST_CHECK;
+int host_chmod(int fd, mode_t mode) MUST_CHECK;
+int host_set_times(int fd, struct timespec atime, struct timespec mtime) MUST_CHECK;
 
 /* Opens a folder by a path of any length from `at`, following symlinks. Returns the descriptor. */
-int handle_open_folder(int at, const char *path) MUST_CHECK;
+int host_open_folder(int at, const char *path) MUST_CHECK;
+
+/* Opens for reading what that gave, as open(2) does. */
+int host_reopen_folder(int fd) MUST_CHECK;

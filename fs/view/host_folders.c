@@ -5,7 +5,7 @@
 #include "fs/view/host_file.h"
 #include "tape/base/memory.h"
 
-static int folder_cache_find(const struct folder_cache *folders, const struct item *folder)
+static int host_folders_find(const struct host_folders *folders, const struct view_node *folder)
 {
     /* Newest first. */
     for (size_t age = 1; age <= FOLDER_SLOTS; age++) {
@@ -17,13 +17,14 @@ static int folder_cache_find(const struct folder_cache *folders, const struct it
 }
 
 /* Opens `folder` in its parent, which is `above`, in place of the oldest that is open. */
-static int folder_cache_enter(struct folder_cache *folders, int above, const struct item *folder)
+static int host_folders_enter(struct host_folders *folders, int above,
+                              const struct view_node *folder)
 {
     int fd;
     if (!folder->parent)
-        fd = handle_open_folder(above, folder->name);
+        fd = host_open_folder(above, folder->name);
     else if ((fd = openat(above, folder->name,
-                          HANDLE_FOLDER_FLAGS | (folder->follow ? 0 : O_NOFOLLOW))) < 0)
+                          HOST_FOLDER_FLAGS | (folder->follow ? 0 : O_NOFOLLOW))) < 0)
         fd = -errno;
     if (fd < 0)
         return fd;
@@ -35,23 +36,23 @@ static int folder_cache_enter(struct folder_cache *folders, int above, const str
     return folders->slots[slot].fd = fd;
 }
 
-int folder_cache_open(struct folder_cache *folders, const struct item *folder)
+int host_folders_open(struct host_folders *folders, const struct view_node *folder)
 {
-    AUTO_FREE const struct item **closed = NULL;
+    AUTO_FREE const struct view_node **closed = NULL;
     size_t count = 0, capacity = 0;
     int fd = -1;
-    for (; folder && (fd = folder_cache_find(folders, folder)) < 0; folder = folder->parent) {
-        closed = xgrow(closed, count, &capacity, sizeof(struct item *));
+    for (; folder && (fd = host_folders_find(folders, folder)) < 0; folder = folder->parent) {
+        closed = xgrow(closed, count, &capacity, sizeof(struct view_node *));
         closed[count++] = folder;
     }
     if (!folder)
         fd = folders->root;
-    while (count > 0 && (fd = folder_cache_enter(folders, fd, closed[--count])) >= 0)
+    while (count > 0 && (fd = host_folders_enter(folders, fd, closed[--count])) >= 0)
         continue;
     return fd;
 }
 
-void folder_cache_forget(struct folder_cache *folders, const struct item *folder)
+void host_folders_forget(struct host_folders *folders, const struct view_node *folder)
 {
     for (size_t slot = 0; slot < FOLDER_SLOTS; slot++)
         if (folders->slots[slot].serial == folder->serial) {
@@ -60,10 +61,10 @@ void folder_cache_forget(struct folder_cache *folders, const struct item *folder
         }
 }
 
-void folder_cache_close(struct folder_cache *folders)
+void host_folders_close(struct host_folders *folders)
 {
     for (size_t slot = 0; slot < FOLDER_SLOTS; slot++)
         if (folders->slots[slot].serial)
             close(folders->slots[slot].fd);
-    *folders = (struct folder_cache){.root = folders->root};
+    *folders = (struct host_folders){.root = folders->root};
 }

@@ -1,45 +1,48 @@
-/* The host's files as a source, and a mounted cartridge, which also knows where they lie. */
+#include "fs/view/host_view.h"
+
 #include <dirent.h>
-#include <errno.h>
 #include <fcntl.h>
-#include <string.h>
 #include <sys/xattr.h>
 
-#include "fs/transfer/source.h"
 #include "fs/view/host_file.h"
 #include "fs/view/host_folders.h"
 #include "tape/base/io.h"
 #include "tape/base/memory.h"
 #include "tape/base/path.h"
 #include "tape/base/text.h"
+#include "tape/drive/drive.h"
 
-struct host_source {
-    struct source source;
-    struct folder_cache folders;
+struct host_view {
+    struct view view;
+    struct host_folders folders;
     bool mounted;
-    char chunk[SOURCE_CHUNK];
+    char chunk[VIEW_CHUNK];
 };
 
-static struct host_source *host_of(struct source *self)
+static struct host_view *host_of(struct view *self)
 {
-    return (struct host_source *)self;
+    return (struct host_view *)self;
 }
 
-static int stat_name(struct source *self, const struct item *folder, const char *name,
-                     enum source_follow follow, struct stat *st)
+static int lookup(struct view *self, const struct view_node *folder, const char *name,
+                  enum view_follow follow, struct view_entry *found)
 {
-    struct folder_cache *folders = &host_of(self)->folders;
-    AUTO_CLOSE int base = folder ? -1 : handle_open_folder(folders->root, name);
-    int at = folder ? folder_cache_open(folders, folder) : base;
+    *found = (struct view_entry){.name = name};
+    struct stat *st = &found->st;
+    struct host_folders *folders = &host_of(self)->folders;
+    AUTO_CLOSE int top = folder ? -1 : host_open_folder(folders->root, name);
+    int at = folder ? host_folders_open(folders, folder) : top;
     if (at < 0)
-        return source_explain(at);
-    int flags = AT_EMPTY_PATH | (follow == SOURCE_FOLLOW ? 0 : AT_SYMLINK_NOFOLLOW);
+        return error_explain(at);
+    int flags = AT_EMPTY_PATH | (follow == VIEW_FOLLOW ? 0 : AT_SYMLINK_NOFOLLOW);
     if (fstatat(at, folder ? name : "", st, flags) < 0)
-        return source_explain(-errno);
+        return error_explain(-errno);
     /* An automount point shows what is mounted on it only once it has been entered. */
     bool enter = folder && S_ISDIR(st->st_mode);
-    AUTO_CLOSE int inside = enter ? openat(at, name, HANDLE_FOLDER_FLAGS | O_NOFOLLOW) : -1;
-    return inside >= 0 && fstat(inside, st) < 0 ? source_explain(-errno) : 0;
+    AUTO_CLOSE int inside = enter ? openat(at, name, HOST_FOLDER_FLAGS | O_NOFOLLOW) : -1;
+    int result = inside >= 0 && fstat(inside, st) < 0 ? error_explain(-errno) : 0;
+    found->node = st->st_ino;
+    return result;
 }
 
 /* Opens for reading, and leaves the access time alone where that is allowed. */
@@ -56,76 +59,115 @@ static int open_quietly(int at, const char *name)
     return fd;
 }
 
-static int list_folder(struct source *self, const struct item *folder, struct buf *names)
+/* Fills in all but the name. `target` holds what the entry points to. */
+static int look_at(int folder, struct view_entry *entry, char target[PATH_MAX])
 {
-    int at = folder_cache_open(&host_of(self)->folders, folder);
-    if (at < 0)
-        return source_explain(at);
-    int fd = open_quietly(at, ".");
-    if (fd < 0)
-        return source_explain(-errno);
-
-    DIR *dir = xcheck(fdopendir(fd));
-    for (const struct dirent *found; errno = 0, found = readdir(dir);)
-        if (!path_is_dots(found->d_name))
-            buf_add_string(names, found->d_name);
-    int result = -errno;
-    closedir(dir);
-    return source_explain(result);
+    if (fstatat(folder, entry->name, &entry->st, AT_SYMLINK_NOFOLLOW) != 0)
+        return fail_errno("cannot look at %s", entry->name);
+    entry->node = entry->st.st_ino;
+    mode_t mode = entry->st.st_mode;
+    ssize_t length = S_ISLNK(mode) ? readlinkat(folder, entry->name, target, PATH_MAX - 1) : -1;
+    if (length >= 0) {
+        target[length] = '\0';
+        entry->target = target;
+    }
+    AUTO_FREE char *path = xasprintf("/proc/self/fd/%d/%s", folder, entry->name);
+    if (S_ISREG(mode) && lgetxattr(path, VIEW_XATTR_CUT_SHORT, NULL, 0) >= 0)
+        entry->condition = VIEW_CUT_SHORT;
+    return 0;
 }
 
-static int open_item(struct source *self, const struct item *item, struct source_file *file)
+static int fail_in(const struct view_node *folder, const char *verb, int result)
 {
-    bool folder = S_ISDIR(item->mode);
-    if (folder)
-        folder_cache_forget(&host_of(self)->folders, item);
-    int at = folder_cache_open(&host_of(self)->folders, folder ? item : item->parent);
+    AUTO_BUF struct buf path = {0};
+    view_add_path(&path, folder);
+    return fail_code(result, "cannot %s /%s", verb, path.data);
+}
+
+static int list_folder(struct view *self, const struct view_node *folder, uint64_t cookie,
+                       enum view_detail detail, view_entry_fn *each, void *context)
+{
+    (void)cookie;
+    int at = host_folders_open(&host_of(self)->folders, folder);
     if (at < 0)
-        return source_explain(at);
-    if (S_ISREG(item->mode))
-        file->fd = open_quietly(at, item->name);
+        return fail_in(folder, "open", at);
+    /* Names alone are a transfer's, which has no use for a folder that it cannot enter. */
+    int fd = detail == VIEW_NAMES ? open_quietly(at, ".") : host_reopen_folder(at);
+    if (fd < 0)
+        return fail_in(folder, "open", -errno);
+
+    DIR *dir = xcheck(fdopendir(fd));
+    char target[PATH_MAX];
+    int result = 0;
+    for (bool more = true; more;) {
+        errno = 0;
+        const struct dirent *found = readdir(dir);
+        if (!found) {
+            result = errno ? fail_in(folder, "list", -errno) : 0;
+            break;
+        }
+        if (path_is_dots(found->d_name))
+            continue;
+        struct view_entry entry = {.name = found->d_name};
+        result = detail == VIEW_NAMES ? 0 : look_at(fd, &entry, target);
+        more = result == 0 ? each(context, &entry) : result == -ENOENT;
+    }
+    closedir(dir);
+    return result;
+}
+
+static int open_node(struct view *self, const struct view_node *node, struct view_file *file)
+{
+    bool folder = S_ISDIR(node->mode);
+    if (folder)
+        host_folders_forget(&host_of(self)->folders, node);
+    int at = host_folders_open(&host_of(self)->folders, folder ? node : node->parent);
+    if (at < 0)
+        return error_explain(at);
+    if (S_ISREG(node->mode))
+        file->fd = open_quietly(at, node->name);
     else
-        file->fd = openat(at, folder ? "." : item->name, O_PATH | O_NOFOLLOW | O_CLOEXEC);
+        file->fd = openat(at, folder ? "." : node->name, O_PATH | O_NOFOLLOW | O_CLOEXEC);
     if (file->fd < 0 || fstat(file->fd, &file->st) < 0)
-        return source_explain(-errno);
-    if ((file->st.st_mode & S_IFMT) != (item->mode & S_IFMT))
-        return source_fail_changed();
+        return error_explain(-errno);
+    if ((file->st.st_mode & S_IFMT) != (node->mode & S_IFMT))
+        return view_fail_changed();
 
     /* Files like those in /proc claim to be empty, and must not be archived so. */
     char byte;
-    if (S_ISREG(item->mode) && file->st.st_size == 0 && read(file->fd, &byte, 1) > 0)
-        return source_fail_changed();
-    if ((uint64_t)file->st.st_size > SOURCE_CHUNK)
+    if (S_ISREG(node->mode) && file->st.st_size == 0 && read(file->fd, &byte, 1) > 0)
+        return view_fail_changed();
+    if ((uint64_t)file->st.st_size > VIEW_CHUNK)
         (void)posix_fadvise(file->fd, 0, 0, POSIX_FADV_SEQUENTIAL);
     return 0;
 }
 
-static int read_link(struct source *self, const struct source_file *file, struct buf *target)
+static int read_link(struct view *self, const struct view_file *file, struct buf *target)
 {
     (void)self;
-    return source_explain(handle_readlink(file->fd, target));
+    return error_explain(host_readlink(file->fd, target));
 }
 
-static int list_xattrs(struct source *self, const struct source_file *file, struct buf *names)
+static int list_xattrs(struct view *self, const struct view_file *file, struct buf *names)
 {
     (void)self;
-    int result = handle_listxattr(file->fd, names);
+    int result = host_listxattr(file->fd, names);
     return result < 0 ? fail_code(result, "cannot list its xattrs") : 0;
 }
 
-static int get_xattr(struct source *self, const struct source_file *file, const char *name,
+static int get_xattr(struct view *self, const struct view_file *file, const char *name,
                      struct buf *value)
 {
     (void)self;
-    int result = handle_getxattr(file->fd, name, value);
+    int result = host_getxattr(file->fd, name, value);
     return result < 0 ? fail_code(result, "cannot read its xattr %s", name) : 0;
 }
 
 /* A mount tells only where a file starts, and nothing of one that is still in memory. */
-static void read_position(int fd, struct volume_extent *extent)
+static void read_position(int fd, struct view_extent *extent)
 {
     char text[64] = {0};
-    if (fgetxattr(fd, VOLUME_XATTR_POSITION, text, sizeof text - 1) <= 0)
+    if (fgetxattr(fd, VIEW_XATTR_POSITION, text, sizeof text - 1) <= 0)
         return;
     char *at = text;
     extent->record = strtoull(at, &at, 10);
@@ -133,8 +175,8 @@ static void read_position(int fd, struct volume_extent *extent)
     extent->byte = strtoull(at, &at, 10);
 }
 
-static int next_extent(struct source *self, const struct source_file *file, uint64_t offset,
-                       struct volume_extent *extent)
+static int next_extent(struct view *self, const struct view_file *file, uint64_t offset,
+                       struct view_extent *extent)
 {
     off_t start = (off_t)offset, end = file->st.st_size;
     if (start < end && file->st.st_blocks * S_BLKSIZE < end) {
@@ -150,72 +192,71 @@ static int next_extent(struct source *self, const struct source_file *file, uint
     }
     if (start >= end)
         return -ENXIO;
-    *extent = (struct volume_extent){.offset = (uint64_t)start,
-                                     .length = (uint64_t)(end - start),
-                                     .block = TAPE_UNKNOWN,
-                                     .byte = TAPE_UNKNOWN};
+    *extent = (struct view_extent){.offset = (uint64_t)start,
+                                   .length = (uint64_t)(end - start),
+                                   .block = TAPE_UNKNOWN,
+                                   .byte = TAPE_UNKNOWN};
     if (host_of(self)->mounted)
         read_position(file->fd, extent);
     return 0;
 }
 
-static int get_hash(struct source *self, const struct source_file *file,
-                    uint8_t hash[FORMAT_HASH_SIZE])
+static int get_hash(struct view *self, const struct view_file *file, uint8_t hash[FORMAT_HASH_SIZE])
 {
     char digits[2 * FORMAT_HASH_SIZE];
     bool known = host_of(self)->mounted &&
-                 fgetxattr(file->fd, VOLUME_XATTR_HASH, digits, sizeof digits) == sizeof digits &&
+                 fgetxattr(file->fd, VIEW_XATTR_HASH, digits, sizeof digits) == sizeof digits &&
                  text_parse_hex(digits, hash, FORMAT_HASH_SIZE);
-    return known ? 0 : source_explain(-ENODATA);
+    return known ? 0 : error_explain(-ENODATA);
 }
 
-static int read_data(struct source *self, const struct source_file *file, uint64_t offset,
-                     size_t size, volume_sink_fn *sink, void *context)
+static int read_data(struct view *self, const struct view_file *file, uint64_t offset, size_t size,
+                     view_sink_fn *sink, void *context)
 {
-    struct host_source *host = host_of(self);
+    struct host_view *host = host_of(self);
     assert(size <= sizeof host->chunk);
     ssize_t count = io_read(file->fd, host->chunk, size, (off_t)offset);
-    if (count == -EIO && host->mounted)
-        return source_fail_damaged("the mount's log has the cause");
-    if (count < 0)
-        return source_explain((int)count);
-    if ((size_t)count < size)
-        return source_fail_changed();
-    return sink(context, &(struct iovec){host->chunk, size}, 1);
+    return count < 0 ? (int)count : sink(context, &(struct iovec){host->chunk, (size_t)count}, 1);
 }
 
-static void free_source(struct source *self)
+static int blame(struct view *self)
 {
-    struct host_source *host = host_of(self);
-    folder_cache_close(&host->folders);
+    return host_of(self)->mounted ? view_fail_damaged("the mount's log has the cause")
+                                  : error_explain(-EIO);
+}
+
+static void close_view(struct view *self)
+{
+    struct host_view *host = host_of(self);
+    host_folders_close(&host->folders);
     if (host->mounted)
         close(host->folders.root);
-    free(host);
 }
 
-struct source *source_of_host(void)
+struct view *view_of_host(void)
 {
-    struct host_source *host = xcalloc(1, sizeof *host);
-    host->source = (struct source){.stat = stat_name,
-                                   .list = list_folder,
-                                   .open = open_item,
-                                   .readlink = read_link,
-                                   .listxattr = list_xattrs,
-                                   .getxattr = get_xattr,
-                                   .next_extent = next_extent,
-                                   .hash = get_hash,
-                                   .read = read_data,
-                                   .free = free_source};
+    struct host_view *host = xcalloc(1, sizeof *host);
+    host->view = (struct view){.lookup = lookup,
+                               .list = list_folder,
+                               .open = open_node,
+                               .readlink = read_link,
+                               .listxattr = list_xattrs,
+                               .getxattr = get_xattr,
+                               .next_extent = next_extent,
+                               .hash = get_hash,
+                               .read = read_data,
+                               .blame = blame,
+                               .close = close_view};
     host->folders.root = AT_FDCWD;
-    return &host->source;
+    return &host->view;
 }
 
-int source_of_mount(const char *folder, struct source **out)
+int view_of_mount(const char *folder, struct view **out)
 {
-    int root = handle_open_folder(AT_FDCWD, folder);
+    int root = host_open_folder(AT_FDCWD, folder);
     if (root < 0)
         return fail_code(root, "cannot open %s", folder);
-    *out = source_of_host();
+    *out = view_of_host();
     host_of(*out)->folders.root = root;
     host_of(*out)->mounted = true;
     return 0;

@@ -8,10 +8,13 @@
  */
 #pragma once
 
-#include <sys/stat.h>
-#include <sys/uio.h>
-
+#include "fs/view/view.h"
 #include "fs/volume/volume.h"
+
+/* The volume as a view, which it must outlive. */
+struct view *view_of_volume(struct volume *volume);
+/* The same, with holes for all data that the volume does not hold in memory. */
+struct view *view_of_held(struct volume *volume);
 
 /* st_ino is the node number. */
 int volume_stat(struct volume *volume, uint64_t node, struct stat *st) MUST_CHECK;
@@ -30,10 +33,8 @@ void volume_forget(struct volume *volume, uint64_t node, uint64_t holds);
  * "..", until it returns false. An entry's own cookie, above 2, resumes after it whatever has
  * changed since. `each` runs under the volume's lock and must not call the volume.
  */
-typedef bool volume_entry_fn(void *context, const char *name, const struct stat *st,
-                             uint64_t cookie);
-int volume_list(struct volume *volume, uint64_t folder, uint64_t cookie, volume_entry_fn *each,
-                void *context) MUST_CHECK;
+int volume_list(struct volume *volume, uint64_t folder, uint64_t cookie, enum view_detail detail,
+                view_entry_fn *each, void *context) MUST_CHECK;
 
 struct volume_new {
     mode_t mode; /* type and permissions */
@@ -110,34 +111,13 @@ bool volume_is_on_medium(struct volume *volume, uint64_t node);
  * call, which has no parts at the end of the file. Returns what `sink` does. Fails with -EIO,
  * without calling it, if any of them is damaged. `sink` may call another volume.
  */
-typedef int volume_sink_fn(void *context, const struct iovec *parts, size_t count);
 int volume_read(struct volume *volume, uint64_t node, uint64_t offset, size_t size,
-                volume_sink_fn *sink, void *context) MUST_CHECK;
-/* A stretch of a file that is not a hole. */
-struct volume_extent {
-    uint64_t offset, length;
-    /* Where it lies: sort by block, then by byte. Both are TAPE_UNKNOWN until it is on tape. */
-    uint64_t block, byte;
-    uint64_t record;
-    bool held; /* it is in memory: not written yet, or kept since a write failed */
-};
+                view_sink_fn *sink, void *context) MUST_CHECK;
 
-/* The first one that ends after `offset`, cut to start no sooner. -ENXIO if there is none. */
+/* The first extent that ends after `offset`, cut to start no sooner. -ENXIO if there is none. */
 int volume_next_extent(struct volume *volume, uint64_t node, uint64_t offset,
-                       struct volume_extent *extent) MUST_CHECK;
+                       struct view_extent *extent) MUST_CHECK;
 
 /* The file's XXH128, as xxh128sum prints it. -ENODATA if its bytes never came in order. */
 int volume_file_hash(struct volume *volume, uint64_t node, uint8_t hash[FORMAT_HASH_SIZE])
     MUST_CHECK;
-
-/* The xattrs by which a mount shows that hash, and the first extent as "RECORD BLOCK BYTE". */
-#define VOLUME_XATTR_HASH "user.mamfs.xxh128"
-#define VOLUME_XATTR_POSITION "user.mamfs.position"
-
-/*
- * A stored xattr, on a file that had taken some of what its writer meant for it when the cartridge
- * refused the rest. It goes when that writer tries again with success or truncates the file, and
- * when anyone empties the file.
- */
-#define VOLUME_XATTR_CUT_SHORT "user.mamfs.cut-short"
-bool volume_is_cut_short(struct volume *volume, uint64_t node);

@@ -1,6 +1,7 @@
 /* The parts of files.h that look at the tree and change nothing. */
 #include <string.h>
 
+#include "fs/tree/file_hash.h"
 #include "fs/volume/state.h"
 
 /* Cookies 1 and 2 are left for "." and "..". */
@@ -68,8 +69,17 @@ void volume_forget(struct volume *volume, uint64_t node, uint64_t holds)
     }
 }
 
-int volume_list(struct volume *volume, uint64_t folder, uint64_t cookie, volume_entry_fn *each,
-                void *context)
+static void add_details(struct view_entry *entry, const struct node *node,
+                        uint8_t hash[FORMAT_HASH_SIZE])
+{
+    entry->hash = hash_of_node(node, hash) ? hash : NULL;
+    entry->target = S_ISLNK(node->mode) ? node->target : NULL;
+    bool cut_short = S_ISREG(node->mode) && node_xattr(node, VIEW_XATTR_CUT_SHORT);
+    entry->condition = cut_short ? VIEW_CUT_SHORT : VIEW_SOUND;
+}
+
+int volume_list(struct volume *volume, uint64_t folder, uint64_t cookie, enum view_detail detail,
+                view_entry_fn *each, void *context)
 {
     LOCK_SCOPE(&volume->lock);
     struct node *node;
@@ -77,14 +87,20 @@ int volume_list(struct volume *volume, uint64_t folder, uint64_t cookie, volume_
     if (rc)
         return rc;
     const struct folder *entries = node->folder;
+    struct view_entry entry = {0};
+    uint8_t hash[FORMAT_HASH_SIZE];
     for (uint32_t i = folder_seek(entries, minus_u64(cookie, COOKIE_BIAS)); i < entries->used;
          i++) {
         const struct slot *slot = &entries->slots[i];
-        struct stat st;
         if (!slot->link)
             continue;
-        node_stat(slot->link->node, &st);
-        if (!each(context, slot->link->name, &st, (uint64_t)slot->cookie + COOKIE_BIAS))
+        entry.name = slot->link->name;
+        entry.node = slot->link->node->id;
+        entry.cookie = (uint64_t)slot->cookie + COOKIE_BIAS;
+        node_stat(slot->link->node, &entry.st);
+        if (detail == VIEW_EVERYTHING)
+            add_details(&entry, slot->link->node, hash);
+        if (!each(context, &entry))
             break;
     }
     return 0;

@@ -1,72 +1,64 @@
-/* An open volume as a source. */
-#include <errno.h>
-#include <string.h>
-
-#include "fs/transfer/source.h"
+/* An open volume as a view. */
+#include "fs/volume/files.h"
 #include "tape/base/memory.h"
 #include "tape/drive/manual.h"
 
-struct volume_source {
-    struct source source;
+struct volume_view {
+    struct view view;
     struct volume *volume;
 };
 
-static struct volume *volume_of(struct source *self)
+static struct volume *volume_of(struct view *self)
 {
-    return ((struct volume_source *)self)->volume;
+    return ((struct volume_view *)self)->volume;
 }
 
-static int stat_name(struct source *self, const struct item *folder, const char *name,
-                     enum source_follow follow, struct stat *st)
+static int lookup(struct view *self, const struct view_node *folder, const char *name,
+                  enum view_follow follow, struct view_entry *found)
 {
     (void)follow;
-    return source_explain(folder ? volume_lookup(volume_of(self), folder->inode, name, st)
-                                 : volume_stat(volume_of(self), FORMAT_ROOT, st));
+    *found = (struct view_entry){.name = name};
+    int result = folder ? volume_lookup(volume_of(self), folder->number, name, &found->st)
+                        : volume_stat(volume_of(self), FORMAT_ROOT, &found->st);
+    found->node = found->st.st_ino;
+    return result;
 }
 
-static bool add_name(void *names, const char *name, const struct stat *st, uint64_t cookie)
+static int list_folder(struct view *self, const struct view_node *folder, uint64_t cookie,
+                       enum view_detail detail, view_entry_fn *each, void *context)
 {
-    (void)st;
-    (void)cookie;
-    buf_add_string(names, name);
-    return true;
+    return volume_list(volume_of(self), folder->number, cookie, detail, each, context);
 }
 
-static int list_folder(struct source *self, const struct item *folder, struct buf *names)
+static int open_node(struct view *self, const struct view_node *node, struct view_file *file)
 {
-    return source_explain(volume_list(volume_of(self), folder->inode, 0, add_name, names));
+    return volume_stat(volume_of(self), node->number, &file->st);
 }
 
-static int open_item(struct source *self, const struct item *item, struct source_file *file)
+static int read_link(struct view *self, const struct view_file *file, struct buf *target)
 {
-    return source_explain(volume_stat(volume_of(self), item->inode, &file->st));
+    return error_explain(volume_readlink(volume_of(self), file->st.st_ino, target));
 }
 
-static int read_link(struct source *self, const struct source_file *file, struct buf *target)
+static int list_xattrs(struct view *self, const struct view_file *file, struct buf *names)
 {
-    return source_explain(volume_readlink(volume_of(self), file->st.st_ino, target));
+    return volume_listxattr(volume_of(self), file->st.st_ino, names);
 }
 
-static int list_xattrs(struct source *self, const struct source_file *file, struct buf *names)
-{
-    return source_explain(volume_listxattr(volume_of(self), file->st.st_ino, names));
-}
-
-static int get_xattr(struct source *self, const struct source_file *file, const char *name,
+static int get_xattr(struct view *self, const struct view_file *file, const char *name,
                      struct buf *value)
 {
-    return source_explain(volume_getxattr(volume_of(self), file->st.st_ino, name, value));
+    return volume_getxattr(volume_of(self), file->st.st_ino, name, value);
 }
 
-static int next_extent(struct source *self, const struct source_file *file, uint64_t offset,
-                       struct volume_extent *extent)
+static int next_extent(struct view *self, const struct view_file *file, uint64_t offset,
+                       struct view_extent *extent)
 {
-    int result = volume_next_extent(volume_of(self), file->st.st_ino, offset, extent);
-    return result == -ENXIO ? result : source_explain(result);
+    return volume_next_extent(volume_of(self), file->st.st_ino, offset, extent);
 }
 
-static int next_held_extent(struct source *self, const struct source_file *file, uint64_t offset,
-                            struct volume_extent *extent)
+static int next_held_extent(struct view *self, const struct view_file *file, uint64_t offset,
+                            struct view_extent *extent)
 {
     int result;
     while ((result = next_extent(self, file, offset, extent)) == 0 && !extent->held)
@@ -74,27 +66,9 @@ static int next_held_extent(struct source *self, const struct source_file *file,
     return result;
 }
 
-static int get_hash(struct source *self, const struct source_file *file,
-                    uint8_t hash[FORMAT_HASH_SIZE])
+static int get_hash(struct view *self, const struct view_file *file, uint8_t hash[FORMAT_HASH_SIZE])
 {
     return volume_file_hash(volume_of(self), file->st.st_ino, hash);
-}
-
-struct relay {
-    volume_sink_fn *sink;
-    void *context;
-    size_t size;
-    bool called;
-};
-
-static int relay_parts(void *context, const struct iovec *parts, size_t count)
-{
-    struct relay *relay = context;
-    size_t size = 0;
-    for (size_t i = 0; i < count; i++)
-        size += parts[i].iov_len;
-    relay->called = true;
-    return size == relay->size ? relay->sink(relay->context, parts, count) : source_fail_changed();
 }
 
 static int ask_state(struct drive *drive, void *status)
@@ -103,51 +77,58 @@ static int ask_state(struct drive *drive, void *status)
 }
 
 /* A read fails alike for a bad block and for a drive that is gone, which damages no file. */
-static int explain_unread(struct volume *volume)
+static int blame(struct view *self)
 {
     AUTO_FREE char *cause = xstrdup(error_text());
     struct drive_status status;
-    if (volume_with_drive(volume, ask_state, &status) < 0 || status.state == DRIVE_EMPTY ||
+    if (volume_with_drive(volume_of(self), ask_state, &status) < 0 || status.state == DRIVE_EMPTY ||
         status.state == DRIVE_UNLOADED)
-        return fail(SOURCE_GONE, "%s", cause);
-    return source_fail_damaged(cause);
+        return fail(VIEW_GONE, "%s", cause);
+    return view_fail_damaged(cause);
 }
 
-static int read_data(struct source *self, const struct source_file *file, uint64_t offset,
-                     size_t size, volume_sink_fn *sink, void *context)
+static int read_data(struct view *self, const struct view_file *file, uint64_t offset, size_t size,
+                     view_sink_fn *sink, void *context)
 {
-    struct relay relay = {sink, context, size, false};
-    int result = volume_read(volume_of(self), file->st.st_ino, offset, size, relay_parts, &relay);
-    if (relay.called)
-        return result;
-    return result == -EIO ? explain_unread(volume_of(self)) : source_explain(result);
+    return volume_read(volume_of(self), file->st.st_ino, offset, size, sink, context);
 }
 
-static void free_source(struct source *self)
+static void count_space(struct view *self, struct statvfs *st)
 {
-    free(self);
+    enum { TYPICAL_PATH_LENGTH = 64 };
+    struct volume_info info;
+    volume_info(volume_of(self), &info);
+    /* All zeros is how a filesystem says that it does not know. */
+    if (info.capacity == TAPE_UNKNOWN || info.free == TAPE_UNKNOWN)
+        return;
+    st->f_blocks = info.capacity / st->f_frsize;
+    st->f_bfree = minus_u64(info.capacity, info.used) / st->f_frsize;
+    st->f_bavail = min_u64(info.free / st->f_frsize, st->f_bfree);
+    st->f_ffree = st->f_favail = info.free / volume_cost(0, TYPICAL_PATH_LENGTH);
+    st->f_files = st->f_ffree + info.files + info.folders + 1;
 }
 
-struct source *source_of_volume(struct volume *volume)
+struct view *view_of_volume(struct volume *volume)
 {
-    struct volume_source *self = xmalloc(sizeof *self);
-    self->source = (struct source){.stat = stat_name,
-                                   .list = list_folder,
-                                   .open = open_item,
-                                   .readlink = read_link,
-                                   .listxattr = list_xattrs,
-                                   .getxattr = get_xattr,
-                                   .next_extent = next_extent,
-                                   .hash = get_hash,
-                                   .read = read_data,
-                                   .free = free_source};
+    struct volume_view *self = xmalloc(sizeof *self);
+    self->view = (struct view){.lookup = lookup,
+                               .list = list_folder,
+                               .open = open_node,
+                               .readlink = read_link,
+                               .listxattr = list_xattrs,
+                               .getxattr = get_xattr,
+                               .next_extent = next_extent,
+                               .hash = get_hash,
+                               .read = read_data,
+                               .blame = blame,
+                               .statfs = count_space};
     self->volume = volume;
-    return &self->source;
+    return &self->view;
 }
 
-struct source *source_of_held(struct volume *volume)
+struct view *view_of_held(struct volume *volume)
 {
-    struct source *source = source_of_volume(volume);
-    source->next_extent = next_held_extent;
-    return source;
+    struct view *view = view_of_volume(volume);
+    view->next_extent = next_held_extent;
+    return view;
 }

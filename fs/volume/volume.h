@@ -133,7 +133,7 @@ enum volume_paths {
     VOLUME_UNSAVED_HALVES, /* the same, but their writers never got to the end */
     VOLUME_UNREMOVED,      /* gone from the tree, but perhaps not from the tape */
     VOLUME_UNFINISHED,     /* changed, and still open for writing */
-    VOLUME_CUT_SHORT,      /* see VOLUME_XATTR_CUT_SHORT */
+    VOLUME_CUT_SHORT,      /* see VIEW_XATTR_CUT_SHORT */
 };
 
 /* Calls `each` with every path of the set. */

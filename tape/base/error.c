@@ -90,3 +90,8 @@ int error_report(const char *subject)
     notice("%s: %s", subject, error_text());
     return EXIT_FAILURE;
 }
+
+int error_explain(int result)
+{
+    return result < 0 ? fail(result, "%s", strerror(-result)) : result;
+}

@@ -24,6 +24,9 @@ void error_set_code(int code, const char *format, ...) PRINTF_LIKE(2);
 /* fail_code() for errno. Returns -errno, which is never 0. */
 int fail_errno(const char *format, ...) PRINTF_LIKE(1);
 
+/* Sets the reason to the system's words for `result` if that is a failure, and returns it. */
+int error_explain(int result);
+
 /* This thread's last reason, valid until its next failure. */
 const char *error_text(void);
 

@@ -1,8 +1,10 @@
 /* Whole reads and writes, and the monotonic clock. Failures return -errno and set no reason. */
 #pragma once
 
+#include <stdbool.h>
 #include <stdint.h>
 #include <sys/types.h>
+#include <time.h>
 
 #include "tape/base/error.h"
 
@@ -19,3 +21,8 @@ int io_write(int fd, const void *data, size_t size, off_t offset) MUST_CHECK;
 
 /* CLOCK_MONOTONIC, in nanoseconds. */
 uint64_t io_now(void);
+
+static inline bool time_equal(struct timespec a, struct timespec b)
+{
+    return a.tv_sec == b.tv_sec && a.tv_nsec == b.tv_nsec;
+}

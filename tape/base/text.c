@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <string.h>
 #include <strings.h>
+#include <time.h>
 
 static const char UNITS[] = "KMGTPE";
 
@@ -150,5 +151,15 @@ struct size_text text_size(uint64_t bytes)
         snprintf(out.text, sizeof out.text, "%u B", (unsigned)bytes);
     else
         snprintf(out.text, sizeof out.text, "%.1f %cB", value, unit == UNITS ? 'k' : *unit);
+    return out;
+}
+
+struct text_time text_time(int64_t seconds)
+{
+    struct text_time out;
+    time_t when = (time_t)seconds;
+    struct tm parts;
+    if (!localtime_r(&when, &parts) || !strftime(out.text, sizeof out.text, "%F %R", &parts))
+        snprintf(out.text, sizeof out.text, "@%" PRId64, seconds);
     return out;
 }

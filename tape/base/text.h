@@ -37,3 +37,9 @@ struct size_text text_size(uint64_t bytes);
 
 /* The one of `count` words that `typed` was probably meant to be, or NULL. */
 const char *text_suggest(const char *typed, const char *const *words, size_t count);
+
+/* Local time to the minute. */
+struct text_time {
+    char text[32];
+};
+struct text_time text_time(int64_t seconds);

@@ -24,10 +24,11 @@ static int fill(struct update *update, struct catalog_cartridge *cartridge, void
     int result = 0;
     for (uint64_t i = 0; result == 0 && i < cartridge->folders; i++) {
         snprintf(name, sizeof name, "project-%07" PRIu64, i);
-        result =
-            update_add(update, "",
-                       &(struct catalog_entry){
-                           .name = name, .node = 2 + i, .mode = S_IFDIR | ACCESSPERMS, .links = 2});
+        result = update_add(update, "",
+                            &(struct view_entry){.name = name,
+                                                 .node = 2 + i,
+                                                 .st.st_mode = S_IFDIR | ACCESSPERMS,
+                                                 .st.st_nlink = 2});
     }
     for (uint64_t i = 0; result == 0 && i < cartridge->files; i++) {
         char folder[32];
@@ -37,15 +38,15 @@ static int fill(struct update *update, struct catalog_cartridge *cartridge, void
         const char *word = ANY(WORDS), *other = ANY(WORDS), *kind = ANY(KINDS);
         snprintf(name, sizeof name, "%s_%s_%08" PRIu64 ".%s", i ? word : "Holiday",
                  i ? other : "first", first + i, i ? kind : "jpg");
-        struct catalog_entry entry = {.name = name,
-                                      .hash = hash,
-                                      .node = 2 + cartridge->folders + i,
-                                      .mode = S_IFREG | DEFFILEMODE,
-                                      .links = 1};
-        entry.size = random_below(&random, 100 * MIB);
-        entry.blocks = entry.size / S_BLKSIZE;
-        entry.mtime.tv_sec = YEAR_2020 + (time_t)random_below(&random, FIVE_YEARS);
-        entry.mtime.tv_nsec = (long)random_below(&random, 1000000000);
+        struct view_entry entry = {.name = name,
+                                   .hash = hash,
+                                   .node = 2 + cartridge->folders + i,
+                                   .st.st_mode = S_IFREG | DEFFILEMODE,
+                                   .st.st_nlink = 1};
+        entry.st.st_size = (off_t)random_below(&random, 100 * MIB);
+        entry.st.st_blocks = entry.st.st_size / S_BLKSIZE;
+        entry.st.st_mtim.tv_sec = YEAR_2020 + (time_t)random_below(&random, FIVE_YEARS);
+        entry.st.st_mtim.tv_nsec = (long)random_below(&random, 1000000000);
         result = update_add(update, folder, &entry);
     }
     return result;

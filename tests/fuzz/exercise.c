@@ -57,7 +57,7 @@ const char *fuzz_sample(const char *model)
 static void read_file(struct volume *volume, const struct stat *st)
 {
     char data[READ_SIZE];
-    struct volume_extent extent = {0};
+    struct view_extent extent = {0};
     for (int i = 0; i < 4; i++) {
         uint64_t offset = extent.offset + extent.length;
         if (volume_next_extent(volume, st->st_ino, offset, &extent) != 0)

@@ -23,14 +23,14 @@ static void descend(struct walk *walk, uint64_t folder)
     walk->levels[walk->depth++] = (struct level){folder, 0, walk->path.size};
 }
 
-static bool take_one(void *context, const char *name, const struct stat *st, uint64_t cookie)
+static bool take_one(void *context, const struct view_entry *entry)
 {
     struct walk *walk = context;
     struct level *level = &walk->levels[walk->depth - 1];
-    level->cookie = cookie;
+    level->cookie = entry->cookie;
     buf_resize(&walk->path, level->path_size);
-    path_join(&walk->path, name);
-    walk->st = *st;
+    path_join(&walk->path, entry->name);
+    walk->st = entry->st;
     walk->found = true;
     return false;
 }
@@ -42,7 +42,7 @@ int volume_walk(struct volume *volume, uint64_t folder, volume_walk_fn *each, vo
     for (descend(&walk, folder); walk.depth && !rc;) {
         struct level level = walk.levels[walk.depth - 1];
         walk.found = false;
-        rc = volume_list(volume, level.folder, level.cookie, take_one, &walk);
+        rc = volume_list(volume, level.folder, level.cookie, VIEW_ATTRIBUTES, take_one, &walk);
         if (rc == -ENOENT && walk.depth > 1)
             rc = 0; /* removed since it was entered */
         if (!walk.found) {

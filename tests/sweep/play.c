@@ -78,7 +78,7 @@ static int close_file(struct player *player, const struct step *step, uint64_t n
     size_t end = step->after.nodes[step->node].written_to;
     int rc = volume_flush(player->volume, number);
     volume_close_writer(player->volume, number);
-    struct volume_extent extent;
+    struct view_extent extent;
     player->play->closed_first[step->node] =
         end && end != PLAN_CUT &&
         volume_next_extent(player->volume, number, end - 1, &extent) == 0 &&

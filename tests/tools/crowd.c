@@ -126,7 +126,7 @@ static void look_around(struct member *member)
 {
     struct volume_info info;
     struct generation *generations;
-    struct volume_extent extent;
+    struct view_extent extent;
     MUST(volume_walk(volume, FORMAT_ROOT, visit, NULL));
     volume_info(volume, &info);
     volume_dead_bytes(volume);

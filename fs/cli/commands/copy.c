@@ -100,7 +100,7 @@ static bool closes_well(struct copy *copy, struct session *session)
 
 static int copy_live_files(struct copy *copy)
 {
-    AUTO_SOURCE struct source *source = source_of_volume(copy->source.volume);
+    AUTO_VIEW struct view *source = view_of_volume(copy->source.volume);
     AUTO_PLAN struct plan plan = {.source = source};
     const struct archive_options options = {.tape_order = true,
                                             .progress = progress_begin("Copying")};

@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "fs/catalog/pattern.h"
+#include "fs/cli/known_cartridges.h"
 #include "fs/cli/print.h"
 #include "tape/base/bytes.h"
 #include "tape/base/checksum.h"
@@ -112,62 +113,62 @@ static int hash_file(const char *path, uint8_t hash[FORMAT_HASH_SIZE], uint64_t 
     return size < 0 ? fail_code((int)size, "cannot read it") : 0;
 }
 
-static void print_line(const struct finder *finder, const struct ls_entry *entry)
+static void print_line(const struct finder *finder, const struct view_entry *entry)
 {
     output_name(finder->cartridge->name);
-    if (entry->file.condition != CATALOG_SOUND)
-        printf(" [%s]", ls_condition(entry->file.condition));
+    if (entry->condition != VIEW_SOUND)
+        printf(" [%s]", view_condition_text(entry->condition));
     putchar('\t');
     if (finder->detailed)
-        ls_print_columns(entry);
+        print_columns(entry);
     output_name(finder->path.data);
     if (finder->detailed)
-        ls_print_target(entry);
+        print_target(entry);
     putchar(finder->terminator);
 }
 
-static json_object *match_json(const struct finder *finder, const struct ls_entry *entry)
+static json_object *match_json(const struct finder *finder, const struct view_entry *entry)
 {
     json_object *item = xcheck(json_object_new_object());
-    json_object *cartridge = ls_cartridge_identity(finder->cartridge);
+    json_object *cartridge = json_of_identity(finder->cartridge);
     json_add_bool(cartridge, "in_use", !finder->cartridge->settled);
     json_object_object_add(item, "cartridge", cartridge);
-    ls_add_entry(item, finder->path.data, entry);
+    json_add_entry(item, finder->path.data, entry);
     return item;
 }
 
 /* A script takes each match for a copy, so these are kept out of the matches. */
-static void set_aside(struct finder *finder, const struct ls_entry *entry)
+static void set_aside(struct finder *finder, const struct view_entry *entry)
 {
-    const char *condition = ls_condition(entry->file.condition);
+    const char *condition = view_condition_text(entry->condition);
     json_object_array_add(finder->others, match_json(finder, entry));
     fflush(stdout);
     notice("%s: %s: %s", finder->cartridge->name, finder->path.data,
            condition ? condition : "same size, cannot tell: it has no checksum");
 }
 
-static void consider(void *context, const char *folder, const struct catalog_entry *file)
+static void consider(void *context, const char *folder, const struct view_entry *file)
 {
     struct finder *finder = context;
-    if ((finder->type && (file->mode & S_IFMT) != finder->type) ||
-        file->size < finder->least_size || file->size > finder->most_size ||
-        file->mtime.tv_sec < finder->newer ||
-        (finder->older != INT64_MAX && file->mtime.tv_sec >= finder->older))
+    uint64_t size = (uint64_t)file->st.st_size;
+    if ((finder->type && (file->st.st_mode & S_IFMT) != finder->type) ||
+        size < finder->least_size || size > finder->most_size ||
+        file->st.st_mtim.tv_sec < finder->newer ||
+        (finder->older != INT64_MAX && file->st.st_mtim.tv_sec >= finder->older))
         return;
     buf_resize(&finder->path, 0);
     buf_add_text(&finder->path, folder);
     path_join(&finder->path, file->name);
 
-    struct ls_entry entry = {.file = *file};
-    if (finder->query.hash && (!file->hash || file->condition != CATALOG_SOUND)) {
-        set_aside(finder, &entry);
+    if (finder->query.hash && (!file->hash || file->condition != VIEW_SOUND)) {
+        set_aside(finder, file);
         return;
     }
     if (finder->json)
-        ls_json_item(match_json(finder, &entry), finder->matches);
+        output_json_item(match_json(finder, file), finder->matches);
     else
-        print_line(finder, &entry);
-    finder->unsound |= file->condition != CATALOG_SOUND;
+        print_line(finder, file);
+    finder->unsound |= file->condition != VIEW_SOUND;
     finder->matches++;
 }
 
@@ -186,9 +187,9 @@ static bool search_all(struct finder *finder, struct catalog *catalog,
         if (finder->matches > before) {
             finder->holders++;
             fflush(stdout);
-            ls_warn_if_unsettled(&cartridges[i]);
+            known_warn_if_unsettled(&cartridges[i]);
             /* A copy is a copy, whatever else its cartridge has lost. */
-            finder->unsound |= !ls_vouch_for(&cartridges[i]) && !finder->query.hash;
+            finder->unsound |= !known_vouch_for(&cartridges[i]) && !finder->query.hash;
         }
     }
     return whole;
@@ -203,7 +204,7 @@ static void sum_up(const struct finder *finder, const char *glob, size_t searche
         json_add_number(rest, "searched", searched);
         if (others)
             json_object_object_add(rest, "not_counted", json_object_get(finder->others));
-        ls_json_end(rest);
+        output_json_end(rest);
         return;
     }
     fflush(stdout);
@@ -239,13 +240,13 @@ static int find_run(const struct cli_args *args)
         return error_report(original);
     finder.query.size = original ? &finder.size : NULL;
 
-    AUTO_CATALOG struct ls_catalog known;
-    if (ls_catalog_open(&known, CATALOG_SNAPSHOT) < 0)
+    AUTO_KNOWN struct known_cartridges known;
+    if (known_open(&known, CATALOG_SNAPSHOT) < 0)
         return error_report("catalog");
     const char *only = cli_value(args, "cartridge");
     const struct catalog_cartridge *cartridges = known.cartridges.items;
     size_t count = only ? 1 : known.cartridges.count;
-    if (only && ls_catalog_pick(&known, only, &cartridges) < 0)
+    if (only && known_pick(&known, only, &cartridges) < 0)
         return error_report(only);
 
     const char *glob = args->operand_count ? args->operands[0] : NULL;

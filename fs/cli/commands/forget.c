@@ -1,17 +1,18 @@
 /* mamfs forget: takes cartridges out of the catalog. */
 #include <stdlib.h>
 
-#include "fs/cli/print.h"
+#include "fs/cli/cli.h"
+#include "fs/cli/known_cartridges.h"
 
 static int forget_run(const struct cli_args *args)
 {
-    AUTO_CATALOG struct ls_catalog known;
-    if (ls_catalog_open(&known, CATALOG_EDIT) < 0)
+    AUTO_KNOWN struct known_cartridges known;
+    if (known_open(&known, CATALOG_EDIT) < 0)
         return error_report("catalog");
     int status = EXIT_SUCCESS;
     for (size_t i = 0; i < args->operand_count; i++) {
         const struct catalog_cartridge *cartridge;
-        if (ls_catalog_pick(&known, args->operands[i], &cartridge) < 0 ||
+        if (known_pick(&known, args->operands[i], &cartridge) < 0 ||
             catalog_forget(known.catalog, cartridge->uuid) < 0)
             status = error_report(args->operands[i]);
     }

@@ -2,10 +2,14 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <string.h>
+#include <uuid.h>
 
+#include "fs/cli/known_cartridges.h"
 #include "fs/cli/print.h"
 #include "fs/daemon/control_client.h"
 #include "fs/daemon/session.h"
+#include "fs/view/host_view.h"
+#include "fs/view/mam_view.h"
 #include "tape/base/memory.h"
 #include "tape/base/text.h"
 
@@ -29,32 +33,72 @@ static int list_tape(const struct cli_args *args, const char *why)
         notice("%s", excuse);
     /* The drive is let go first: the output may sit in a pager for hours. */
     int result = session_finish(&session);
-    struct ls_source source = ls_source_volume(session.volume);
-    int status = ls_print_tree(args, &source);
+    struct volume_info info;
+    volume_info(session.volume, &info);
+    struct listing listing = {.view = view_of_volume(session.volume),
+                              .source = "tape",
+                              .cartridge = catalog_cartridge_from_info(&info)};
+    int status = print_tree(args, &listing);
+    view_free(&listing.view);
     return session_close(&session) < 0 || result < 0 ? EXIT_FAILURE : status;
 }
 
 /* Prints the tree, and then what is known against the cartridge. */
-static int list_with_verdict(const struct cli_args *args, const struct ls_source *source)
+static int list_with_verdict(const struct cli_args *args, const struct listing *listing)
 {
-    int status = ls_print_tree(args, source);
-    return ls_vouch_for(&source->cartridge) ? status : EXIT_FAILURE;
+    int status = print_tree(args, listing);
+    return known_vouch_for(&listing->cartridge) ? status : EXIT_FAILURE;
 }
 
-static int list_entry(const struct cli_args *args, const struct ls_catalog *known,
+static int list_entry(const struct cli_args *args, const struct known_cartridges *known,
                       const struct catalog_cartridge *cartridge)
 {
-    struct ls_source source = ls_source_catalog(known->catalog, cartridge);
-    ls_warn_if_unsettled(cartridge);
-    return list_with_verdict(args, &source);
+    AUTO_VIEW struct view *view = view_of_catalog(known->catalog, cartridge);
+    struct listing listing = {view, "catalog", *cartridge, .in_use = !cartridge->settled};
+    known_warn_if_unsettled(cartridge);
+    return list_with_verdict(args, &listing);
+}
+
+static struct catalog_cartridge unknown_cartridge(void)
+{
+    return (struct catalog_cartridge){
+        .generation = TAPE_UNKNOWN,
+        .encrypted = TAPE_UNKNOWN,
+        .files = TAPE_UNKNOWN,
+        .folders = TAPE_UNKNOWN,
+        .bytes = TAPE_UNKNOWN,
+        .capacity = TAPE_UNKNOWN,
+        .used = TAPE_UNKNOWN,
+        .free = TAPE_UNKNOWN,
+        .lost = TAPE_UNKNOWN,
+    };
+}
+
+static struct catalog_cartridge cartridge_of_mam(const struct mam_volume *mam)
+{
+    const struct mam_anchor *anchor = &mam->anchor;
+    struct catalog_cartridge cartridge = unknown_cartridge();
+    uuid_unparse_lower(anchor->uuid, cartridge.uuid);
+    CATALOG_SET_TEXT(cartridge.label, mam->label);
+    CATALOG_SET_TEXT(cartridge.barcode, mam->barcode);
+    CATALOG_SET_TEXT(cartridge.serial, mam->serial);
+    cartridge.generation = anchor->newest.generation;
+    cartridge.index_checksum = anchor->newest.checksum;
+    cartridge.encrypted = anchor->encrypted;
+    cartridge.files = anchor->files;
+    cartridge.bytes = anchor->bytes;
+    cartridge.written = anchor->written;
+    if (anchor->incomplete)
+        CATALOG_SET_TEXT(cartridge.incomplete, "its memory chip says so; add --full to learn why");
+    return cartridge;
 }
 
 /* The chip knows nothing of what has happened to the tape since it was written. */
 static void add_known_faults(struct catalog_cartridge *cartridge)
 {
-    AUTO_CATALOG struct ls_catalog known;
+    AUTO_KNOWN struct known_cartridges known;
     const struct catalog_cartridge *entry;
-    if (ls_catalog_open(&known, CATALOG_READ) < 0 ||
+    if (known_open(&known, CATALOG_READ) < 0 ||
         catalog_pick(&known.cartridges, cartridge->uuid, &entry) < 0)
         return;
     cartridge->damaged = entry->damaged;
@@ -63,11 +107,11 @@ static void add_known_faults(struct catalog_cartridge *cartridge)
         CATALOG_SET_TEXT(cartridge->incomplete, entry->incomplete);
 }
 
-static int list_in_full(const struct cli_args *args, const struct ls_source *mam)
+static int list_in_full(const struct cli_args *args, const struct listing *mam)
 {
-    AUTO_CATALOG struct ls_catalog known;
+    AUTO_KNOWN struct known_cartridges known;
     const struct catalog_cartridge *cartridge;
-    if (ls_catalog_open(&known, CATALOG_SNAPSHOT) == 0 && !mam->in_use && !mam->stale &&
+    if (known_open(&known, CATALOG_SNAPSHOT) == 0 && !mam->in_use && !mam->stale &&
         catalog_pick(&known.cartridges, mam->cartridge.uuid, &cartridge) == 0 &&
         cartridge->settled && !cartridge->lost && !cartridge->overwritten &&
         cartridge->generation == mam->cartridge.generation &&
@@ -75,7 +119,7 @@ static int list_in_full(const struct cli_args *args, const struct ls_source *mam
         catalog_check(known.catalog, cartridge->uuid) == 0) {
         return list_entry(args, &known, cartridge);
     }
-    ls_catalog_close(&known);
+    known_close(&known);
     return list_tape(args, NULL);
 }
 
@@ -83,20 +127,23 @@ static int list_mam(const struct cli_args *args, const struct mam_volume *mam)
 {
     const char *device = args->operands[0];
     const struct mam_anchor *anchor = &mam->anchor;
-    struct ls_source source = ls_source_mam(mam);
+    AUTO_VIEW struct view *view = view_of_mam(&mam->listing);
+    /* A mount that is writing moves the drive's counter too. */
+    struct listing listing = {view, "mam", cartridge_of_mam(mam), anchor->in_use,
+                              .stale = mam->freshness == MAM_STALE && !anchor->in_use};
     /* Not from the catalog, or a wrong key would seem to be the right one. */
     if (cli_value(args, "key-file") && (anchor->encrypted || cli_flag(args, "full")))
         return list_tape(args, NULL);
     if (cli_flag(args, "full"))
-        return list_in_full(args, &source);
+        return list_in_full(args, &listing);
     if (mam->listing.count == 0 && !anchor->encrypted)
         return list_tape(args, "the memory chip holds no usable listing");
 
-    if (source.in_use)
+    if (listing.in_use)
         notice("%s: the cartridge is in use, or was not unmounted; this listing dates from %s, "
                "and --full adds what was written since",
-               device, ls_time(anchor->written).text);
-    if (source.stale)
+               device, text_time(anchor->written).text);
+    if (listing.stale)
         notice("%s: other software has written the tape since this listing was stored, so it may "
                "be out of date; add --full to read the tape",
                device);
@@ -104,9 +151,9 @@ static int list_mam(const struct cli_args *args, const struct mam_volume *mam)
         notice("%s: the cartridge is encrypted, so its memory chip names none of its %" PRIu64
                " files (%s); add --key-file FILE to list them",
                device, anchor->files, text_size(anchor->bytes).text);
-    CATALOG_SET_TEXT(source.cartridge.name, device);
-    add_known_faults(&source.cartridge);
-    return list_with_verdict(args, &source);
+    CATALOG_SET_TEXT(listing.cartridge.name, device);
+    add_known_faults(&listing.cartridge);
+    return list_with_verdict(args, &listing);
 }
 
 /* Why mam_load() gave nothing to list, if the tape might; else NULL. */
@@ -147,17 +194,21 @@ static int list_drive(const struct cli_args *args, struct drive *drive)
 
 static int list_mount(const struct cli_args *args, const struct control_mount *mount)
 {
-    struct ls_source source = ls_source_mount(mount->directory, mount->uuid);
-    AUTO_CATALOG struct ls_catalog known = {0};
+    AUTO_VIEW struct view *view = NULL;
+    if (view_of_mount(mount->directory, &view) < 0)
+        return error_report(args->operands[0]);
+    struct listing listing = {view, "mount", unknown_cartridge(), .in_use = true};
+    CATALOG_SET_TEXT(listing.cartridge.uuid, mount->uuid);
+    AUTO_KNOWN struct known_cartridges known = {0};
     const struct catalog_cartridge *cartridge;
-    if (cli_flag(args, "json") && ls_catalog_open(&known, CATALOG_READ) == 0 &&
+    if (cli_flag(args, "json") && known_open(&known, CATALOG_READ) == 0 &&
         catalog_pick(&known.cartridges, mount->uuid, &cartridge) == 0) {
-        CATALOG_SET_TEXT(source.cartridge.label, cartridge->label);
-        CATALOG_SET_TEXT(source.cartridge.barcode, cartridge->barcode);
+        CATALOG_SET_TEXT(listing.cartridge.label, cartridge->label);
+        CATALOG_SET_TEXT(listing.cartridge.barcode, cartridge->barcode);
     }
-    CATALOG_SET_TEXT(source.cartridge.name, args->operands[0]);
-    CATALOG_SET_TEXT(source.cartridge.incomplete, mount->incomplete);
-    return list_with_verdict(args, &source);
+    CATALOG_SET_TEXT(listing.cartridge.name, args->operands[0]);
+    CATALOG_SET_TEXT(listing.cartridge.incomplete, mount->incomplete);
+    return list_with_verdict(args, &listing);
 }
 
 /* `trouble` is why the operand is no device, which is the news if it was meant as one. */
@@ -168,11 +219,11 @@ static int list_known(const struct cli_args *args, const char *trouble)
     bool exists = lstat(word, &st) == 0;
     bool like_path = strchr(word, '/') || (exists && !S_ISDIR(st.st_mode));
 
-    AUTO_CATALOG struct ls_catalog known;
+    AUTO_KNOWN struct known_cartridges known;
     const struct catalog_cartridge *cartridge;
-    int result = ls_catalog_open(&known, CATALOG_SNAPSHOT);
+    int result = known_open(&known, CATALOG_SNAPSHOT);
     if (result == 0)
-        result = ls_catalog_pick(&known, word, &cartridge);
+        result = known_pick(&known, word, &cartridge);
     if (result == 0) {
         if (catalog_check(known.catalog, cartridge->uuid) == -EBADMSG)
             return error_report(word);
@@ -189,7 +240,7 @@ static int list_known(const struct cli_args *args, const char *trouble)
 static int ls_run(const struct cli_args *args)
 {
     if (args->operand_count == 0)
-        return ls_print_cartridges(args);
+        return print_cartridges(args);
 
     const char *word = args->operands[0];
     struct control_mount mount;

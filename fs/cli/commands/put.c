@@ -12,6 +12,7 @@
 #include "fs/transfer/put/archive.h"
 #include "fs/transfer/put/read_back.h"
 #include "fs/transfer/put/remove_sources.h"
+#include "fs/view/host_view.h"
 #include "tape/base/memory.h"
 #include "tape/base/text.h"
 
@@ -146,7 +147,7 @@ static void follow_up(struct put *put, bool committed, bool remove)
 
 static int put_files(const struct cli_args *args, const struct path_list *list, const char *to)
 {
-    AUTO_SOURCE struct source *source = source_of_host();
+    AUTO_VIEW struct view *source = view_of_host();
     AUTO_PLAN struct plan plan = {.source = source};
     struct put put = {.device = args->operands[0],
                       .to = to,

@@ -11,8 +11,8 @@
 #define DEFAULT_ACL "system.posix_acl_default"
 
 struct job {
-    struct source *source;
-    const struct source_file *from;
+    struct view *source;
+    const struct view_file *from;
     int fd;
     int result;
     struct buf reason;
@@ -34,7 +34,7 @@ static bool is_for_root(int result)
 bool attributes_inherited_in(int folder)
 {
     AUTO_BUF struct buf acl = {0};
-    return handle_getxattr(folder, DEFAULT_ACL, &acl) == 0;
+    return host_getxattr(folder, DEFAULT_ACL, &acl) == 0;
 }
 
 /* Returns the mode that is safe with the owner that the file then has. */
@@ -42,12 +42,12 @@ static mode_t restore_owner(struct job *job)
 {
     const struct stat *st = &job->from->st;
     mode_t mode = st->st_mode & ALLPERMS;
-    int result = handle_chown(job->fd, st->st_uid, st->st_gid);
+    int result = host_chown(job->fd, st->st_uid, st->st_gid);
     if (result == 0)
         return mode;
     if (!is_for_root(result))
         note(job, result, "owner");
-    bool has_group = handle_chown(job->fd, (uid_t)-1, st->st_gid) == 0;
+    bool has_group = host_chown(job->fd, (uid_t)-1, st->st_gid) == 0;
     if (S_ISDIR(st->st_mode))
         return mode;
     return mode & ~(mode_t)((has_group ? 0 : S_ISGID) | (st->st_uid == geteuid() ? 0 : S_ISUID));
@@ -58,7 +58,7 @@ static void restore_xattr(struct job *job, const char *name)
     AUTO_BUF struct buf value = {0};
     int result = job->source->getxattr(job->source, job->from, name, &value);
     if (result == 0)
-        result = handle_setxattr(job->fd, name, &value);
+        result = host_setxattr(job->fd, name, &value);
     if (!is_for_root(result))
         note(job, result, name);
 }
@@ -87,13 +87,13 @@ static void restore_xattrs(struct job *job)
 
 static void remove_acl(struct job *job, const char *name)
 {
-    int result = handle_removexattr(job->fd, name);
+    int result = host_removexattr(job->fd, name);
     if (result != -ENODATA && !is_for_root(result))
         note(job, result, name);
 }
 
-int attributes_restore(struct source *source, const struct item *item,
-                       const struct source_file *from, int fd)
+int attributes_restore(struct view *source, const struct item *item, const struct view_file *from,
+                       int fd)
 {
     struct job job = {.source = source, .from = from, .fd = fd};
     bool symlink = S_ISLNK(item->mode);
@@ -106,8 +106,8 @@ int attributes_restore(struct source *source, const struct item *item,
     mode_t mode = restore_owner(&job);
     restore_xattrs(&job);
     if (!symlink)
-        note(&job, handle_chmod(fd, mode), "mode");
-    note(&job, handle_set_times(fd, from->st.st_atim, from->st.st_mtim), "times");
+        note(&job, host_chmod(fd, mode), "mode");
+    note(&job, host_set_times(fd, from->st.st_atim, from->st.st_mtim), "times");
 
     if (job.result < 0)
         error_set("restored, but without its %s", buf_text(&job.reason));

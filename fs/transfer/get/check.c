@@ -12,11 +12,11 @@ static int count_bytes(void *context, const struct iovec *parts, size_t count)
     return 0;
 }
 
-static int check_span(struct spans *spans, const struct span *span, struct source *source,
+static int check_span(struct spans *spans, const struct span *span, struct view *source,
                       struct volume_damage *damage)
 {
-    AUTO_SOURCE_FILE struct source_file file = SOURCE_FILE_CLOSED;
-    int result = source->open(source, span->item, &file);
+    AUTO_VIEW_FILE struct view_file file = VIEW_FILE_CLOSED;
+    int result = source->open(source, &span->item->at, &file);
     if (result < 0)
         return result;
     /* What the kernel has cached would prove nothing about the tape. */
@@ -31,7 +31,7 @@ static void name_damaged(const struct plan *plan, struct volume_damage *damage)
         AUTO_BUF struct buf path = {0};
         if (plan->items[i]->first->state != ITEM_DAMAGED)
             continue;
-        item_add_path(&path, plan->items[i]);
+        view_add_path(&path, &plan->items[i]->at);
         damage->files++;
         damage->file(damage->context, path.data);
     }
@@ -64,12 +64,12 @@ int check_plan(struct plan *plan, const struct volume_progress *progress,
     return 0;
 }
 
-static bool is_cut_short(struct source *source, const struct item *item)
+static bool is_cut_short(struct view *source, const struct item *item)
 {
-    AUTO_SOURCE_FILE struct source_file file = SOURCE_FILE_CLOSED;
+    AUTO_VIEW_FILE struct view_file file = VIEW_FILE_CLOSED;
     AUTO_BUF struct buf value = {0};
-    return S_ISREG(item->mode) && source->open(source, item, &file) == 0 &&
-           source->getxattr(source, &file, VOLUME_XATTR_CUT_SHORT, &value) == 0;
+    return S_ISREG(item->mode) && source->open(source, &item->at, &file) == 0 &&
+           source->getxattr(source, &file, VIEW_XATTR_CUT_SHORT, &value) == 0;
 }
 
 uint64_t check_cut_short(const struct plan *plan, void (*each)(void *context, const char *path),
@@ -80,7 +80,7 @@ uint64_t check_cut_short(const struct plan *plan, void (*each)(void *context, co
         AUTO_BUF struct buf path = {0};
         if (!is_cut_short(plan->source, plan->items[i]))
             continue;
-        item_add_path(&path, plan->items[i]);
+        view_add_path(&path, &plan->items[i]->at);
         each(context, path.data);
         count++;
     }

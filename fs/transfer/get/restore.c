@@ -8,6 +8,7 @@
 #include "fs/transfer/get/attributes.h"
 #include "fs/transfer/get/target.h"
 #include "fs/transfer/spans.h"
+#include "fs/view/host_view.h"
 #include "tape/base/io.h"
 #include "tape/base/memory.h"
 
@@ -18,7 +19,7 @@ enum { ATTRIBUTE_NOTICES = 10 };
 
 struct restore {
     struct plan *plan;
-    struct source *source;
+    struct view *source;
     const char *to;
     struct target target;
     struct spans spans;
@@ -29,15 +30,15 @@ struct restore {
 
     /* The one file that is open. Others that are under way are opened again in their turn. */
     struct item *item;
-    struct source_file from;
+    struct view_file from;
     int fd;
     uint64_t offset;
 };
 
 static int close_file(struct restore *restore)
 {
-    int result = restore->fd >= 0 && close(restore->fd) < 0 ? source_explain(-errno) : 0;
-    source_file_close(&restore->from);
+    int result = restore->fd >= 0 && close(restore->fd) < 0 ? error_explain(-errno) : 0;
+    view_file_close(&restore->from);
     restore->item = NULL;
     restore->fd = -1;
     return result;
@@ -51,7 +52,7 @@ static bool is_target_closed(int result)
 /* Whether every other file would fail too. ENOTCONN is a mount that has died. */
 static bool is_fatal(int result)
 {
-    return is_target_closed(result) || result == -ECANCELED || result == SOURCE_GONE ||
+    return is_target_closed(result) || result == -ECANCELED || result == VIEW_GONE ||
            result == -ENOTCONN || result == -ECONNABORTED;
 }
 
@@ -92,9 +93,9 @@ static int open_file(struct restore *restore, struct item *item)
 
     AUTO_BUF struct buf symlink = {0};
     restore->item = item;
-    result = restore->source->open(restore->source, item, &restore->from);
+    result = restore->source->open(restore->source, &item->at, &restore->from);
     if (result == 0 && !item_matches(item, &restore->from.st))
-        result = source_fail_changed();
+        result = view_fail_changed();
     if (result == 0 && S_ISLNK(item->mode))
         result = restore->source->readlink(restore->source, &restore->from, &symlink);
     if (result < 0)
@@ -107,8 +108,8 @@ static int open_file(struct restore *restore, struct item *item)
     return restore->fd < 0 ? restore->fd : 0;
 }
 
-static void set_attributes(struct restore *restore, struct item *item,
-                           const struct source_file *from, int fd)
+static void set_attributes(struct restore *restore, struct item *item, const struct view_file *from,
+                           int fd)
 {
     if (attributes_restore(restore->source, item, from, fd) == 0)
         return;
@@ -124,8 +125,8 @@ static int finish_file(struct restore *restore)
     struct item *item = restore->item;
     if (S_ISREG(item->mode) && restore->offset != item->size &&
         ftruncate(restore->fd, (off_t)item->size) < 0)
-        return source_explain(-errno);
-    int result = source_check_unchanged(&restore->from);
+        return error_explain(-errno);
+    int result = view_check_unchanged(&restore->from);
     if (result < 0)
         return result;
     set_attributes(restore, item, &restore->from, restore->fd);
@@ -138,12 +139,12 @@ static bool is_restored(struct restore *restore, const struct item *item, int fd
 {
     if (!item_matches(item, st) || !S_ISLNK(item->mode))
         return item_matches(item, st);
-    AUTO_SOURCE_FILE struct source_file from = SOURCE_FILE_CLOSED;
+    AUTO_VIEW_FILE struct view_file from = VIEW_FILE_CLOSED;
     AUTO_BUF struct buf wanted = {0};
     AUTO_BUF struct buf found = {0};
-    return restore->source->open(restore->source, item, &from) == 0 &&
+    return restore->source->open(restore->source, &item->at, &from) == 0 &&
            restore->source->readlink(restore->source, &from, &wanted) == 0 &&
-           handle_readlink(fd, &found) == 0 && strcmp(buf_text(&wanted), buf_text(&found)) == 0;
+           host_readlink(fd, &found) == 0 && strcmp(buf_text(&wanted), buf_text(&found)) == 0;
 }
 
 /* Looks at what has the item's name now, so that no tape is read for nothing. */
@@ -156,7 +157,7 @@ static int check_existing(struct restore *restore, struct item *item)
     if (fd < 0)
         return fd == -ENOENT ? 0 : fd;
     if (fstat(fd, &st) < 0)
-        return source_explain(-errno);
+        return error_explain(-errno);
     if (S_ISDIR(st.st_mode))
         return fail(-EISDIR, "a folder has that name; move it away, or restore to another place");
     if (restore->target.overwrite)
@@ -170,13 +171,13 @@ static int check_existing(struct restore *restore, struct item *item)
 /* Size and time are enough to leave a file alone, but not to give its bytes another name. */
 static bool may_link_to(struct restore *restore, const struct item *present)
 {
-    AUTO_SOURCE struct source *host = NULL;
-    AUTO_SOURCE_FILE struct source_file file = SOURCE_FILE_CLOSED;
-    AUTO_SOURCE_FILE struct source_file copy = SOURCE_FILE_CLOSED;
+    AUTO_VIEW struct view *host = NULL;
+    AUTO_VIEW_FILE struct view_file file = VIEW_FILE_CLOSED;
+    AUTO_VIEW_FILE struct view_file copy = VIEW_FILE_CLOSED;
     if (!S_ISREG(present->mode))
         return true;
-    if (source_of_mount(restore->to, &host) < 0 || host->open(host, present, &file) < 0 ||
-        restore->source->open(restore->source, present, &copy) < 0)
+    if (view_of_mount(restore->to, &host) < 0 || host->open(host, &present->at, &file) < 0 ||
+        restore->source->open(restore->source, &present->at, &copy) < 0)
         return false;
     const struct comparison pair = {host, restore->source, &file, copy};
     return compare_checksum(&pair, restore->spans.progress) == 0;
@@ -213,7 +214,7 @@ static int write_parts(void *context, const struct iovec *parts, size_t count)
         result = io_write(restore->fd, parts[i].iov_base, parts[i].iov_len, (off_t)restore->offset);
         restore->offset += parts[i].iov_len;
     }
-    return source_explain(result);
+    return error_explain(result);
 }
 
 static int restore_span(struct restore *restore, const struct span *span)
@@ -261,13 +262,13 @@ static int finish_folder(struct restore *restore, struct item *folder)
     bool ours = folder->parent ? made || folder->whole : made && folder->whole;
     if (!ours && !folder->old_mode)
         return 0;
-    AUTO_SOURCE_FILE struct source_file from = SOURCE_FILE_CLOSED;
+    AUTO_VIEW_FILE struct view_file from = VIEW_FILE_CLOSED;
     AUTO_CLOSE int fd = target_open_folder(&restore->target, folder);
     if (fd < 0)
         return fd;
     if (!ours)
-        return source_explain(handle_chmod(fd, folder->old_mode & ALLPERMS));
-    int result = restore->source->open(restore->source, folder, &from);
+        return error_explain(host_chmod(fd, folder->old_mode & ALLPERMS));
+    int result = restore->source->open(restore->source, &folder->at, &from);
     if (result == 0)
         set_attributes(restore, folder, &from, fd);
     return result;
@@ -303,7 +304,7 @@ int restore_plan(struct plan *plan, const struct restore_options *options)
                               .source = plan->source,
                               .to = options->to,
                               .spans = {.progress = options->progress},
-                              .from = SOURCE_FILE_CLOSED,
+                              .from = VIEW_FILE_CLOSED,
                               .fd = -1};
     if (plan->count == 0)
         return 0;

@@ -1,7 +1,7 @@
 /* Restores a plan from a cartridge to a host folder, in one forward pass: the work of `get`. */
 #pragma once
 
-#include "fs/transfer/source.h"
+#include "fs/transfer/plan.h"
 
 struct restore_options {
     const char *to; /* made if need be */

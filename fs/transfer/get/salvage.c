@@ -25,16 +25,16 @@ static void triage_free(struct triage *triage)
 
 static bool has_extent(struct volume *volume, const struct stat *st, bool held)
 {
-    struct volume_extent extent = {0};
+    struct view_extent extent = {0};
     while (volume_next_extent(volume, st->st_ino, extent.offset + extent.length, &extent) == 0)
         if (extent.held == held)
             return true;
     return false;
 }
 
-static bool note_entry(void *found, const char *name, const struct stat *st, uint64_t cookie)
+static bool note_entry(void *found, const struct view_entry *entry)
 {
-    (void)name, (void)st, (void)cookie;
+    (void)entry;
     *(bool *)found = true;
     return false;
 }
@@ -46,7 +46,8 @@ static void sort_whole(void *context, const char *path)
     struct stat st;
     bool has_entries = false;
     if (volume_resolve(triage->volume, path, &st) < 0 ||
-        (volume_list(triage->volume, st.st_ino, 0, note_entry, &has_entries) == 0 && has_entries))
+        (volume_list(triage->volume, st.st_ino, 0, VIEW_NAMES, note_entry, &has_entries) == 0 &&
+         has_entries))
         return;
     buf_add_string(has_extent(triage->volume, &st, false) ? &triage->begun : &triage->held, path);
 }
@@ -74,7 +75,7 @@ bool salvage_is_needed(struct volume *volume)
 }
 
 /* Restores the paths, and adds to *saved. Those that fail go to `fallback`, if there is one. */
-static int save(struct source *source, const struct buf *paths, const char *to,
+static int save(struct view *source, const struct buf *paths, const char *to,
                 struct triage *fallback, uint64_t *saved)
 {
     AUTO_PLAN struct plan plan = {.source = source};
@@ -83,7 +84,7 @@ static int save(struct source *source, const struct buf *paths, const char *to,
         result = choose_stored(&plan, path, NULL, NULL);
     if (result == 0)
         result = restore_plan(&plan, &(struct restore_options){.to = to});
-    if (fallback && result == SOURCE_GONE)
+    if (fallback && result == VIEW_GONE)
         result = 0;
 
     for (size_t i = 0; i < plan.count; i++) {
@@ -91,7 +92,7 @@ static int save(struct source *source, const struct buf *paths, const char *to,
         AUTO_BUF struct buf path = {0};
         if (!item->whole)
             continue;
-        item_add_path(&path, item);
+        view_add_path(&path, &item->at);
         if (item_arrived(item)) {
             ++*saved;
         } else if (result == 0 && fallback) {
@@ -125,8 +126,8 @@ static void note(struct outcome *outcome, int result)
 int salvage_files(struct volume *volume, const char *folder, struct salvage *saved)
 {
     AUTO_TRIAGE struct triage triage = triage_of(volume);
-    AUTO_SOURCE struct source *all = source_of_volume(volume);
-    AUTO_SOURCE struct source *held = source_of_held(volume);
+    AUTO_VIEW struct view *all = view_of_volume(volume);
+    AUTO_VIEW struct view *held = view_of_held(volume);
     AUTO_FREE char *whole = xasprintf("%s/" SALVAGE_WHOLE, folder);
     AUTO_FREE char *parts = xasprintf("%s/" SALVAGE_PARTS, folder);
     struct outcome outcome = {0};

@@ -13,8 +13,7 @@ bool salvage_is_needed(struct volume *volume);
 /* Starts as {0}. */
 struct salvage {
     uint64_t whole, parts; /* how many paths are in each folder */
-    struct buf
-        gone; /* files that the drive took and lost, each path with its NUL; the caller's to free */
+    struct buf gone;       /* paths that the drive took and lost, each with its NUL; to be freed */
 };
 
 /*

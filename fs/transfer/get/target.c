@@ -27,12 +27,12 @@ static struct temporary temporary_of(const struct target *target, const struct i
 /* Passes on what a system call returned, with -errno and its words for -1. */
 static int checked(int result)
 {
-    return result < 0 ? source_explain(-errno) : result;
+    return result < 0 ? error_explain(-errno) : result;
 }
 
 static int folder_of(struct target *target, const struct item *item)
 {
-    return source_explain(folder_cache_open(&target->folders, item->parent));
+    return error_explain(host_folders_open(&target->folders, &item->parent->at));
 }
 
 int target_fail_exists(void)
@@ -43,7 +43,7 @@ int target_fail_exists(void)
 int target_open(struct target *target, const char *path)
 {
     *target = (struct target){.nonce = io_now() ^ (uint64_t)getpid() << 40};
-    int root = handle_open_folder(AT_FDCWD, path);
+    int root = host_open_folder(AT_FDCWD, path);
     if (root == -ENOENT && *path) {
         AUTO_FREE char *above = xstrdup(path);
         /* A failure above shows in the last mkdir(). */
@@ -52,7 +52,7 @@ int target_open(struct target *target, const char *path)
             (void)mkdir(above, ACCESSPERMS);
         }
         bool made = mkdir(path, ACCESSPERMS) == 0 || errno == EEXIST;
-        root = made ? handle_open_folder(AT_FDCWD, path) : -errno;
+        root = made ? host_open_folder(AT_FDCWD, path) : -errno;
         target->made = true;
     }
     target->folders.root = root;
@@ -61,7 +61,7 @@ int target_open(struct target *target, const char *path)
 
 void target_close(struct target *target)
 {
-    folder_cache_close(&target->folders);
+    host_folders_close(&target->folders);
     close(target->folders.root);
 }
 
@@ -77,7 +77,7 @@ static int take_over_folder(struct target *target, int at, struct item *folder, 
         /* An earlier restore may have left it read-only. */
         mode_t mode = st.st_mode & ALLPERMS;
         if ((mode & S_IRWXU) != S_IRWXU && st.st_uid == geteuid() &&
-            handle_chmod(fd, mode | S_IRWXU) == 0)
+            host_chmod(fd, mode | S_IRWXU) == 0)
             folder->old_mode = st.st_mode;
         return 0;
     }
@@ -105,14 +105,14 @@ int target_make_folder(struct target *target, struct item *folder)
         folder->inherits_acl = folder->parent->inherits_acl;
         return 0;
     }
-    int fd = source_explain(folder_cache_open(&target->folders, folder));
+    int fd = error_explain(host_folders_open(&target->folders, &folder->at));
     folder->inherits_acl = fd >= 0 && attributes_inherited_in(fd);
     return fd < 0 ? fd : 0;
 }
 
 int target_open_folder(struct target *target, const struct item *folder)
 {
-    int at = source_explain(folder_cache_open(&target->folders, folder));
+    int at = error_explain(host_folders_open(&target->folders, &folder->at));
     return at < 0 ? at : checked(openat(at, ".", O_RDONLY | OPEN_FLAGS));
 }
 
@@ -191,7 +191,7 @@ void target_discard(struct target *target, struct item *item)
     if (item->state != ITEM_STARTED)
         return;
     struct temporary temporary = temporary_of(target, item);
-    int at = folder_cache_open(&target->folders, item->parent);
+    int at = host_folders_open(&target->folders, &item->parent->at);
     if (at < 0 || unlinkat(at, temporary.name, 0) < 0)
         notice("cannot remove %s, which is part of %s", temporary.name, item->name);
     item->state = ITEM_WAITING;

@@ -6,11 +6,12 @@
  */
 #pragma once
 
+#include "fs/transfer/plan.h"
 #include "fs/view/host_file.h"
 #include "fs/view/host_folders.h"
 
 struct target {
-    struct folder_cache folders;
+    struct host_folders folders;
     bool overwrite;
     bool made;      /* the folder did not exist */
     uint64_t nonce; /* in the temporary names */

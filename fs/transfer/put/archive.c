@@ -73,7 +73,7 @@ static void archive_item(struct archive *archive, struct item *item)
     if (item->state != ITEM_WAITING || item_inherit_failure(item))
         return;
     int result = store_step(store) < 0 ? 0 : store_item(store, item);
-    if (result == SOURCE_GONE)
+    if (result == VIEW_GONE)
         store->stop = result;
     if (result < 0 && store->stop == 0)
         plan_fail(archive->plan, item);
@@ -122,7 +122,7 @@ static int explain_stop(const struct store *store)
     volume_info(store->volume, &info);
     if (store->stop == -ECANCELED)
         return fail(store->stop, "interrupted");
-    if (store->stop == SOURCE_GONE)
+    if (store->stop == VIEW_GONE)
         return fail(store->stop, "the source's drive or cartridge is gone");
     if (store->stop == -ENOSPC)
         return fail(store->stop, "the cartridge is full");
@@ -131,7 +131,7 @@ static int explain_stop(const struct store *store)
 
 int archive_plan(struct plan *plan, struct volume *volume, const struct archive_options *options)
 {
-    AUTO_SOURCE struct source *stored = source_of_volume(volume);
+    AUTO_VIEW struct view *stored = view_of_volume(volume);
     struct archive archive = {.plan = plan,
                               .store = {.source = plan->source,
                                         .volume = volume,
@@ -218,8 +218,8 @@ int archive_remainder(const struct plan *plan, struct buf *paths, struct archive
         int result = add_base(paths, item_base(item)->name, directory);
         if (result < 0)
             return result;
-        item_add_path(paths, item);
-        if (item->follow)
+        view_add_path(paths, &item->at);
+        if (item->at.follow)
             buf_add_char(paths, '/');
         buf_add_char(paths, '\0');
         left->files++;

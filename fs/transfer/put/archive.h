@@ -1,7 +1,7 @@
 /* Archives a plan on a volume: the work of `put` and of `copy --compact`. */
 #pragma once
 
-#include "fs/transfer/source.h"
+#include "fs/transfer/plan.h"
 
 struct archive_options {
     const char *to;            /* the folder on the volume, made if need be; NULL for the root */

@@ -8,8 +8,8 @@
 struct read_back {
     struct plan *plan;
     struct volume *volume;
-    struct source *stored; /* the volume */
-    uint64_t top;          /* the node that the bases stand for, or 0 */
+    struct view *stored; /* the volume */
+    uint64_t top;        /* the node that the bases stand for, or 0 */
     struct links links;
     struct spans spans;
 };
@@ -40,16 +40,16 @@ static bool has_changed(const struct item *item, const struct stat *st)
 }
 
 /* Opens the item's source as `file`, and pairs it with its copy. */
-static int open_pair(const struct read_back *job, const struct item *item, struct source_file *file,
+static int open_pair(const struct read_back *job, const struct item *item, struct view_file *file,
                      struct comparison *pair)
 {
-    struct source *source = job->plan->source;
-    *pair = (struct comparison){source, job->stored, file, SOURCE_FILE_CLOSED};
+    struct view *source = job->plan->source;
+    *pair = (struct comparison){source, job->stored, file, VIEW_FILE_CLOSED};
     if (!item->node || volume_stat(job->volume, item->node, &pair->copy.st) < 0)
         return fail(-ENOENT, "the cartridge does not have it");
-    int result = source->open(source, item, file);
+    int result = source->open(source, &item->at, file);
     if (result == 0 && has_changed(item, &file->st))
-        return source_fail_changed_since();
+        return plan_fail_changed_since();
     return result;
 }
 
@@ -67,15 +67,14 @@ static int check_folder(const struct item *folder, const struct comparison *pair
 static int add_hole(struct read_back *job, struct item *item, const struct comparison *pair,
                     uint64_t start, uint64_t end)
 {
-    struct volume_extent data;
+    struct view_extent data;
     for (; start < end; start = data.offset + data.length) {
         int result = pair->source->next_extent(pair->source, pair->file, start, &data);
         if (result < 0 || data.offset >= end)
             return result == -ENXIO ? 0 : result;
-        spans_add_extent(
-            &job->spans, item,
-            &(struct volume_extent){.offset = data.offset,
-                                    .length = min_u64(data.length, end - data.offset)});
+        spans_add_extent(&job->spans, item,
+                         &(struct view_extent){.offset = data.offset,
+                                               .length = min_u64(data.length, end - data.offset)});
     }
     return 0;
 }
@@ -83,7 +82,7 @@ static int add_hole(struct read_back *job, struct item *item, const struct compa
 /* Adds every stretch in which either side has data. */
 static int add_spans(struct read_back *job, struct item *item, const struct comparison *pair)
 {
-    struct volume_extent extent;
+    struct view_extent extent;
     uint64_t end = 0;
     int result;
     while ((result = job->stored->next_extent(job->stored, &pair->copy, end, &extent)) == 0) {
@@ -98,7 +97,7 @@ static int add_spans(struct read_back *job, struct item *item, const struct comp
 /* Compares what needs no tape, and adds the rest to the spans. */
 static int check_item(struct read_back *job, struct item *item)
 {
-    AUTO_SOURCE_FILE struct source_file file = SOURCE_FILE_CLOSED;
+    AUTO_VIEW_FILE struct view_file file = VIEW_FILE_CLOSED;
     struct comparison pair;
     int result = open_pair(job, item, &file, &pair);
     if (result < 0)
@@ -139,7 +138,7 @@ static int check_items(struct read_back *job)
 
 static int check_span(struct read_back *job, const struct span *span)
 {
-    AUTO_SOURCE_FILE struct source_file file = SOURCE_FILE_CLOSED;
+    AUTO_VIEW_FILE struct view_file file = VIEW_FILE_CLOSED;
     struct comparison pair;
     struct compare_cursor cursor = {&pair, span->offset};
     int result = open_pair(job, span->item, &file, &pair);
@@ -148,7 +147,7 @@ static int check_span(struct read_back *job, const struct span *span)
     result = spans_read(&job->spans, span, job->stored, &pair.copy, compare_data, &cursor);
     /* A source that is being written to explains a difference better than the tape does. */
     bool compared = result == 0 || result == COMPARE_DIFFERENT;
-    return compared && source_check_unchanged(&file) < 0 ? -ESTALE : result;
+    return compared && view_check_unchanged(&file) < 0 ? -ESTALE : result;
 }
 
 static int check_spans(struct read_back *job)
@@ -161,7 +160,7 @@ static int check_spans(struct read_back *job)
             continue;
         }
         int result = check_span(job, span);
-        if (result == -ECANCELED || result == SOURCE_GONE)
+        if (result == -ECANCELED || result == VIEW_GONE)
             return result;
         if (result < 0)
             reject(job, span->item, result);
@@ -191,7 +190,7 @@ static void settle_links(struct read_back *job)
 int read_back_plan(struct plan *plan, struct volume *volume, const char *to,
                    const struct volume_progress *progress)
 {
-    AUTO_SOURCE struct source *stored = source_of_volume(volume);
+    AUTO_VIEW struct view *stored = view_of_volume(volume);
     struct read_back job = {
         .plan = plan, .volume = volume, .stored = stored, .spans = {.progress = progress}};
     struct stat top;

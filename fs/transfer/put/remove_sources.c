@@ -4,7 +4,6 @@
 #include <signal.h>
 #include <sys/vfs.h>
 
-#include "fs/transfer/source.h"
 #include "fs/view/host_file.h"
 #include "fs/view/host_folders.h"
 #include "tape/base/memory.h"
@@ -12,11 +11,10 @@
 struct removal {
     struct plan *plan;
     const struct removal_options *options;
-    struct folder_cache folders;
+    struct host_folders folders;
 };
 
-/* A read lease is refused while a file has a writer, but a share refuses it for other reasons too.
- */
+/* A read lease is refused while a file has a writer. A share refuses it for other reasons too. */
 static bool has_writer(int at, const struct item *item)
 {
     struct statfs disk;
@@ -43,14 +41,14 @@ static int remove_file(const struct removal *removal, struct item *item, int at)
     if (fd >= 0 && has_writer(at, item))
         return fail(-ESTALE, "a program has it open for writing");
     if (fd < 0 || fstat(fd, &st) < 0)
-        return source_explain(-errno);
+        return error_explain(-errno);
     /* Each unlink changes the change time of the other names, so they all go by their first. */
     if (!item_has_inode(item->first, &st) || !item_is_unchanged(item->first, &st))
-        return source_fail_changed_since();
+        return plan_fail_changed_since();
     if (removal->options->key && item_has_inode(item, removal->options->key))
         return fail(-EPERM, "it is the key, without which the cartridge cannot be read");
     if (unlinkat(at, item->name, 0) < 0)
-        return source_explain(-errno);
+        return error_explain(-errno);
     if (fstat(fd, &st) == 0)
         item->first->ctime = st.st_ctim;
     return 0;
@@ -60,21 +58,21 @@ static int remove_folder(const struct item *folder, int at)
 {
     struct stat st;
     if (fstatat(at, folder->name, &st, AT_SYMLINK_NOFOLLOW) < 0)
-        return errno == ENOENT ? 0 : source_explain(-errno);
+        return errno == ENOENT ? 0 : error_explain(-errno);
     if (!item_has_inode(folder, &st))
         return fail(-ESTALE, "something else has taken its place");
     if (unlinkat(at, folder->name, AT_REMOVEDIR) == 0)
         return 0;
     return errno == ENOTEMPTY ? fail(-ENOTEMPTY, "it holds something that was not archived")
-                              : source_explain(-errno);
+                              : error_explain(-errno);
 }
 
 static void remove_item(struct removal *removal, struct item *item)
 {
-    int at = folder_cache_open(&removal->folders, item->parent), result;
+    int at = host_folders_open(&removal->folders, &item->parent->at), result;
     /* A folder that was chosen twice may have gone along with the one above it. */
     if (at < 0)
-        result = at == -ENOENT && S_ISDIR(item->mode) ? 0 : source_explain(at);
+        result = at == -ENOENT && S_ISDIR(item->mode) ? 0 : error_explain(at);
     else
         result = S_ISDIR(item->mode) ? remove_folder(item, at) : remove_file(removal, item, at);
     if (result == 0) {
@@ -104,7 +102,7 @@ static int remove_files(struct removal *removal)
 /* Whether the user chose the folder itself, and not just what it holds or leads to. */
 static bool is_chosen(const struct item *folder)
 {
-    return folder->parent && folder->whole && !folder->follow && !folder->dotted;
+    return folder->parent && folder->whole && !folder->at.follow && !folder->dotted;
 }
 
 static int remove_folders(struct removal *removal)
@@ -131,6 +129,6 @@ int removal_of_sources(struct plan *plan, const struct removal_options *options)
     int result = remove_files(&removal);
     if (result == 0)
         result = remove_folders(&removal);
-    folder_cache_close(&removal.folders);
+    host_folders_close(&removal.folders);
     return result;
 }

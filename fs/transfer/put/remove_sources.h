@@ -1,5 +1,4 @@
-/* Deletes the host's files once they are proven to be on tape: the work of `put --remove-source`.
- */
+/* Deletes the host's files once they are proven to be on tape, for `put --remove-source`. */
 #pragma once
 
 #include "fs/transfer/plan.h"

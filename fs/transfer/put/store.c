@@ -56,7 +56,7 @@ static int settle(struct store *store, const struct item *item, const char *name
     return result < 0 ? fail(result, "%s", reason) : 0;
 }
 
-static int store_new(struct store *store, struct item *item, const struct source_file *file,
+static int store_new(struct store *store, struct item *item, const struct view_file *file,
                      const char *name)
 {
     AUTO_BUF struct buf target = {0};
@@ -108,7 +108,7 @@ static bool has_room(const struct store *store, uint64_t cost)
 }
 
 /* Fails with -ENOSPC unless the file's data fits. */
-static int check_room(struct store *store, const struct item *item, const struct source_file *file)
+static int check_room(struct store *store, const struct item *item, const struct view_file *file)
 {
     if (store->compress)
         return 0;
@@ -141,7 +141,7 @@ static bool must_store_again(const struct store *store, const struct stat *old)
 }
 
 /* Makes `old` the item's node, unless it fails with COMPARE_DIFFERENT. */
-static int keep_old(struct store *store, struct item *item, const struct source_file *file,
+static int keep_old(struct store *store, struct item *item, const struct view_file *file,
                     const struct stat *old)
 {
     const struct comparison pair = {store->source, store->stored, file, {.st = *old, .fd = -1}};
@@ -155,7 +155,7 @@ static int keep_old(struct store *store, struct item *item, const struct source_
 }
 
 /* Stores the file, or a link to `holder` if there is one, in place of any `old`. */
-static int store_anew(struct store *store, struct item *item, const struct source_file *file,
+static int store_anew(struct store *store, struct item *item, const struct view_file *file,
                       const struct item *holder, const struct stat *old)
 {
     if (item->place != item && item_arrived(item->place))
@@ -177,10 +177,10 @@ static int store_anew(struct store *store, struct item *item, const struct sourc
 
 /* Opens what has the item's name now, and makes the item stand for that. */
 static int open_file(struct store *store, struct item *item, const struct stat *old,
-                     struct source_file *file)
+                     struct view_file *file)
 {
     item->found = false;
-    int result = store->source->open(store->source, item, file);
+    int result = store->source->open(store->source, &item->at, file);
     if (result < 0)
         return result;
     bool linked = file->st.st_nlink > 1 || (old && old->st_nlink > 1);
@@ -193,7 +193,7 @@ static int open_file(struct store *store, struct item *item, const struct stat *
 /* `old` is what has the name, or NULL. */
 static int store_file(struct store *store, struct item *item, const struct stat *old)
 {
-    AUTO_SOURCE_FILE struct source_file file = SOURCE_FILE_CLOSED;
+    AUTO_VIEW_FILE struct view_file file = VIEW_FILE_CLOSED;
     if (old && S_ISDIR(old->st_mode))
         return fail(-EISDIR, "the cartridge has a folder of that name; put it elsewhere with --to");
     int result = open_file(store, item, old, &file);
@@ -218,10 +218,10 @@ static int store_file(struct store *store, struct item *item, const struct stat 
 
 static int store_folder(struct store *store, struct item *item, const struct stat *old)
 {
-    AUTO_SOURCE_FILE struct source_file file = SOURCE_FILE_CLOSED;
+    AUTO_VIEW_FILE struct view_file file = VIEW_FILE_CLOSED;
     if (old && !S_ISDIR(old->st_mode))
         return fail(-ENOTDIR, "the cartridge has a file of that name; put it elsewhere with --to");
-    int result = store->source->open(store->source, item, &file);
+    int result = store->source->open(store->source, &item->at, &file);
     if (result < 0)
         return result;
     /* What the search listed would pass for the contents of another folder. */

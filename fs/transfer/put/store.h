@@ -1,14 +1,14 @@
 /* Puts single items of a plan on a volume, for archive.c. */
 #pragma once
 
+#include "fs/transfer/plan.h"
 #include "fs/transfer/put/hard_links.h"
 #include "fs/transfer/put/replaced.h"
-#include "fs/transfer/source.h"
 
 struct store {
-    struct source *source;
+    struct view *source;
     struct volume *volume;
-    struct source *stored;   /* the volume, for comparing */
+    struct view *stored;     /* the volume, for comparing */
     const struct stat *self; /* the volume's own image, or NULL */
     struct links links;
     struct replaced replaced;
@@ -17,7 +17,7 @@ struct store {
     bool compress; /* so what fits is only known by trying */
     const struct volume_progress *progress;
     uint64_t bytes_done, bytes; /* for `progress` */
-    /* 0, or why nothing more can be stored: -ENOSPC, -ECANCELED, SOURCE_GONE, a write error. */
+    /* 0, or why nothing more can be stored: -ENOSPC, -ECANCELED, VIEW_GONE, a write error. */
     int stop;
 };
 

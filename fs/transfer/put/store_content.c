@@ -13,7 +13,7 @@ static bool names_hold(const struct buf *names, const char *wanted)
     return false;
 }
 
-static int copy_xattr(struct store *store, const struct source_file *file, uint64_t node,
+static int copy_xattr(struct store *store, const struct view_file *file, uint64_t node,
                       const char *name)
 {
     AUTO_BUF struct buf value = {0};
@@ -27,7 +27,7 @@ static int copy_xattr(struct store *store, const struct source_file *file, uint6
         store, volume_setxattr(store->volume, node, name, buf_text(&value), value.size, 0));
 }
 
-int fill_attributes(struct store *store, const struct source_file *file, const struct stat *node)
+int fill_attributes(struct store *store, const struct view_file *file, const struct stat *node)
 {
     AUTO_BUF struct buf names = {0};
     AUTO_BUF struct buf stored = {0};
@@ -69,9 +69,9 @@ static int write_parts(void *context, const struct iovec *parts, size_t count)
     return result;
 }
 
-uint64_t fill_count_data(const struct store *store, const struct source_file *file)
+uint64_t fill_count_data(const struct store *store, const struct view_file *file)
 {
-    struct volume_extent extent = {0};
+    struct view_extent extent = {0};
     uint64_t bytes = 0;
     while (store->source->next_extent(store->source, file, extent.offset + extent.length,
                                       &extent) == 0)
@@ -89,15 +89,15 @@ static int hash_hole(struct store *store, uint64_t node, uint64_t end)
 }
 
 /* Copies all but the holes, and sets *end to where the last data ends. */
-static int copy_data(struct store *store, const struct source_file *file, uint64_t node,
+static int copy_data(struct store *store, const struct view_file *file, uint64_t node,
                      uint64_t *end)
 {
-    struct source *source = store->source;
+    struct view *source = store->source;
     struct destination to = {store, node, 0};
     uint64_t size = (uint64_t)file->st.st_size;
     bool hash_holes =
         size <= MOST_HASHED_HOLES || size - fill_count_data(store, file) <= MOST_HASHED_HOLES;
-    struct volume_extent extent;
+    struct view_extent extent;
     int result;
     while ((result = source->next_extent(source, file, to.offset, &extent)) == 0) {
         if (hash_holes && (result = hash_hole(store, node, extent.offset)) < 0)
@@ -106,8 +106,8 @@ static int copy_data(struct store *store, const struct source_file *file, uint64
         for (to.offset = extent.offset; to.offset < limit;) {
             if ((result = store_step(store)) < 0)
                 return result;
-            result = source->read(source, file, to.offset, min_u64(limit - to.offset, SOURCE_CHUNK),
-                                  write_parts, &to);
+            result = view_read_exactly(source, file, to.offset,
+                                       min_u64(limit - to.offset, VIEW_CHUNK), write_parts, &to);
             if (result < 0)
                 return result;
         }
@@ -115,10 +115,10 @@ static int copy_data(struct store *store, const struct source_file *file, uint64
     *end = to.offset;
     if (result == -ENXIO)
         result = hash_holes ? hash_hole(store, node, size) : 0;
-    return result < 0 ? result : source_check_unchanged(file);
+    return result < 0 ? result : view_check_unchanged(file);
 }
 
-int fill_node(struct store *store, const struct source_file *file, const struct stat *node)
+int fill_node(struct store *store, const struct view_file *file, const struct stat *node)
 {
     struct stat st = file->st;
     uint64_t end = (uint64_t)st.st_size;

@@ -86,7 +86,7 @@ static int plan_read(struct volume *volume, uint64_t id, uint64_t offset, size_t
 
 /* Passes the wanted bytes to `sink`, straight from the cache. */
 static int serve(struct volume *volume, struct loaded *loaded, const struct want *want,
-                 volume_sink_fn *sink, void *context)
+                 view_sink_fn *sink, void *context)
 {
     const size_t block_size = volume->label.block_size;
     AUTO_FREE struct iovec *parts = xcalloc(want->length / block_size + 2, sizeof *parts);
@@ -139,7 +139,7 @@ static int complain(struct volume *volume, uint64_t id, int cause)
 }
 
 int volume_read(struct volume *volume, uint64_t node, uint64_t offset, size_t size,
-                volume_sink_fn *sink, void *context)
+                view_sink_fn *sink, void *context)
 {
     __attribute__((cleanup(reading_free))) struct reading reading = {0};
     int rc = plan_read(volume, node, offset, size, &reading);
@@ -159,7 +159,7 @@ int volume_read(struct volume *volume, uint64_t node, uint64_t offset, size_t si
 }
 
 static void locate(const struct volume *volume, const struct extent *stored,
-                   struct volume_extent *extent)
+                   struct view_extent *extent)
 {
     const struct piece *piece = &stored->piece;
     const struct record *record = piece->raw ? ledger_record(&volume->ledger, piece->record) : NULL;
@@ -174,7 +174,7 @@ static void locate(const struct volume *volume, const struct extent *stored,
 }
 
 int volume_next_extent(struct volume *volume, uint64_t node, uint64_t offset,
-                       struct volume_extent *extent)
+                       struct view_extent *extent)
 {
     LOCK_SCOPE(&volume->lock);
     struct node *file;
@@ -184,12 +184,12 @@ int volume_next_extent(struct volume *volume, uint64_t node, uint64_t offset,
     while (offset < content_size(file->content)) {
         struct span span = content_span(file->content, offset);
         if (span.chunk || span.extent) {
-            *extent = (struct volume_extent){.offset = offset,
-                                             .length = span.end - offset,
-                                             .block = TAPE_UNKNOWN,
-                                             .byte = TAPE_UNKNOWN,
-                                             .record = TAPE_UNKNOWN,
-                                             .held = held_bytes(volume, &span, offset)};
+            *extent = (struct view_extent){.offset = offset,
+                                           .length = span.end - offset,
+                                           .block = TAPE_UNKNOWN,
+                                           .byte = TAPE_UNKNOWN,
+                                           .record = TAPE_UNKNOWN,
+                                           .held = held_bytes(volume, &span, offset)};
             if (span.extent)
                 locate(volume, span.extent, extent);
             return 0;
@@ -206,16 +206,5 @@ int volume_file_hash(struct volume *volume, uint64_t node, uint8_t hash[FORMAT_H
     int rc = state_node(volume, node, &found);
     if (rc)
         return rc;
-    const struct content *content = node_content(found);
-    if (content && content->draft && content->draft->modified) {
-        if (hash_of_draft(content->draft, hash))
-            return 0;
-    } else if (content && content->has_hash) {
-        memcpy(hash, content->hash, FORMAT_HASH_SIZE);
-        return 0;
-    } else if (S_ISREG(found->mode) && content_size(content) == 0) {
-        hash_of_nothing(hash);
-        return 0;
-    }
-    return fail(-ENODATA, "the file has no checksum of the whole");
+    return hash_of_node(found, hash) ? 0 : fail(-ENODATA, "the file has no checksum of the whole");
 }

@@ -172,12 +172,12 @@ static void mark_cut_short(struct volume *volume, uint64_t id, uint64_t offset, 
     struct draft *draft = open_draft(volume, id);
     if (!draft || !draft->begun || draft->cut_short ||
         (volume->failed && flight_is_on_medium(draft->node)) ||
-        !node_set_xattr(draft->node, VOLUME_XATTR_CUT_SHORT, value, strlen(value)))
+        !node_set_xattr(draft->node, VIEW_XATTR_CUT_SHORT, value, strlen(value)))
         return;
     draft->cut_short = true;
     draft->refused_from = offset;
     draft->refused_to = offset + size;
-    space_charge_text(volume->space, sizeof VOLUME_XATTR_CUT_SHORT + 2 * sizeof value);
+    space_charge_text(volume->space, sizeof VIEW_XATTR_CUT_SHORT + 2 * sizeof value);
     changes_attributes(volume, draft->node);
 }
 
@@ -185,9 +185,9 @@ static void unmark_cut_short(struct volume *volume, struct node *file)
 {
     if (node_draft(file))
         node_draft(file)->cut_short = false;
-    if (!node_xattr(file, VOLUME_XATTR_CUT_SHORT))
+    if (!node_xattr(file, VIEW_XATTR_CUT_SHORT))
         return;
-    node_remove_xattr(file, VOLUME_XATTR_CUT_SHORT);
+    node_remove_xattr(file, VIEW_XATTR_CUT_SHORT);
     changes_attributes(volume, file);
 }
 

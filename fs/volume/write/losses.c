@@ -11,7 +11,7 @@ static bool is_being_written(const struct node *node)
 
 static bool is_half(const struct node *node)
 {
-    return is_being_written(node) || node_xattr(node, VOLUME_XATTR_CUT_SHORT);
+    return is_being_written(node) || node_xattr(node, VIEW_XATTR_CUT_SHORT);
 }
 
 static bool is_in_set(const struct node *node, enum volume_paths which)
@@ -25,7 +25,7 @@ static bool is_in_set(const struct node *node, enum volume_paths which)
     case VOLUME_UNFINISHED:
         return is_being_written(node) && node_draft(node)->modified;
     case VOLUME_CUT_SHORT:
-        return node_xattr(node, VOLUME_XATTR_CUT_SHORT);
+        return node_xattr(node, VIEW_XATTR_CUT_SHORT);
     default:
         return false;
     }
@@ -98,11 +98,4 @@ void volume_each_path(struct volume *volume, enum volume_paths which, path_fn *e
     }
     AUTO_IDS struct ids nodes = nodes_of(volume, which);
     state_each_path(volume, &nodes, each, context);
-}
-
-bool volume_is_cut_short(struct volume *volume, uint64_t node)
-{
-    LOCK_SCOPE(&volume->lock);
-    const struct node *found = tree_node(&volume->ledger.tree, node);
-    return found && is_in_set(found, VOLUME_CUT_SHORT);
 }

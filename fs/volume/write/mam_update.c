@@ -70,7 +70,7 @@ void mam_update_list(struct volume *volume, struct mam_listing *listing)
                 if (S_ISDIR(link->node->mode) != folders || link->node->flags & NODE_UNBORN)
                     continue;
                 /* The chip has no way to mark half a file, and must not show it as a whole one. */
-                if (count == most || node_xattr(link->node, VOLUME_XATTR_CUT_SHORT)) {
+                if (count == most || node_xattr(link->node, VIEW_XATTR_CUT_SHORT)) {
                     entries[i].partial = true;
                 } else {
                     nodes[count] = link->node;

@@ -5,25 +5,25 @@
 #include "tests/support/random.h"
 
 static const uint8_t HASH[FORMAT_HASH_SIZE] = "0123456789abcde";
-static const struct catalog_entry ODD = {
+static const struct view_entry ODD = {
     .name = "\n\xff",
     .target = "../x",
     .hash = HASH,
     .node = UINT64_MAX,
-    .size = INT64_MAX,
-    .blocks = 3,
-    .rdev = UINT64_C(1) << 40,
-    .mode = S_IFLNK | ALLPERMS,
-    .uid = UINT32_MAX,
-    .gid = UINT32_MAX - 1,
-    .links = 70000,
-    .mtime = {-5000000000, 999999999},
+    .st.st_size = INT64_MAX,
+    .st.st_blocks = 3,
+    .st.st_rdev = UINT64_C(1) << 40,
+    .st.st_mode = S_IFLNK | ALLPERMS,
+    .st.st_uid = UINT32_MAX,
+    .st.st_gid = UINT32_MAX - 1,
+    .st.st_nlink = 70000,
+    .st.st_mtim = {-5000000000, 999999999},
 };
 
 static struct batch_writer sample(void)
 {
     struct batch_writer writer = {0};
-    batch_add(&writer, "deep/er", &(struct catalog_entry){.name = "plain", .mode = S_IFREG});
+    batch_add(&writer, "deep/er", &(struct view_entry){.name = "plain", .st.st_mode = S_IFREG});
     batch_add(&writer, "deep/est", &ODD);
     return writer;
 }
@@ -32,7 +32,7 @@ Test(batch, keeps_every_field)
 {
     struct batch_writer writer = sample();
     struct batch_reader reader = {0};
-    const struct catalog_entry *got = &reader.entry;
+    const struct view_entry *got = &reader.entry;
     batch_start(&reader, &writer.names, &writer.details);
     cr_assert(batch_next(&reader) && !got->hash && !got->target);
     cr_assert(batch_next(&reader));
@@ -40,10 +40,13 @@ Test(batch, keeps_every_field)
     cr_assert_str_eq(got->name, ODD.name);
     cr_assert_str_eq(got->target, ODD.target);
     cr_assert_arr_eq(got->hash, HASH, sizeof HASH);
-    cr_assert(got->node == ODD.node && got->size == ODD.size && got->blocks == ODD.blocks);
-    cr_assert(got->rdev == ODD.rdev && got->mode == ODD.mode && got->links == ODD.links);
-    cr_assert(got->uid == ODD.uid && got->gid == ODD.gid);
-    cr_assert(got->mtime.tv_sec == ODD.mtime.tv_sec && got->mtime.tv_nsec == ODD.mtime.tv_nsec);
+    cr_assert(got->node == ODD.node && got->st.st_size == ODD.st.st_size &&
+              got->st.st_blocks == ODD.st.st_blocks);
+    cr_assert(got->st.st_rdev == ODD.st.st_rdev && got->st.st_mode == ODD.st.st_mode &&
+              got->st.st_nlink == ODD.st.st_nlink);
+    cr_assert(got->st.st_uid == ODD.st.st_uid && got->st.st_gid == ODD.st.st_gid);
+    cr_assert(got->st.st_mtim.tv_sec == ODD.st.st_mtim.tv_sec &&
+              got->st.st_mtim.tv_nsec == ODD.st.st_mtim.tv_nsec);
     cr_assert(!batch_next(&reader) && !reader.damaged);
     batch_reader_free(&reader);
     batch_writer_free(&writer);
@@ -54,15 +57,15 @@ Test(batch, has_the_documented_bytes)
     static const char names[] = "/a/b\0x\0//c\0y";
     static const uint8_t details[] = {0, 1, 0x80, 0x80, 2, 5, 6,    1, 0, 7, 0xac, 2,
                                       1, 8, 9,    1,    0, 7, 0xac, 2, 1, 8, 9};
-    struct catalog_entry entry = {.name = "x",
-                                  .mode = S_IFREG,
-                                  .uid = 5,
-                                  .gid = 6,
-                                  .links = 1,
-                                  .node = 7,
-                                  .size = 300,
-                                  .blocks = 1,
-                                  .mtime = {8, 9}};
+    struct view_entry entry = {.name = "x",
+                               .st.st_mode = S_IFREG,
+                               .st.st_uid = 5,
+                               .st.st_gid = 6,
+                               .st.st_nlink = 1,
+                               .node = 7,
+                               .st.st_size = 300,
+                               .st.st_blocks = 1,
+                               .st.st_mtim = {8, 9}};
     struct batch_writer writer = {0};
     batch_add(&writer, "a/b", &entry);
     entry.name = "y";

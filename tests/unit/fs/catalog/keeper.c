@@ -6,7 +6,7 @@
 
 SUITE(catalog);
 
-static void add_path(void *list, const char *folder, const struct catalog_entry *entry)
+static void add_path(void *list, const char *folder, const struct view_entry *entry)
 {
     buf_printf(list, "%s%s%s ", folder, *folder ? "/" : "", entry->name);
 }

@@ -34,8 +34,11 @@ static int fill_tree(struct update *update, struct catalog_cartridge *cartridge,
             uint8_t hash[FORMAT_HASH_SIZE];
             snprintf(name, sizeof name, "file-%u", i);
             random_fill(&(struct random){i}, hash, sizeof hash);
-            struct catalog_entry entry = {
-                .name = name, .hash = hash, .node = folder << 32 | i, .size = i, .mode = S_IFREG};
+            struct view_entry entry = {.name = name,
+                                       .hash = hash,
+                                       .node = folder << 32 | i,
+                                       .st.st_size = i,
+                                       .st.st_mode = S_IFREG};
             result = update_add(update, FOLDERS[folder], &entry);
             entry.name = tree->extra;
             if (result == 0 && tree->extra && folder == 1 && i == tree->files / 2)
@@ -64,7 +67,7 @@ static int put(unsigned number, uint64_t generation, struct tree *tree)
     return update_cartridge(scratch_dir(), &request);
 }
 
-static void count_entry(void *context, const char *folder, const struct catalog_entry *entry)
+static void count_entry(void *context, const char *folder, const struct view_entry *entry)
 {
     (void)folder, (void)entry;
     ++*(int *)context;

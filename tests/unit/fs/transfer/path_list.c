@@ -2,7 +2,7 @@
 #include <errno.h>
 
 #include "fs/transfer/path_list.h"
-#include "fs/transfer/source.h"
+#include "fs/transfer/plan.h"
 #include "tape/base/memory.h"
 #include "tests/support/random.h"
 #include "tests/support/scratch.h"

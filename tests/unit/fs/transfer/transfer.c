@@ -10,6 +10,7 @@
 #include "fs/transfer/get/restore.h"
 #include "fs/transfer/put/archive.h"
 #include "fs/transfer/spans.h"
+#include "fs/view/host_view.h"
 #include "tape/base/io.h"
 #include "tape/base/memory.h"
 #include "tape/device.h"
@@ -116,7 +117,7 @@ static bool trap_step(void *context, uint64_t done, uint64_t total)
 static int put(struct trap trap)
 {
     const struct volume_progress progress = {trap_step, &trap};
-    AUTO_SOURCE struct source *source = source_of_host();
+    AUTO_VIEW struct view *source = view_of_host();
     AUTO_PLAN struct plan plan = {.source = source};
     cr_assert_eq(choose_operand(&plan, "source/.", NULL), 0);
     int result = archive_plan(&plan, volume, &(struct archive_options){.progress = &progress});
@@ -128,7 +129,7 @@ static int put(struct trap trap)
 static int get(struct trap trap, bool overwrite)
 {
     const struct volume_progress progress = {trap_step, &trap};
-    AUTO_SOURCE struct source *source = source_of_volume(volume);
+    AUTO_VIEW struct view *source = view_of_volume(volume);
     AUTO_PLAN struct plan plan = {.source = source};
     cr_assert_eq(choose_stored(&plan, "/", NULL, NULL), 0);
     int result = restore_plan(&plan, &(struct restore_options){"out", overwrite, &progress});
@@ -280,7 +281,7 @@ static void write_woven_files(void)
 Test(transfer, files_that_interleave_are_read_in_the_order_written)
 {
     write_woven_files();
-    AUTO_SOURCE struct source *source = source_of_volume(volume);
+    AUTO_VIEW struct view *source = view_of_volume(volume);
     AUTO_PLAN struct plan plan = {.source = source};
     AUTO_SPANS struct spans spans = {0};
     cr_assert_eq(choose_stored(&plan, "/", NULL, NULL), 0);
