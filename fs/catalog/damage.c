@@ -29,17 +29,14 @@ int damage_add(struct catalog *catalog, int64_t cartridge, const struct view_ent
 int damage_clear(struct catalog *catalog, int64_t cartridge)
 {
     AUTO_STATEMENT sqlite3_stmt *delete = NULL;
-    int result = db_prepare(catalog, "DELETE FROM damaged_files WHERE cartridge = ?", &delete);
-    if (result < 0)
-        return result;
-    sqlite3_bind_int64(delete, 1, cartridge);
-    return db_step(catalog, delete);
+    int result = db_prepare_for(catalog, "DELETE FROM damaged_files WHERE cartridge = ?", cartridge,
+                                &delete);
+    return result < 0 ? result : db_step(catalog, delete);
 }
 
 bool damage_lists(struct catalog *catalog, int64_t cartridge, const struct view_entry *file)
 {
-    if (!catalog->find_damage &&
-        db_prepare(catalog,
+    if (db_prepare(catalog,
                    "SELECT 1 FROM damaged_files WHERE cartridge = ? AND node = ? "
                    "AND (content = ? OR ?)",
                    &catalog->find_damage) < 0)

@@ -80,8 +80,16 @@ int db_run(struct catalog *catalog, const char *sql)
 
 int db_prepare(struct catalog *catalog, const char *sql, sqlite3_stmt **out)
 {
-    int status = sqlite3_prepare_v2(catalog->db, sql, -1, out, NULL);
+    int status = *out ? SQLITE_OK : sqlite3_prepare_v2(catalog->db, sql, -1, out, NULL);
     return status == SQLITE_OK ? 0 : db_fail(catalog, status);
+}
+
+int db_prepare_for(struct catalog *catalog, const char *sql, int64_t id, sqlite3_stmt **out)
+{
+    int result = db_prepare(catalog, sql, out);
+    if (result == 0)
+        sqlite3_bind_int64(*out, 1, id);
+    return result;
 }
 
 int db_step(struct catalog *catalog, sqlite3_stmt *statement)

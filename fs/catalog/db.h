@@ -35,7 +35,10 @@ int db_check_cartridges(struct catalog *catalog) MUST_CHECK;
 int db_set_aside(struct catalog *catalog) MUST_CHECK;
 
 int db_run(struct catalog *catalog, const char *sql) MUST_CHECK;
+/* Keeps a statement that *out already holds. The second also binds `id` as the first parameter. */
 int db_prepare(struct catalog *catalog, const char *sql, sqlite3_stmt **out) MUST_CHECK;
+int db_prepare_for(struct catalog *catalog, const char *sql, int64_t id, sqlite3_stmt **out)
+    MUST_CHECK;
 /* Returns 1 for a row, 0 at the end. */
 int db_step(struct catalog *catalog, sqlite3_stmt *statement) MUST_CHECK;
 /* Commits if `result` is 0 and otherwise rolls back. Returns the outcome. */

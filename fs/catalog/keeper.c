@@ -40,9 +40,8 @@ struct walk {
     struct keeper *keeper;
     struct update *update;
     struct buf path;
-    struct subfolder *pending; /* a stack */
-    size_t pending_count, pending_capacity;
-    bool left_out; /* a file that is not on the medium yet */
+    ARRAY(struct subfolder) pending; /* a stack */
+    bool left_out;                   /* a file that is not on the medium yet */
 };
 
 static bool add_to_slice(void *slice, const struct view_entry *entry)
@@ -53,7 +52,7 @@ static bool add_to_slice(void *slice, const struct view_entry *entry)
 /* Replaces the slice with the next. A folder that has vanished meanwhile is no failure. */
 static int read_slice(struct keeper *keeper, uint64_t folder, struct view_folder *slice)
 {
-    uint64_t cookie = slice->count ? slice->entries[slice->count - 1].cookie : 0;
+    uint64_t cookie = slice->count ? slice->items[slice->count - 1].cookie : 0;
     view_folder_free(slice);
     LOCK_SCOPE(&keeper->using_volume);
     if (keeper->cancel)
@@ -85,10 +84,8 @@ static int store_entry(struct walk *walk, const struct view_entry *entry)
         return 0;
     }
     if (S_ISDIR(entry->st.st_mode)) {
-        walk->pending = xgrow(walk->pending, walk->pending_count, &walk->pending_capacity,
-                              sizeof *walk->pending);
-        walk->pending[walk->pending_count++] =
-            (struct subfolder){xstrdup(entry->name), entry->node, walk->path.size};
+        ARRAY_ADD(&walk->pending,
+                  (struct subfolder){xstrdup(entry->name), entry->node, walk->path.size});
     }
     return update_add(walk->update, buf_text(&walk->path), entry);
 }
@@ -96,16 +93,14 @@ static int store_entry(struct walk *walk, const struct view_entry *entry)
 static int store_folder(struct walk *walk, uint64_t folder)
 {
     AUTO_VIEW_FOLDER struct view_folder slice = {0};
-    size_t first = walk->pending_count;
+    size_t first = walk->pending.count;
     int result;
     do {
         result = read_slice(walk->keeper, folder, &slice);
         for (size_t i = 0; i < slice.count && result == 0; i++)
-            result = store_entry(walk, &slice.entries[i]);
+            result = store_entry(walk, &slice.items[i]);
     } while (result == 0 && slice.count == SLICE_ENTRIES);
-    if (walk->pending_count > first)
-        qsort(walk->pending + first, walk->pending_count - first, sizeof *walk->pending,
-              compare_subfolders_backwards);
+    ARRAY_SORT(&walk->pending, first, compare_subfolders_backwards);
     return result;
 }
 
@@ -122,15 +117,15 @@ static int store_tree(struct update *update, struct catalog_cartridge *cartridge
 {
     struct walk *walk = &(struct walk){.keeper = context, .update = update};
     int result = store_folder(walk, FORMAT_ROOT);
-    while (walk->pending_count) {
-        struct subfolder next = walk->pending[--walk->pending_count];
+    while (walk->pending.count) {
+        struct subfolder next = walk->pending.items[--walk->pending.count];
         buf_resize(&walk->path, next.parent_length);
         path_join(&walk->path, next.name);
         free(next.name);
         if (result == 0)
             result = store_folder(walk, next.node);
     }
-    free(walk->pending);
+    free(walk->pending.items);
     buf_free(&walk->path);
 
     struct volume_info after;

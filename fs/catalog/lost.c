@@ -71,12 +71,10 @@ int lost_add_all(struct catalog *catalog, const struct catalog_cartridge *cartri
 int lost_strike_out(struct catalog *catalog, sqlite3_stmt **statement, int64_t cartridge,
                     const char *folder, const struct view_entry *entry)
 {
-    int result = *statement
-                     ? 0
-                     : db_prepare(catalog,
-                                  "DELETE FROM lost_files WHERE cartridge = ? AND folder = ? "
-                                  "AND name = ? AND content = ?",
-                                  statement);
+    int result = db_prepare(catalog,
+                            "DELETE FROM lost_files WHERE cartridge = ? AND folder = ? "
+                            "AND name = ? AND content = ?",
+                            statement);
     if (result < 0)
         return result;
     bind_key(*statement, cartridge, folder, entry);
@@ -88,12 +86,9 @@ int lost_strike_out(struct catalog *catalog, sqlite3_stmt **statement, int64_t c
 int lost_count(struct catalog *catalog, struct catalog_cartridge *cartridge)
 {
     AUTO_STATEMENT sqlite3_stmt *select = NULL;
-    int result =
-        db_prepare(catalog, "SELECT count(*) FROM lost_files WHERE cartridge = ?", &select);
-    if (result < 0)
-        return result;
-    sqlite3_bind_int64(select, 1, cartridge->id);
-    if ((result = db_step(catalog, select)) < 0)
+    int result = db_prepare_for(catalog, "SELECT count(*) FROM lost_files WHERE cartridge = ?",
+                                cartridge->id, &select);
+    if (result < 0 || (result = db_step(catalog, select)) < 0)
         return result;
     cartridge->lost = (uint64_t)sqlite3_column_int64(select, 0);
     return 0;
@@ -105,15 +100,14 @@ int lost_each(struct catalog *catalog, const struct catalog_cartridge *cartridge
     if (!cartridge->lost)
         return 0;
     AUTO_STATEMENT sqlite3_stmt *select = NULL;
-    int result = db_prepare(catalog,
-                            folder ? "SELECT names, details FROM lost_files "
-                                     "WHERE cartridge = ? AND folder = ?"
-                                   : "SELECT names, details FROM lost_files "
-                                     "WHERE cartridge = ? ORDER BY folder, name",
-                            &select);
+    int result = db_prepare_for(catalog,
+                                folder ? "SELECT names, details FROM lost_files "
+                                         "WHERE cartridge = ? AND folder = ?"
+                                       : "SELECT names, details FROM lost_files "
+                                         "WHERE cartridge = ? ORDER BY folder, name",
+                                cartridge->id, &select);
     if (result < 0)
         return result;
-    sqlite3_bind_int64(select, 1, cartridge->id);
     if (folder)
         db_bind_folder(select, 2, folder);
 

@@ -19,14 +19,11 @@ static int load_batch(struct catalog *catalog, int64_t id)
     struct buf *names = &catalog->loaded_names, *details = &catalog->loaded_details;
     if (catalog->loaded_id != id) {
         int result =
-            catalog->fetch_batch
-                ? 0
-                : db_prepare(catalog, "SELECT digest, names, details FROM batches WHERE id = ?1",
-                             &catalog->fetch_batch);
+            db_prepare_for(catalog, "SELECT digest, names, details FROM batches WHERE id = ?1", id,
+                           &catalog->fetch_batch);
         if (result < 0)
             return result;
         sqlite3_stmt *fetch = catalog->fetch_batch;
-        sqlite3_bind_int64(fetch, 1, id);
         result = db_step(catalog, fetch);
         uint64_t digest = (uint64_t)sqlite3_column_int64(fetch, 0);
         db_copy_column(fetch, 1, names);
@@ -71,16 +68,13 @@ static int list_batch(struct catalog *catalog, int64_t id, const char *folder,
 static int list_batches(struct catalog *catalog, const struct catalog_cartridge *cartridge,
                         const char *folder, catalog_entry_fn *each, void *context)
 {
-    int result = catalog->find_batches
-                     ? 0
-                     : db_prepare(catalog,
-                                  "SELECT id, first_folder <= ?2 FROM batches WHERE cartridge = ?1 "
-                                  "AND last_folder >= ?2 ORDER BY last_folder, first_folder",
-                                  &catalog->find_batches);
+    int result = db_prepare_for(catalog,
+                                "SELECT id, first_folder <= ?2 FROM batches WHERE cartridge = ?1 "
+                                "AND last_folder >= ?2 ORDER BY last_folder, first_folder",
+                                cartridge->id, &catalog->find_batches);
     if (result < 0)
         return result;
     sqlite3_stmt *find = catalog->find_batches;
-    sqlite3_bind_int64(find, 1, cartridge->id);
     db_bind_folder(find, 2, folder);
     while ((result = db_step(catalog, find)) > 0 && sqlite3_column_int(find, 1)) {
         result = list_batch(catalog, sqlite3_column_int64(find, 0), folder, each, context);
@@ -183,13 +177,12 @@ int query_batches(struct catalog *catalog, const struct catalog_cartridge *cartr
                   const struct catalog_query *query, catalog_entry_fn *each, void *context)
 {
     AUTO_STATEMENT sqlite3_stmt *select = NULL;
-    int result = db_prepare(catalog,
-                            "SELECT id, digest, names_digest, names FROM batches "
-                            "WHERE cartridge = ?1 ORDER BY last_folder, first_folder",
-                            &select);
+    int result = db_prepare_for(catalog,
+                                "SELECT id, digest, names_digest, names FROM batches "
+                                "WHERE cartridge = ?1 ORDER BY last_folder, first_folder",
+                                cartridge->id, &select);
     if (result < 0)
         return result;
-    sqlite3_bind_int64(select, 1, cartridge->id);
     buf_resize(&catalog->listed, 0);
 
     struct search search = {catalog, query, each, context};
@@ -250,13 +243,13 @@ static int check_batch(struct catalog *catalog, sqlite3_stmt *select)
 static int check_batches(struct catalog *catalog, const struct catalog_cartridge *cartridge)
 {
     AUTO_STATEMENT sqlite3_stmt *select = NULL;
-    int result = db_prepare(catalog,
-                            "SELECT id, digest, first_folder, last_folder, names_digest "
-                            "FROM batches WHERE cartridge = ?1 ORDER BY last_folder, first_folder",
-                            &select);
+    int result =
+        db_prepare_for(catalog,
+                       "SELECT id, digest, first_folder, last_folder, names_digest "
+                       "FROM batches WHERE cartridge = ?1 ORDER BY last_folder, first_folder",
+                       cartridge->id, &select);
     if (result < 0)
         return result;
-    sqlite3_bind_int64(select, 1, cartridge->id);
     buf_resize(&catalog->listed, 0);
     uint64_t digest = 0;
     while ((result = db_step(catalog, select)) > 0) {

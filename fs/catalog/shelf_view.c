@@ -218,7 +218,7 @@ static int list(struct view *self, const struct view_node *folder, uint64_t cook
     (void)cookie, (void)detail;
     const struct view_folder *entries;
     int result = find_folder(refresh(self), folder, &entries);
-    for (size_t i = 0; result == 0 && i < entries->count && each(context, &entries->entries[i]);)
+    for (size_t i = 0; result == 0 && i < entries->count && each(context, &entries->items[i]);)
         i++;
     return error_explain(result);
 }

@@ -20,8 +20,7 @@ struct update {
     struct catalog_cartridge *cartridge;
     bool rewrite; /* no old batch is to be trusted */
     struct batch_writer batch;
-    struct old_batch *old; /* sorted by digest */
-    size_t old_count;
+    ARRAY(struct old_batch) old; /* sorted by digest */
     sqlite3_stmt *insert, *strike_out;
 };
 
@@ -35,20 +34,13 @@ static int load_old_batches(struct update *update)
 {
     AUTO_STATEMENT sqlite3_stmt *select = NULL;
     int result =
-        db_prepare(update->catalog, "SELECT digest, id FROM batches WHERE cartridge = ?1", &select);
-    if (result < 0)
-        return result;
-    sqlite3_bind_int64(select, 1, update->cartridge->id);
-    for (size_t capacity = 0;; update->old_count++) {
-        update->old = xgrow(update->old, update->old_count, &capacity, sizeof *update->old);
-        if ((result = db_step(update->catalog, select)) <= 0)
-            break;
-        update->old[update->old_count] = (struct old_batch){
-            .digest = (uint64_t)sqlite3_column_int64(select, 0),
-            .id = sqlite3_column_int64(select, 1),
-        };
-    }
-    qsort(update->old, update->old_count, sizeof *update->old, compare_digests);
+        db_prepare_for(update->catalog, "SELECT digest, id FROM batches WHERE cartridge = ?1",
+                       update->cartridge->id, &select);
+    while (result >= 0 && (result = db_step(update->catalog, select)) > 0)
+        ARRAY_ADD(&update->old,
+                  (struct old_batch){.digest = (uint64_t)sqlite3_column_int64(select, 0),
+                                     .id = sqlite3_column_int64(select, 1)});
+    ARRAY_SORT(&update->old, 0, compare_digests);
     return result;
 }
 
@@ -56,10 +48,10 @@ static int delete_old_batches(struct update *update)
 {
     AUTO_STATEMENT sqlite3_stmt *delete = NULL;
     int result = db_prepare(update->catalog, "DELETE FROM batches WHERE id = ?1", &delete);
-    for (size_t i = 0; result == 0 && i < update->old_count; i++) {
-        if (update->old[i].kept)
+    for (size_t i = 0; result == 0 && i < update->old.count; i++) {
+        if (update->old.items[i].kept)
             continue;
-        sqlite3_bind_int64(delete, 1, update->old[i].id);
+        sqlite3_bind_int64(delete, 1, update->old.items[i].id);
         result = db_step(update->catalog, delete);
         sqlite3_reset(delete);
     }
@@ -72,8 +64,7 @@ static int end_batch(struct update *update)
     uint64_t names_digest = batch_names_digest(batch->names.data, batch->names.size);
     struct old_batch key = {
         .digest = batch_digest(names_digest, batch->details.data, batch->details.size)};
-    struct old_batch *old =
-        bsearch(&key, update->old, update->old_count, sizeof key, compare_digests);
+    struct old_batch *old = ARRAY_FIND(&update->old, &key, compare_digests);
     int result = 0;
     if (old && !old->kept && !update->rewrite) {
         old->kept = true;
@@ -142,7 +133,7 @@ static int store_files(struct update *update, const struct update_request *reque
     sqlite3_finalize(update->insert);
     sqlite3_finalize(update->strike_out);
     batch_writer_free(&update->batch);
-    free(update->old);
+    free(update->old.items);
     return result;
 }
 

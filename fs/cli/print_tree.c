@@ -77,7 +77,7 @@ static void print_folder(struct printer *printer, const struct view_node *node, 
 
     size_t length = printer->path.size;
     for (size_t i = 0; i < folder.count && !ferror(stdout); i++) {
-        const struct view_entry *entry = &folder.entries[i];
+        const struct view_entry *entry = &folder.items[i];
         path_join(&printer->path, entry->name);
         print_entry(printer, entry, printer->recursive ? printer->path.data : entry->name);
         if (printer->recursive && S_ISDIR(entry->st.st_mode)) {

@@ -23,10 +23,7 @@ static int ready_fd = -1; /* to the waiting parent */
 static pid_t child;       /* in that parent */
 
 /* Descriptors that the caller left open, such as a script's lock or a key file's pipe. */
-static struct {
-    int *fds;
-    size_t count, capacity;
-} inherited;
+static ARRAY(int) inherited;
 
 static struct {
     pthread_mutex_t lock;
@@ -120,8 +117,7 @@ static void inherited_note(void)
         int fd = (int)strtol(entry->d_name, NULL, 10);
         if (fd <= STDERR_FILENO || fcntl(fd, F_GETFD) != 0) /* ours are all close-on-exec */
             continue;
-        inherited.fds = xgrow(inherited.fds, inherited.count, &inherited.capacity, sizeof(int));
-        inherited.fds[inherited.count++] = fd;
+        ARRAY_ADD(&inherited, fd);
     }
     closedir(descriptors);
 }
@@ -142,7 +138,7 @@ void daemon_ready(void)
     for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
         dup2(null, fd);
     while (inherited.count > 0)
-        close(inherited.fds[--inherited.count]);
+        close(inherited.items[--inherited.count]);
     /* If the parent has been killed, the mount stands all the same. */
     (void)!io_write(ready_fd, "", 1, IO_STREAM);
     close(ready_fd);

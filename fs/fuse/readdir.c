@@ -126,7 +126,7 @@ static int listing_fill(struct listing *listing, const struct open_folder *open,
         return view->list(view, &folder, cookie == COOKIE_DOT_DOT ? 0 : cookie, VIEW_ATTRIBUTES,
                           listing_add, listing);
     for (; cookie - COOKIE_DOT_DOT < open->folder.count; cookie++) {
-        struct view_entry *entry = &open->folder.entries[cookie - COOKIE_DOT_DOT];
+        struct view_entry *entry = &open->folder.items[cookie - COOKIE_DOT_DOT];
         entry->cookie = cookie + 1;
         if (!listing_add(listing, entry))
             break;

@@ -43,13 +43,9 @@ static void take_whole(struct plan *plan, struct item *item, struct backlog *bac
     }
     size_t first = backlog->count;
     for (const char *name = NULL; buf_next_string(&names, &name);) {
-        backlog->items =
-            xgrow(backlog->items, backlog->count, &backlog->capacity, sizeof *backlog->items);
-        backlog->items[backlog->count++] = (struct found){item, xstrdup(name)};
+        ARRAY_ADD(backlog, (struct found){item, xstrdup(name)});
     }
-    if (backlog->count > first)
-        qsort(backlog->items + first, backlog->count - first, sizeof *backlog->items,
-              compare_backward);
+    ARRAY_SORT(backlog, first, compare_backward);
 }
 
 static int add_name(struct plan *plan, struct item *folder, const char *name,

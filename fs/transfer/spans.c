@@ -12,9 +12,8 @@ void spans_free(struct spans *spans)
 
 static void append(struct spans *spans, struct item *item, const struct view_extent *extent)
 {
-    spans->items = xgrow(spans->items, spans->count, &spans->capacity, sizeof *spans->items);
-    spans->items[spans->count++] =
-        (struct span){item, extent->offset, extent->length, extent->block, extent->byte};
+    ARRAY_ADD(spans,
+              (struct span){item, extent->offset, extent->length, extent->block, extent->byte});
     spans->bytes += extent->length;
 }
 
@@ -60,8 +59,7 @@ static int compare_places(const void *left, const void *right)
 
 void spans_sort(struct spans *spans)
 {
-    if (spans->count > 0)
-        qsort(spans->items, spans->count, sizeof *spans->items, compare_places);
+    ARRAY_SORT(spans, 0, compare_places);
 }
 
 int spans_read(struct spans *spans, const struct span *span, struct view *source,

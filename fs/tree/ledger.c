@@ -12,39 +12,38 @@ void ledger_init(struct ledger *ledger)
 void ledger_free(struct ledger *ledger)
 {
     tree_free(&ledger->tree);
-    free(ledger->records);
-    free(ledger->generations);
+    free(ledger->records.items);
+    free(ledger->generations.items);
     ids_free(&ledger->since_base);
     *ledger = (struct ledger){0};
 }
 
 bool ledger_set_record(struct ledger *ledger, struct record record)
 {
-    struct record *last = ledger->record_count ? &ledger->records[ledger->record_count - 1] : NULL;
+    struct record *last =
+        ledger->records.count ? &ledger->records.items[ledger->records.count - 1] : NULL;
     if (last && last->number == record.number && last->start == record.start) {
         *last = record;
         return true;
     }
     if (last && (last->number >= record.number || last->start >= record.start))
         return false;
-    ledger->records =
-        xgrow(ledger->records, ledger->record_count, &ledger->record_capacity, sizeof record);
-    ledger->records[ledger->record_count++] = record;
+    ARRAY_ADD(&ledger->records, record);
     return true;
 }
 
 /* The last record whose field at `field` is at most `value`. */
 static const struct record *search(const struct ledger *ledger, size_t field, uint64_t value)
 {
-    size_t low = 0, high = ledger->record_count;
+    size_t low = 0, high = ledger->records.count;
     while (low < high) {
         size_t middle = low + (high - low) / 2;
-        if (*(const uint64_t *)((const char *)&ledger->records[middle] + field) > value)
+        if (*(const uint64_t *)((const char *)&ledger->records.items[middle] + field) > value)
             high = middle;
         else
             low = middle + 1;
     }
-    return low ? &ledger->records[low - 1] : NULL;
+    return low ? &ledger->records.items[low - 1] : NULL;
 }
 
 const struct record *ledger_record(const struct ledger *ledger, uint64_t number)
@@ -60,12 +59,10 @@ const struct record *ledger_record_near(const struct ledger *ledger, uint64_t bl
 
 bool ledger_add_generation(struct ledger *ledger, struct generation generation)
 {
-    size_t count = ledger->generation_count;
-    if (count && ledger->generations[count - 1].generation >= generation.generation)
+    size_t count = ledger->generations.count;
+    if (count && ledger->generations.items[count - 1].generation >= generation.generation)
         return false;
-    ledger->generations =
-        xgrow(ledger->generations, count, &ledger->generation_capacity, sizeof generation);
-    ledger->generations[ledger->generation_count++] = generation;
+    ARRAY_ADD(&ledger->generations, generation);
     return true;
 }
 

@@ -9,12 +9,10 @@ struct record {
 
 struct ledger {
     struct tree tree;
-    struct record *records; /* those with file data, in tape order */
-    size_t record_count, record_capacity;
-    struct generation *generations; /* oldest first */
-    size_t generation_count, generation_capacity;
-    uint64_t payload;      /* file data ever stored */
-    struct ids since_base; /* nodes that changed or went since the last full index */
+    ARRAY(struct record) records;         /* those with file data, in tape order */
+    ARRAY(struct generation) generations; /* oldest first */
+    uint64_t payload;                     /* file data ever stored */
+    struct ids since_base;                /* nodes that changed or went since the last full index */
 
     char incomplete[FORMAT_REASON_MAX + 1]; /* why the tree may lack files; else empty */
     bool incomplete_since_base;             /* a delta must state that, even if it is empty */

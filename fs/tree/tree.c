@@ -139,9 +139,7 @@ void tree_unlink_all(struct tree *tree, struct node *node)
 
 static void folders_add(struct folders *folders, struct node *node)
 {
-    folders->items =
-        xgrow(folders->items, folders->count, &folders->capacity, sizeof(struct node *));
-    folders->items[folders->count++] = node;
+    ARRAY_ADD(folders, node);
 }
 
 struct folders tree_folders(struct node *top)

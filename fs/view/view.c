@@ -54,26 +54,24 @@ const char *view_condition_text(enum view_condition condition)
 void view_folder_free(struct view_folder *folder)
 {
     for (size_t i = 0; i < folder->count; i++)
-        free((char *)folder->entries[i].name);
-    free(folder->entries);
+        free((char *)folder->items[i].name);
+    free(folder->items);
     *folder = (struct view_folder){0};
 }
 
 /* One allocation, which the name starts, holds all that an entry points to. */
 bool view_folder_add(void *folder, const struct view_entry *entry)
 {
-    struct view_folder *to = folder;
     size_t name_size = strlen(entry->name) + 1;
     size_t target_size = entry->target ? strlen(entry->target) + 1 : 0;
     char *bytes = xmalloc(name_size + target_size + FORMAT_HASH_SIZE);
-    to->entries = xgrow(to->entries, to->count, &to->capacity, sizeof *to->entries);
-    struct view_entry *copy = &to->entries[to->count++];
-    *copy = *entry;
-    copy->name = memcpy(bytes, entry->name, name_size);
+    struct view_entry copy = *entry;
+    copy.name = memcpy(bytes, entry->name, name_size);
     if (entry->target)
-        copy->target = memcpy(bytes + name_size, entry->target, target_size);
+        copy.target = memcpy(bytes + name_size, entry->target, target_size);
     if (entry->hash)
-        copy->hash = memcpy(bytes + name_size + target_size, entry->hash, FORMAT_HASH_SIZE);
+        copy.hash = memcpy(bytes + name_size + target_size, entry->hash, FORMAT_HASH_SIZE);
+    ARRAY_ADD((struct view_folder *)folder, copy);
     return true;
 }
 
@@ -84,18 +82,15 @@ static int compare_entries(const void *a, const void *b)
 
 void view_folder_sort(struct view_folder *folder)
 {
-    if (folder->count)
-        qsort(folder->entries, folder->count, sizeof *folder->entries, compare_entries);
+    ARRAY_SORT(folder, 0, compare_entries);
 }
 
 /* The catalog can list a name twice: for the file that is there, and for one that was lost. */
 const struct view_entry *view_folder_find(const struct view_folder *folder, const char *name)
 {
     const struct view_entry key = {.name = name};
-    const struct view_entry *found =
-        folder->count ? bsearch(&key, folder->entries, folder->count, sizeof key, compare_entries)
-                      : NULL;
-    while (found && found > folder->entries && compare_entries(found - 1, &key) == 0)
+    const struct view_entry *found = ARRAY_FIND(folder, &key, compare_entries);
+    while (found && found > folder->items && compare_entries(found - 1, &key) == 0)
         found--;
     return found;
 }

@@ -150,7 +150,7 @@ const char *view_condition_text(enum view_condition condition);
 
 /* Copies of entries. Starts as {0}. */
 struct view_folder {
-    struct view_entry *entries;
+    struct view_entry *items;
     size_t count, capacity;
 };
 

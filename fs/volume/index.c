@@ -13,16 +13,16 @@ enum { LARGEST_LASTING_DELTA = 4096 };
 static size_t records_since_base(const struct volume *volume)
 {
     const struct record *last_before = ledger_record_near(&volume->ledger, volume->base.start);
-    return volume->ledger.record_count -
-           (last_before ? (size_t)(last_before - volume->ledger.records) + 1 : 0);
+    return volume->ledger.records.count -
+           (last_before ? (size_t)(last_before - volume->ledger.records.items) + 1 : 0);
 }
 
 static size_t generations_since_base(const struct volume *volume)
 {
     const struct ledger *ledger = &volume->ledger;
     size_t count = 0;
-    while (count < ledger->generation_count &&
-           ledger->generations[ledger->generation_count - 1 - count].generation >
+    while (count < ledger->generations.count &&
+           ledger->generations.items[ledger->generations.count - 1 - count].generation >
                volume->base.generation)
         count++;
     return count;
@@ -31,12 +31,12 @@ static size_t generations_since_base(const struct volume *volume)
 static void add_history(struct frame_writer *writer, const struct ledger *ledger, size_t records,
                         size_t generations)
 {
-    for (size_t i = ledger->generation_count - generations; i < ledger->generation_count; i++) {
-        statement_add_generation(&writer->text, &ledger->generations[i]);
+    for (size_t i = ledger->generations.count - generations; i < ledger->generations.count; i++) {
+        statement_add_generation(&writer->text, &ledger->generations.items[i]);
         frame_writer_step(writer);
     }
-    for (size_t i = ledger->record_count - records; i < ledger->record_count; i++) {
-        statement_add_record(&writer->text, &ledger->records[i]);
+    for (size_t i = ledger->records.count - records; i < ledger->records.count; i++) {
+        statement_add_record(&writer->text, &ledger->records.items[i]);
         frame_writer_step(writer);
     }
 }
@@ -51,7 +51,7 @@ static void add_node(struct frame_writer *writer, const struct node *node)
 static void add_everything(struct frame_writer *writer, const struct ledger *ledger)
 {
     AUTO_FOLDERS struct folders folders = tree_folders(ledger->tree.root);
-    add_history(writer, ledger, ledger->record_count, ledger->generation_count);
+    add_history(writer, ledger, ledger->records.count, ledger->generations.count);
     if (*ledger->incomplete)
         statement_add_incomplete(&writer->text, ledger);
     add_node(writer, ledger->tree.root);
@@ -98,7 +98,7 @@ void index_make(struct volume *volume, enum index_occasion occasion, struct head
     const struct tree *tree = &ledger->tree;
     size_t records = records_since_base(volume), generations = generations_since_base(volume);
     uint64_t delta = ledger->since_base.count + records + generations;
-    uint64_t whole = tree->count + ledger->record_count + ledger->generation_count;
+    uint64_t whole = tree->count + ledger->records.count + ledger->generations.count;
     /* Deltas are cheaper until together they have cost as much as a full index would. */
     bool due = volume->wants_full_index || volume->heading.spent + delta >= whole ||
                (occasion == INDEX_LAST && delta > LARGEST_LASTING_DELTA);

@@ -78,9 +78,9 @@ uint64_t volume_dead_bytes(struct volume *volume)
 size_t volume_generations(struct volume *volume, struct generation **out)
 {
     LOCK_SCOPE(&volume->lock);
-    size_t count = volume->ledger.generation_count;
+    size_t count = volume->ledger.generations.count;
     *out = xcalloc(count + 1, sizeof **out);
     if (count)
-        memcpy(*out, volume->ledger.generations, count * sizeof **out);
+        memcpy(*out, volume->ledger.generations.items, count * sizeof **out);
     return count;
 }

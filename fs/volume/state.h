@@ -45,9 +45,8 @@ struct in_flight {
 
 /* What a failure to write would take, or has taken. */
 struct flight {
-    struct in_flight *members; /* after a failure, those that never landed */
-    size_t count, capacity;
-    size_t placed;      /* the others wait for the member that will state them */
+    ARRAY(struct in_flight) members; /* after a failure, those that never landed */
+    size_t placed;                   /* the others wait for the member that will state them */
     struct buf removed; /* paths that have gone since the last flush, each with its NUL */
 };
 

@@ -14,8 +14,7 @@ struct ids {
 
 static inline void ids_add(struct ids *ids, uint64_t id)
 {
-    ids->items = xgrow(ids->items, ids->count, &ids->capacity, sizeof *ids->items);
-    ids->items[ids->count++] = id;
+    ARRAY_ADD(ids, id);
 }
 
 static inline void ids_free(struct ids *ids)
@@ -33,13 +32,12 @@ static inline int ids_compare(const void *a, const void *b)
 
 static inline void ids_sort(struct ids *ids)
 {
-    if (ids->count)
-        qsort(ids->items, ids->count, sizeof *ids->items, ids_compare);
+    ARRAY_SORT(ids, 0, ids_compare);
 }
 
 static inline bool ids_sorted_has(const struct ids *ids, uint64_t id)
 {
-    return ids->count && bsearch(&id, ids->items, ids->count, sizeof id, ids_compare);
+    return ARRAY_FIND(ids, &id, ids_compare);
 }
 
 /* Keeps the list sorted, with no number twice. It is quick for numbers that come in order. */

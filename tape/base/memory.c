@@ -43,10 +43,10 @@ char *xasprintf(const char *format, ...)
     return xcheck(length < 0 ? NULL : text);
 }
 
-void *xgrow(void *array, size_t count, size_t *capacity, size_t size)
+void *xgrow(void *items, size_t count, size_t *capacity, size_t size)
 {
-    if (array && count < *capacity)
-        return array;
+    if (items && count < *capacity)
+        return items;
     *capacity = count < 8 ? 16 : count * 2;
-    return xrealloc(array, *capacity, size);
+    return xrealloc(items, *capacity, size);
 }

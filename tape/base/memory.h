@@ -19,8 +19,25 @@ void *xrealloc(void *old, size_t count, size_t size) NEVER_NULL;
 char *xstrdup(const char *text) NEVER_NULL;
 char *xasprintf(const char *format, ...) __attribute__((format(printf, 1, 2))) NEVER_NULL;
 
-/* Returns `array` with room for more than `count` items, doubling *capacity as needed. */
-void *xgrow(void *array, size_t count, size_t *capacity, size_t size) NEVER_NULL;
+/* A growing array. It starts as {0}, and its owner frees `items`. */
+/* clang-format off */
+#define ARRAY(type) struct { __typeof__(type) *items; size_t count, capacity; }
+/* clang-format on */
+
+/* These take any struct with those three members, and evaluate it more than once. */
+#define ARRAY_ADD(array, ...)                                                                      \
+    ((array)->items = xgrow((array)->items, (array)->count, &(array)->capacity,                    \
+                            sizeof(__typeof__(*(array)->items))),                                  \
+     (array)->items[(array)->count++] = (__VA_ARGS__))
+#define ARRAY_SORT(array, first, compare)                                                          \
+    ((array)->count > (first) ? qsort((array)->items + (first), (array)->count - (first),          \
+                                      sizeof *(array)->items, compare)                             \
+                              : (void)0)
+#define ARRAY_FIND(array, key, compare)                                                            \
+    ((array)->count                                                                                \
+         ? bsearch(key, (array)->items, (array)->count, sizeof *(array)->items, compare)           \
+         : NULL)
+void *xgrow(void *items, size_t count, size_t *capacity, size_t size) NEVER_NULL;
 
 /* Returns `pointer`, a library's fresh allocation, unless it is NULL. */
 void *xcheck(void *pointer) NEVER_NULL;

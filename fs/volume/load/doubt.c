@@ -53,9 +53,9 @@ bool doubt_knows_of_use(const struct volume *volume)
 
 static const struct generation *find_generation(const struct ledger *ledger, uint64_t number)
 {
-    for (size_t i = ledger->generation_count; i-- > 0;)
-        if (ledger->generations[i].generation == number)
-            return &ledger->generations[i];
+    for (size_t i = ledger->generations.count; i-- > 0;)
+        if (ledger->generations.items[i].generation == number)
+            return &ledger->generations.items[i];
     return NULL;
 }
 
@@ -75,7 +75,7 @@ static bool is_same_generation(const struct volume *volume, const struct generat
 static uint64_t reach_after(const struct ledger *ledger, const struct generation *generation,
                             const struct tail *tail)
 {
-    bool is_last = generation + 1 == ledger->generations + ledger->generation_count;
+    bool is_last = generation + 1 == ledger->generations.items + ledger->generations.count;
     return is_last ? tail->reach : generation[1].start;
 }
 

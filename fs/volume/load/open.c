@@ -225,8 +225,8 @@ static int resume(struct volume *volume, const struct search *search, const stru
     decide_access(volume, tail, &doubt);
     volume->reach = tail->reach;
     appender_resume_at(volume->appender, tail->end);
-    for (size_t i = 0; i < volume->ledger.record_count; i++)
-        space_count_earlier(volume->space, volume->ledger.records[i].bytes);
+    for (size_t i = 0; i < volume->ledger.records.count; i++)
+        space_count_earlier(volume->space, volume->ledger.records.items[i].bytes);
     records_ask_space(volume);
     if (volume->options.generation)
         return 0;

@@ -20,14 +20,13 @@ struct want {
 struct reading {
     size_t size;
     char *copy; /* NULL if it is all one want, which needs no copying */
-    struct want *wants;
-    size_t count, capacity;
+    ARRAY(struct want) wants;
 };
 
 static void reading_free(struct reading *reading)
 {
     free(reading->copy);
-    free(reading->wants);
+    free(reading->wants.items);
 }
 
 static void ask_ahead(struct volume *volume, const struct content *content, uint64_t offset)
@@ -71,10 +70,9 @@ static int plan_read(struct volume *volume, uint64_t id, uint64_t offset, size_t
         if (held) {
             memcpy(reading->copy + at, held, length);
         } else if (span.extent) {
-            reading->wants =
-                xgrow(reading->wants, reading->count, &reading->capacity, sizeof(struct want));
-            reading->wants[reading->count++] = (struct want){
-                span.extent->piece, span.extent->skip + (from - span.extent->offset), at, length};
+            ARRAY_ADD(&reading->wants,
+                      (struct want){span.extent->piece,
+                                    span.extent->skip + (from - span.extent->offset), at, length});
         } else {
             memset(reading->copy + at, 0, length);
         }
@@ -143,10 +141,9 @@ int volume_read(struct volume *volume, uint64_t node, uint64_t offset, size_t si
 {
     __attribute__((cleanup(reading_free))) struct reading reading = {0};
     int rc = plan_read(volume, node, offset, size, &reading);
-    if (reading.count > 1)
-        qsort(reading.wants, reading.count, sizeof *reading.wants, piece_compare);
-    for (size_t i = 0; i < reading.count && !rc; i++) {
-        const struct want *want = &reading.wants[i];
+    ARRAY_SORT(&reading.wants, 0, piece_compare);
+    for (size_t i = 0; i < reading.wants.count && !rc; i++) {
+        const struct want *want = &reading.wants.items[i];
         struct loaded *loaded;
         rc = piece_fetch(volume, &want->piece, &loaded);
         if (rc)

@@ -31,10 +31,8 @@ struct pass {
     struct scan scan;
     bool saw_newest_index;
     struct ids unreadable; /* block numbers, rising */
-    struct finding *findings;
-    size_t finding_count, finding_capacity;
-    struct suspect *suspects;
-    size_t suspect_count, suspect_capacity;
+    ARRAY(struct finding) findings;
+    ARRAY(struct suspect) suspects;
 };
 
 static int see_object(void *context, int met, const void *data, size_t size)
@@ -64,10 +62,8 @@ static int check_member(struct pass *pass, const struct note *note)
     pass->saw_newest_index |=
         note->kind == NOTE_INDEX && note->sum == pass->volume->newest.checksum;
     if (note->kind == NOTE_CHANGE && note->stored) {
-        pass->findings = xgrow(pass->findings, pass->finding_count, &pass->finding_capacity,
-                               sizeof *pass->findings);
-        pass->findings[pass->finding_count++] =
-            (struct finding){note_piece(note), rc == SCAN_WHOLE ? GOOD : BAD};
+        ARRAY_ADD(&pass->findings,
+                  (struct finding){note_piece(note), rc == SCAN_WHOLE ? GOOD : BAD});
     } else if (rc != SCAN_WHOLE) {
         note_other(pass, note->record,
                    note->kind == NOTE_INDEX ? "an index is damaged" : "the label is damaged");
@@ -137,18 +133,13 @@ static bool touches_unreadable(const struct pass *pass, const struct piece *piec
 
 static void weigh(struct pass *pass, uint64_t node, const struct piece *piece)
 {
-    struct finding *found =
-        pass->finding_count
-            ? bsearch(piece, pass->findings, pass->finding_count, sizeof *found, piece_compare)
-            : NULL;
+    struct finding *found = ARRAY_FIND(&pass->findings, piece, piece_compare);
     if (found && found->verdict == GOOD && piece_equal(&found->piece, piece))
         return;
     if (found && found->verdict == BAD)
         found->verdict = BAD_AND_LIVE;
-    pass->suspects =
-        xgrow(pass->suspects, pass->suspect_count, &pass->suspect_capacity, sizeof *pass->suspects);
-    pass->suspects[pass->suspect_count++] =
-        (struct suspect){*piece, node, found || touches_unreadable(pass, piece)};
+    ARRAY_ADD(&pass->suspects,
+              (struct suspect){*piece, node, found || touches_unreadable(pass, piece)});
 }
 
 static void weigh_files(struct pass *pass)
@@ -174,17 +165,18 @@ static bool reads_well(struct volume *volume, const struct piece *piece)
 static void name_damaged_files(struct pass *pass)
 {
     AUTO_IDS struct ids damaged = {0};
-    if (pass->suspect_count)
-        qsort(pass->suspects, pass->suspect_count, sizeof *pass->suspects, piece_compare);
-    for (size_t i = 0; i < pass->suspect_count; i++)
-        if (pass->suspects[i].known_bad || !reads_well(pass->volume, &pass->suspects[i].piece))
-            ids_add(&damaged, pass->suspects[i].node);
+    ARRAY_SORT(&pass->suspects, 0, piece_compare);
+    for (size_t i = 0; i < pass->suspects.count; i++)
+        if (pass->suspects.items[i].known_bad ||
+            !reads_well(pass->volume, &pass->suspects.items[i].piece))
+            ids_add(&damaged, pass->suspects.items[i].node);
     pass->damage->files =
         state_each_path(pass->volume, &damaged, pass->damage->file, pass->damage->context);
 
-    for (size_t i = 0; i < pass->finding_count; i++)
-        if (pass->findings[i].verdict == BAD)
-            note_other(pass, pass->findings[i].piece.record, "deleted or replaced data is damaged");
+    for (size_t i = 0; i < pass->findings.count; i++)
+        if (pass->findings.items[i].verdict == BAD)
+            note_other(pass, pass->findings.items[i].piece.record,
+                       "deleted or replaced data is damaged");
 
     LOCK_SCOPE(&pass->volume->lock);
     struct findings *findings = &pass->volume->findings;
@@ -212,8 +204,8 @@ int verify_pass(struct volume *volume, const struct volume_progress *progress,
         name_damaged_files(&pass);
     }
     ids_free(&pass.unreadable);
-    free(pass.findings);
-    free(pass.suspects);
+    free(pass.findings.items);
+    free(pass.suspects.items);
     return rc;
 }
 

@@ -20,10 +20,9 @@ struct kept {
 struct buffer {
     size_t limit, used;
     size_t piece_size;
-    char **spares; /* of piece_size bytes, whose pages are already mapped */
-    size_t spare_count, spare_capacity;
-    struct kept *kept; /* in tape order, from kept_head on */
-    size_t kept_head, kept_count, kept_capacity, kept_bytes;
+    ARRAY(char *) spares;    /* of piece_size bytes, whose pages are already mapped */
+    ARRAY(struct kept) kept; /* in tape order, from kept_head on */
+    size_t kept_head, kept_bytes;
     pthread_cond_t *room;
     unsigned waiting; /* writers that need room */
     bool gated;       /* a commit is emptying it */
@@ -45,21 +44,19 @@ static void give_back(struct buffer *buffer, char *data, size_t capacity)
         free(data);
         return;
     }
-    buffer->spares =
-        xgrow(buffer->spares, buffer->spare_count, &buffer->spare_capacity, sizeof(char *));
-    buffer->spares[buffer->spare_count++] = data;
+    ARRAY_ADD(&buffer->spares, data);
 }
 
 static void drop_oldest_kept(struct buffer *buffer)
 {
-    const struct kept *oldest = &buffer->kept[buffer->kept_head++];
+    const struct kept *oldest = &buffer->kept.items[buffer->kept_head++];
     buffer->kept_bytes -= oldest->capacity + CHUNK_OVERHEAD;
     give_back(buffer, oldest->data, oldest->capacity);
-    size_t left = buffer->kept_count - buffer->kept_head;
+    size_t left = buffer->kept.count - buffer->kept_head;
     if (left <= buffer->kept_head) {
-        memmove(buffer->kept, oldest + 1, left * sizeof *oldest);
+        memmove(buffer->kept.items, oldest + 1, left * sizeof *oldest);
         buffer->kept_head = 0;
-        buffer->kept_count = left;
+        buffer->kept.count = left;
     }
 }
 
@@ -72,10 +69,10 @@ void buffer_drop_kept(struct buffer *buffer)
 void buffer_free(struct buffer *buffer)
 {
     buffer_drop_kept(buffer);
-    free(buffer->kept);
-    while (buffer->spare_count)
-        free(buffer->spares[--buffer->spare_count]);
-    free(buffer->spares);
+    free(buffer->kept.items);
+    while (buffer->spares.count)
+        free(buffer->spares.items[--buffer->spares.count]);
+    free(buffer->spares.items);
     free(buffer);
 }
 
@@ -131,16 +128,16 @@ bool buffer_is_blocking(const struct buffer *buffer)
 
 static bool exceeds_limit(const struct buffer *buffer, size_t more)
 {
-    return buffer->used + buffer->kept_bytes + buffer->spare_count * buffer->piece_size + more >
+    return buffer->used + buffer->kept_bytes + buffer->spares.count * buffer->piece_size + more >
            buffer->limit;
 }
 
 static char *take_piece_memory(struct buffer *buffer)
 {
-    while (!buffer->spare_count && buffer->kept_bytes && exceeds_limit(buffer, buffer->piece_size))
+    while (!buffer->spares.count && buffer->kept_bytes && exceeds_limit(buffer, buffer->piece_size))
         drop_oldest_kept(buffer);
-    if (buffer->spare_count)
-        return buffer->spares[--buffer->spare_count];
+    if (buffer->spares.count)
+        return buffer->spares.items[--buffer->spares.count];
     char *memory =
         xcheck(aligned_alloc(min_u64(HUGE_PAGE, buffer->piece_size), buffer->piece_size));
     madvise(memory, buffer->piece_size, MADV_HUGEPAGE);
@@ -150,9 +147,9 @@ static char *take_piece_memory(struct buffer *buffer)
 /* Spares, and then kept data, give way to what writers need. */
 static void trim(struct buffer *buffer)
 {
-    while ((buffer->spare_count || buffer->kept_bytes) && exceeds_limit(buffer, 0)) {
-        if (buffer->spare_count)
-            free(buffer->spares[--buffer->spare_count]);
+    while ((buffer->spares.count || buffer->kept_bytes) && exceeds_limit(buffer, 0)) {
+        if (buffer->spares.count)
+            free(buffer->spares.items[--buffer->spares.count]);
         else
             drop_oldest_kept(buffer);
     }
@@ -251,19 +248,17 @@ static void release_chunk(struct buffer *buffer, struct extent *chunk)
 
 void buffer_keep(struct buffer *buffer, struct extent *chunk, const struct piece *piece)
 {
-    buffer->kept =
-        xgrow(buffer->kept, buffer->kept_count, &buffer->kept_capacity, sizeof *buffer->kept);
-    buffer->kept[buffer->kept_count++] = (struct kept){*piece, chunk->data, chunk->capacity};
+    ARRAY_ADD(&buffer->kept, (struct kept){*piece, chunk->data, chunk->capacity});
     buffer->kept_bytes += chunk->capacity + CHUNK_OVERHEAD;
     free_chunk(buffer, chunk);
 }
 
 const char *buffer_kept(const struct buffer *buffer, const struct piece *piece)
 {
-    size_t count = buffer->kept_count - buffer->kept_head;
-    const struct kept *kept =
-        count ? bsearch(piece, buffer->kept + buffer->kept_head, count, sizeof *kept, piece_compare)
-              : NULL;
+    size_t count = buffer->kept.count - buffer->kept_head;
+    const struct kept *kept = count ? bsearch(piece, buffer->kept.items + buffer->kept_head, count,
+                                              sizeof *kept, piece_compare)
+                                    : NULL;
     return kept && piece_equal(&kept->piece, piece) ? kept->data : NULL;
 }
 

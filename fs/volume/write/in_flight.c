@@ -4,16 +4,14 @@
 
 void flight_free(struct flight *flight)
 {
-    free(flight->members);
+    free(flight->members.items);
     buf_free(&flight->removed);
 }
 
 void flight_board(struct volume *volume, struct node *node, enum news news)
 {
     struct flight *flight = &volume->flight;
-    flight->members =
-        xgrow(flight->members, flight->count, &flight->capacity, sizeof *flight->members);
-    flight->members[flight->count++] = (struct in_flight){node->id, UINT64_MAX, news};
+    ARRAY_ADD(&flight->members, (struct in_flight){node->id, UINT64_MAX, news});
     if (news == NEWS_OF_CONTENT)
         node->flags |= NODE_IN_FLIGHT;
 }
@@ -22,8 +20,8 @@ void flight_depart(struct volume *volume, uint64_t more)
 {
     struct appender_status end = appender_status(volume->appender);
     struct flight *flight = &volume->flight;
-    for (; flight->placed < flight->count; flight->placed++)
-        flight->members[flight->placed].last_block =
+    for (; flight->placed < flight->members.count; flight->placed++)
+        flight->members.items[flight->placed].last_block =
             end.at.start + (end.bytes + more - 1) / volume->label.block_size;
 }
 
@@ -40,16 +38,16 @@ void flight_crash(struct volume *volume, uint64_t safe_blocks)
 {
     struct flight *flight = &volume->flight;
     size_t lost = 0;
-    for (size_t i = 0; i < flight->count; i++) {
-        struct in_flight member = flight->members[i];
+    for (size_t i = 0; i < flight->members.count; i++) {
+        struct in_flight member = flight->members.items[i];
         struct node *node = tree_node(&volume->ledger.tree, member.node);
         bool landed = member.last_block < safe_blocks;
         if (!landed)
-            flight->members[lost++] = member;
+            flight->members.items[lost++] = member;
         if (node && member.news == NEWS_OF_CONTENT)
             node->flags = landed ? node->flags & ~NODE_IN_FLIGHT : node->flags | NODE_IN_FLIGHT;
     }
-    flight->count = flight->placed = lost;
+    flight->members.count = flight->placed = lost;
 }
 
 void flight_land(struct volume *volume)

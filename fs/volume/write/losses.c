@@ -47,8 +47,8 @@ static void add_misplaced(struct volume *volume, struct ids *nodes)
 {
     const struct tree *tree = &volume->ledger.tree;
     AUTO_IDS struct ids moved = {0};
-    for (size_t i = 0; i < volume->flight.count; i++) {
-        const struct in_flight *member = &volume->flight.members[i];
+    for (size_t i = 0; i < volume->flight.members.count; i++) {
+        const struct in_flight *member = &volume->flight.members.items[i];
         ids_add(nodes, member->node);
         if (member->news == NEWS_OF_NAMES)
             ids_sorted_add(&moved, member->node);
