@@ -42,7 +42,7 @@ static void separate_names(struct catalog_cartridges *all, int digits)
         for (size_t i = first; end - first > 1 && i < end; i++)
             set_name(&all->items[i], digits);
     }
-    qsort(all->items, all->count, sizeof *all->items, compare_names);
+    ARRAY_SORT(all, 0, compare_names);
 }
 
 int catalog_cartridges(struct catalog *catalog, struct catalog_cartridges *out)
@@ -52,7 +52,7 @@ int catalog_cartridges(struct catalog *catalog, struct catalog_cartridges *out)
         return result;
     for (size_t i = 0; i < out->count; i++)
         set_name(&out->items[i], 0);
-    qsort(out->items, out->count, sizeof *out->items, compare_names);
+    ARRAY_SORT(out, 0, compare_names);
     separate_names(out, SHORT_UUID);
     separate_names(out, VOLUME_UUID_TEXT - 1);
     return 0;

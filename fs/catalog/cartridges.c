@@ -100,14 +100,10 @@ int row_read_all(struct catalog *catalog, struct catalog_cartridges *out)
 {
     AUTO_STATEMENT sqlite3_stmt *select = NULL;
     struct catalog_cartridges all = {0};
-    size_t capacity = 0;
     int result = prepare_select(catalog, "1", &select);
-    while (result >= 0) {
-        all.items = xgrow(all.items, all.count, &capacity, sizeof *all.items);
-        if ((result = next_cartridge(catalog, select, &all.items[all.count])) <= 0)
-            break;
-        all.count++;
-    }
+    for (struct catalog_cartridge row;
+         result >= 0 && (result = next_cartridge(catalog, select, &row)) > 0;)
+        ARRAY_ADD(&all, row);
     if (result < 0) {
         free(all.items);
         return result;

@@ -72,7 +72,7 @@ struct catalog_cartridge catalog_cartridge_from_info(const struct volume_info *i
 
 struct catalog_cartridges {
     struct catalog_cartridge *items; /* sorted by name; the caller frees them */
-    size_t count;
+    size_t count, capacity;
 };
 
 int catalog_cartridges(struct catalog *catalog, struct catalog_cartridges *out) MUST_CHECK;

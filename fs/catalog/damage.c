@@ -1,5 +1,8 @@
-#include "fs/catalog/damage.h"
-
+/*
+ * The files that a command could not read. They are known by number, so the mark follows a rename
+ * and outlasts a change in place. It ends with a new checksum, which only a file that was written
+ * anew from start to end can have.
+ */
 #include "fs/catalog/db.h"
 #include "tape/base/checksum.h"
 

@@ -1,4 +1,4 @@
-/* The catalog's SQLite connection. Private to fs/catalog. */
+/* The catalog's SQLite connection, and its tables. Private to fs/catalog. */
 #pragma once
 
 #include <sqlite3.h>
@@ -77,3 +77,22 @@ int query_fail_damaged(void);
 /* From location.c. Makes the folder and its parents, for their owner alone. */
 int location_create(const char *folder) MUST_CHECK;
 int location_remove_index_copies(const char *folder, const char *uuid) MUST_CHECK;
+
+/* From lost.c. Takes all that the entry lists for lost. The update that follows strikes out what it
+ * finds. */
+int lost_add_all(struct catalog *catalog, const struct catalog_cartridge *cartridge) MUST_CHECK;
+/* The cartridge has this file. *statement starts as NULL, and the caller finalizes it. */
+int lost_strike_out(struct catalog *catalog, sqlite3_stmt **statement, int64_t cartridge,
+                    const char *folder, const struct view_entry *entry) MUST_CHECK;
+/* Sets cartridge->lost. */
+int lost_count(struct catalog *catalog, struct catalog_cartridge *cartridge) MUST_CHECK;
+/* Calls `each` for those in `folder`, or with NULL for all. */
+int lost_each(struct catalog *catalog, const struct catalog_cartridge *cartridge,
+              const char *folder, catalog_entry_fn *each, void *context) MUST_CHECK;
+
+/* From damage.c. Of each file, only the node, the size and the hash count. */
+int damage_add(struct catalog *catalog, int64_t cartridge, const struct view_entry *files,
+               size_t count) MUST_CHECK;
+int damage_clear(struct catalog *catalog, int64_t cartridge) MUST_CHECK;
+/* True also if that cannot be found out. */
+bool damage_lists(struct catalog *catalog, int64_t cartridge, const struct view_entry *file);

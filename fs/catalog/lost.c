@@ -1,5 +1,8 @@
-/* Each row holds its entry as a batch of one. */
-#include "fs/catalog/lost.h"
+/*
+ * What a cartridge was known to hold before it lost something, and has not been seen to hold since:
+ * the list of what to restore from elsewhere. Each row holds its entry as a batch of one.
+ */
+#include "fs/catalog/db.h"
 
 #include <errno.h>
 #include <string.h>

@@ -2,10 +2,8 @@
 #include <errno.h>
 #include <string.h>
 
-#include "fs/catalog/damage.h"
-#include "fs/catalog/lost.h"
+#include "fs/catalog/db.h"
 #include "fs/catalog/pattern.h"
-#include "tape/base/memory.h"
 
 int query_fail_damaged(void)
 {

@@ -3,8 +3,7 @@
 #include <errno.h>
 #include <string.h>
 
-#include "fs/catalog/damage.h"
-#include "fs/catalog/lost.h"
+#include "fs/catalog/db.h"
 #include "tape/base/bytes.h"
 #include "tape/base/memory.h"
 

@@ -8,38 +8,32 @@
 #include "tape/base/memory.h"
 #include "tape/base/text.h"
 
-struct cli_given {
-    const struct cli_option *option;
-    const char *value;
-};
-
 struct parser {
     struct cli_args args;
-    size_t given_capacity;
     char **next, **end;
 };
 
 bool cli_flag(const struct cli_args *args, const char *name)
 {
-    for (size_t i = 0; i < args->given_count; i++)
-        if (strcmp(args->given[i].option->name, name) == 0)
+    for (size_t i = 0; i < args->given.count; i++)
+        if (strcmp(args->given.items[i].option->name, name) == 0)
             return true;
     return false;
 }
 
 const char *cli_nth_value(const struct cli_args *args, const char *name, size_t n)
 {
-    for (size_t i = 0; i < args->given_count; i++)
-        if (strcmp(args->given[i].option->name, name) == 0 && n-- == 0)
-            return args->given[i].value;
+    for (size_t i = 0; i < args->given.count; i++)
+        if (strcmp(args->given.items[i].option->name, name) == 0 && n-- == 0)
+            return args->given.items[i].value;
     return NULL;
 }
 
 const char *cli_value(const struct cli_args *args, const char *name)
 {
-    for (size_t i = args->given_count; i-- > 0;)
-        if (strcmp(args->given[i].option->name, name) == 0)
-            return args->given[i].value;
+    for (size_t i = args->given.count; i-- > 0;)
+        if (strcmp(args->given.items[i].option->name, name) == 0)
+            return args->given.items[i].value;
     return NULL;
 }
 
@@ -93,9 +87,7 @@ static int parser_give(struct parser *parser, const struct cli_option *option, c
             return cli_usage_error(args, "--%s needs its %s", option->name, option->value);
         attached = *parser->next++;
     }
-    args->given =
-        xgrow(args->given, args->given_count, &parser->given_capacity, sizeof *args->given);
-    args->given[args->given_count++] = (struct cli_given){option, attached};
+    ARRAY_ADD(&args->given, (struct cli_given){option, attached});
     return 0;
 }
 
@@ -176,6 +168,6 @@ int cli_run(int argc, char **argv)
     if (status == 0)
         status = args_run(&parser.args);
     free(parser.args.operands);
-    free(parser.args.given);
+    free(parser.args.given.items);
     return status;
 }

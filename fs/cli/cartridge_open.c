@@ -3,7 +3,6 @@
 #include <errno.h>
 
 #include "fs/cli/progress.h"
-#include "fs/view/host_view.h"
 
 int cartridge_open(struct session *session, const char *device, struct session_options options)
 {

@@ -7,9 +7,9 @@
 #pragma once
 
 #include <stdbool.h>
-#include <stddef.h>
 
 #include "tape/base/error.h"
+#include "tape/base/memory.h"
 
 enum { EXIT_USAGE = 2 };
 
@@ -20,13 +20,17 @@ struct cli_option {
     const char *help;
 };
 
+struct cli_given {
+    const struct cli_option *option;
+    const char *value;
+};
+
 /* A parsed command line. Options may come before, between or after the operands. */
 struct cli_args {
     const struct command *command;
     char **operands;
     size_t operand_count;
-    struct cli_given *given;
-    size_t given_count;
+    ARRAY(struct cli_given) given;
 };
 
 struct command {

@@ -3,11 +3,9 @@
 #include <inttypes.h>
 #include <pwd.h>
 #include <stdio.h>
-#include <string.h>
 #include <sys/sysmacros.h>
 
 #include "fs/cli/print.h"
-#include "tape/base/bytes.h"
 #include "tape/base/memory.h"
 #include "tape/base/text.h"
 

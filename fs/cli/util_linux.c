@@ -1,8 +1,6 @@
 #include "fs/cli/util_linux.h"
 
-#include <errno.h>
 #include <getopt.h>
-#include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -36,7 +34,7 @@ static int mount_helper(const struct helper_args *args)
     }
     if (args->given['f']) /* fake: all but the mount itself */
         return EXIT_SUCCESS;
-    int status = mount_volume(args->operands[0], args->operands[1], &options, DAEMON_BACKGROUND);
+    int status = mount_serve(args->operands[0], args->operands[1], &options, DAEMON_BACKGROUND);
     return status == EXIT_SUCCESS ? EXIT_SUCCESS : MOUNT_EXIT_FAILURE;
 }
 
@@ -83,7 +81,7 @@ static int fsck_helper(const struct helper_args *args)
     } else if (damage.files > 0 || damage.other > 0) {
         status |= FSCK_UNCORRECTED;
     } else {
-        session_verified(&session);
+        keeper_verified(session.keeper);
     }
     int result = session_close(&session);
     if (result == SESSION_INCOMPLETE)

@@ -1,6 +1,5 @@
 #include "fs/daemon/control_server.h"
 
-#include <errno.h>
 #include <poll.h>
 #include <string.h>
 #include <sys/eventfd.h>

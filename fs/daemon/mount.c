@@ -50,7 +50,7 @@ static void mounting_detach(struct mounting *mounting)
     channel_close(mounting->session, ours ? CHANNEL_UNMOUNT : CHANNEL_ABANDON);
 }
 
-static int shelf_serve(void *context)
+static int serve_shelf(void *context)
 {
     struct mounting *mounting = context;
     struct view *shelf;
@@ -74,7 +74,7 @@ static bool scan_step(void *context, uint64_t done, uint64_t total)
     return !daemon_stop_asked();
 }
 
-static int volume_start(const struct mounting *mounting, struct session *session)
+static int open_session(const struct mounting *mounting, struct session *session)
 {
     const struct mount_options *options = mounting->options;
     struct session_options wanted = {.key_file = options->key_file,
@@ -105,8 +105,8 @@ static void stint_end(struct stint *stint, int result)
 }
 
 /* Mounts the volume and serves it until it is unmounted. It ends `last` once it has its place. */
-static int volume_present(struct mounting *mounting, struct volume *volume, struct stint *stint,
-                          struct stint *last)
+static int serve_stint(struct mounting *mounting, struct volume *volume, struct stint *stint,
+                       struct stint *last)
 {
     if (daemon_stop_asked())
         return fail(-EINTR, "interrupted; nothing was mounted");
@@ -142,7 +142,7 @@ static int volume_present(struct mounting *mounting, struct volume *volume, stru
 }
 
 /* Makes the last commit, or saves what that could not write. False if the volume must stay open. */
-static bool volume_let_go(const struct mounting *mounting, struct session *session,
+static bool let_volume_go(const struct mounting *mounting, struct session *session,
                           struct salvage_site *site, bool force)
 {
     if (session_commit(session) == 0) {
@@ -164,14 +164,14 @@ static bool volume_let_go(const struct mounting *mounting, struct session *sessi
 }
 
 /* Returns an exit status, and leaves the last stint for the caller to end. */
-static int volume_keep_mounted(struct mounting *mounting, struct session *session,
-                               struct salvage_site *site, struct stint *stint)
+static int keep_mounted(struct mounting *mounting, struct session *session,
+                        struct salvage_site *site, struct stint *stint)
 {
     enum { RETRY_MS = 60000 };
     for (unsigned signals_before = 0;;) {
         struct stint last = *stint;
         *stint = (struct stint){0};
-        int status = volume_present(mounting, session->volume, stint, &last) < 0
+        int status = serve_stint(mounting, session->volume, stint, &last) < 0
                          ? error_report(mounting->channel.directory)
                          : EXIT_SUCCESS;
         /* It could not come back, and still has data to lose. */
@@ -187,24 +187,24 @@ static int volume_keep_mounted(struct mounting *mounting, struct session *sessio
         /* One signal may be a shutdown's. A second, once the daemon has said why, insists. */
         bool force = wishes.force || (signals_before && daemon_stop_asked());
         daemon_copy_notices(&stint->notices);
-        if (volume_let_go(mounting, session, site, force))
+        if (let_volume_go(mounting, session, site, force))
             return status;
         daemon_copy_notices(NULL);
         signals_before = daemon_carry_on();
     }
 }
 
-static int volume_serve(void *context)
+static int serve_volume(void *context)
 {
     struct mounting *mounting = context;
     struct session session;
-    if (volume_start(mounting, &session) < 0)
+    if (open_session(mounting, &session) < 0)
         return error_report(mounting->device);
 
     AUTO_FREE char *catalog = catalog_folder();
     struct salvage_site site = {.place = mounting->options->salvage, .catalog = catalog};
     struct stint stint = {0};
-    int status = volume_keep_mounted(mounting, &session, &site, &stint);
+    int status = keep_mounted(mounting, &session, &site, &stint);
     int result = session_close(&session);
     daemon_copy_notices(NULL);
     /* The mount has said that. An unmount answers for what was written through it. */
@@ -244,46 +244,28 @@ static int covering_check(const struct mounting *mounting, const char *real)
     return 0;
 }
 
-static int mounting_run(struct mounting *mounting, enum daemon_mode mode, int (*serve)(void *))
-{
-    const char *directory = mounting->channel.directory;
-    struct mount_entry entry;
-    if (mount_table_find(directory, &entry) == 0) {
-        notice("%s: mamfs is mounted here already; run mamfs umount on it first", directory);
-        return EXIT_FAILURE;
-    }
-    mounting->channel.allow_other = mounting->options->flags & MOUNT_ALLOW_OTHER;
-    if (channel_check(&mounting->channel) < 0)
-        return error_report(directory);
-    AUTO_FREE char *real = realpath(directory, NULL);
-    if ((real ? covering_check(mounting, real) : fail_errno("cannot mount here")) < 0)
-        return error_report(directory);
-
-    mounting->channel.directory = real;
-    int status = daemon_run(mode, serve, mounting);
-    mounting->channel.directory = directory;
-    return status;
-}
-
-int mount_volume(const char *device, const char *directory, const struct mount_options *options,
-                 enum daemon_mode mode)
+int mount_serve(const char *device, const char *directory, const struct mount_options *options,
+                enum daemon_mode mode)
 {
     /* As mount(8) names it, which is how it finds the line in fstab. */
-    AUTO_FREE char *source = realpath(device, NULL);
+    AUTO_FREE char *source = device ? realpath(device, NULL) : xstrdup("shelf");
     struct mounting mounting = {
         .device = device,
         .options = options,
         .channel = {.directory = directory,
                     .source = source ? source : device,
-                    .subtype = MOUNT_SUBTYPE_VOLUME},
+                    .subtype = device ? MOUNT_SUBTYPE_VOLUME : MOUNT_SUBTYPE_SHELF,
+                    .allow_other = options->flags & MOUNT_ALLOW_OTHER},
     };
-    return mounting_run(&mounting, mode, volume_serve);
-}
-
-int mount_shelf(const char *directory, const struct mount_options *options, enum daemon_mode mode)
-{
-    struct mounting mounting = {
-        .options = options,
-        .channel = {.directory = directory, .source = "shelf", .subtype = MOUNT_SUBTYPE_SHELF}};
-    return mounting_run(&mounting, mode, shelf_serve);
+    if (mount_table_find(directory, &mounting.entry) == 0) {
+        notice("%s: mamfs is mounted here already; run mamfs umount on it first", directory);
+        return EXIT_FAILURE;
+    }
+    if (channel_check(&mounting.channel) < 0)
+        return error_report(directory);
+    AUTO_FREE char *real = realpath(directory, NULL);
+    if ((real ? covering_check(&mounting, real) : fail_errno("cannot mount here")) < 0)
+        return error_report(directory);
+    mounting.channel.directory = real;
+    return daemon_run(mode, device ? serve_volume : serve_shelf, &mounting);
 }

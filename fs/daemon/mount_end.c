@@ -4,7 +4,7 @@
 #include <time.h>
 
 #include "fs/catalog/catalog.h"
-#include "fs/transfer/get/salvage.h"
+#include "fs/transfer/get/get.h"
 #include "tape/base/memory.h"
 #include "tape/base/text.h"
 

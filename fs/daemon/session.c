@@ -1,15 +1,8 @@
 #include "fs/daemon/session.h"
 
-#include "fs/catalog/keeper.h"
 #include "fs/daemon/control_client.h"
 #include "tape/base/memory.h"
 #include "tape/drive/key.h"
-
-struct session_private {
-    struct keeper *keeper;
-    bool finished, told_incomplete;
-    int result; /* of finishing */
-};
 
 /* The volume owns the drive from here on, even if it fails. */
 static int start_volume(struct drive *drive, const struct session_options *options,
@@ -38,9 +31,9 @@ static int check_complete(struct session *session)
 {
     struct volume_info info;
     volume_info(session->volume, &info);
-    if (*info.incomplete && session->private->told_incomplete)
+    if (*info.incomplete && session->told_incomplete)
         return SESSION_INCOMPLETE;
-    session->private->told_incomplete = *info.incomplete;
+    session->told_incomplete = *info.incomplete;
     return session_check_reason(session->device, info.incomplete);
 }
 
@@ -67,8 +60,7 @@ static int open_with_key(struct session *session, const struct session_options *
         return result;
     }
     keeper_start(keeper, session->volume);
-    session->private = xcalloc(1, sizeof *session->private);
-    session->private->keeper = keeper;
+    session->keeper = keeper;
     if (!options->format)
         (void)check_complete(session);
     return 0;
@@ -83,16 +75,6 @@ int session_open(struct session *session, const char *device, const struct sessi
         result = open_with_key(session, options, options->key_file ? key : NULL);
     key_wipe(key);
     return result;
-}
-
-struct ids session_damaged_nodes(const struct session *session)
-{
-    return keeper_damaged_nodes(session->private->keeper);
-}
-
-void session_verified(struct session *session)
-{
-    keeper_verified(session->private->keeper);
 }
 
 static void tell_lost(void *device, const char *path)
@@ -120,35 +102,33 @@ void session_tell_cut_short(void *device, const char *path)
 
 int session_commit(struct session *session)
 {
-    keeper_stop(session->private->keeper);
+    keeper_stop(session->keeper);
     return volume_commit_last(session->volume);
 }
 
 int session_finish(struct session *session)
 {
-    struct session_private *private = session->private;
-    if (private->finished)
-        return private->result;
-    private->finished = true;
-    keeper_stop(private->keeper);
-    private->result = volume_finish(session->volume);
-    if (private->result < 0) {
+    if (session->finished)
+        return session->result;
+    session->finished = true;
+    keeper_stop(session->keeper);
+    session->result = volume_finish(session->volume);
+    if (session->result < 0) {
         notice("%s: %s", session->device, error_text());
         session_tell_losses(session);
-        private->result = -EIO;
+        session->result = -EIO;
     } else {
-        private->result = check_complete(session);
+        session->result = check_complete(session);
     }
-    keeper_finish(private->keeper);
-    return private->result;
+    keeper_finish(session->keeper);
+    return session->result;
 }
 
 int session_close(struct session *session)
 {
     int result = session_finish(session);
     volume_close(session->volume);
-    keeper_free(session->private->keeper);
-    free(session->private);
+    keeper_free(session->keeper);
     *session = (struct session){.device = session->device};
     return result;
 }

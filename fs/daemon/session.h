@@ -3,12 +3,15 @@
 
 #include <errno.h>
 
-#include "fs/volume/volume.h"
+#include "fs/catalog/keeper.h"
 
 struct session {
     struct volume *volume;
     const char *device;
-    struct session_private *private;
+    struct keeper *keeper; /* of its catalog entry */
+    /* The rest is session.c's. */
+    bool finished, told_incomplete;
+    int result; /* of finishing */
 };
 
 struct session_options {
@@ -34,12 +37,6 @@ struct session_options {
  */
 int session_open(struct session *session, const char *device, const struct session_options *options)
     MUST_CHECK;
-
-/* The files that the catalog knows to be damaged, sorted. */
-struct ids session_damaged_nodes(const struct session *session);
-
-/* Records in the catalog that the cartridge has just been verified and found whole. */
-void session_verified(struct session *session);
 
 /*
  * How the two below fail if all went well, but the volume may lack files. So no command can open

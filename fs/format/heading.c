@@ -1,7 +1,6 @@
 #include "fs/format/heading.h"
 
 #include <errno.h>
-#include <string.h>
 
 #include "fs/format/frame.h"
 

@@ -58,11 +58,10 @@ void data_close(struct adapter *adapter, fuse_ino_t node, const struct fuse_file
  * An open does not say how large the reads will be. GNU tar's are too small to make a request of
  * each, and its flags tell it from cp, dd, cat and rsync.
  */
-static bool reader_goes_direct(const struct adapter *adapter, fuse_ino_t node, int flags)
+static bool reader_goes_direct(const struct stat *st, int flags)
 {
-    struct stat st;
     return protocol_maps_direct_files() && !(flags & O_NONBLOCK) &&
-           inode_stat(adapter, node, &st) == 0 && (uint64_t)st.st_size >= HUGE_FILE;
+           (uint64_t)st->st_size >= HUGE_FILE;
 }
 
 void data_open(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file)
@@ -73,13 +72,11 @@ void data_open(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file)
     int result = reading           ? inode_open(adapter, node, &trial)
                  : adapter->volume ? volume_open_writer(adapter->volume, node)
                                    : -EROFS;
-    if (result < 0) {
-        reply_result(request, result);
+    if (reply_if_failed(request, result))
         return;
-    }
     if (reading) {
         file->fh = HANDLE_READER;
-        file->direct_io = reader_goes_direct(adapter, node, file->flags);
+        file->direct_io = reader_goes_direct(&trial.st, file->flags);
         file->keep_cache = adapter->volume != NULL;
         file->noflush = true;
     } else {
@@ -172,9 +169,7 @@ void data_write(fuse_req_t request, fuse_ino_t node, const char *data, size_t si
         if (direct && file->flags & O_DSYNC)
             result = volume_fsync(adapter->volume, node);
     }
-    if (result < 0)
-        reply_result(request, result);
-    else
+    if (!reply_if_failed(request, result))
         fuse_reply_write(request, size);
 }
 
@@ -228,9 +223,8 @@ void data_fallocate(fuse_req_t request, fuse_ino_t node, int mode, off_t offset,
 static off_t offset_find(const struct adapter *adapter, fuse_ino_t node, off_t offset, int whence)
 {
     struct view *view = adapter->view;
-    struct view_node found = inode_node(adapter, node);
     AUTO_VIEW_FILE struct view_file file = VIEW_FILE_CLOSED;
-    int result = view->open(view, &found, &file);
+    int result = inode_open(adapter, node, &file);
     if (result < 0)
         return result;
     if (offset < 0 || offset >= file.st.st_size)

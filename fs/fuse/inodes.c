@@ -115,10 +115,8 @@ int inode_stat(const struct adapter *adapter, fuse_ino_t node, struct stat *st)
 
 int inode_open(const struct adapter *adapter, fuse_ino_t node, struct view_file *file)
 {
-    file->st.st_ino = node;
-    return adapter->volume
-               ? 0
-               : adapter->view->open(adapter->view, &inode_of(adapter, node)->node, file);
+    struct view_node found = inode_node(adapter, node);
+    return adapter->view->open(adapter->view, &found, file);
 }
 
 int inode_readlink(const struct adapter *adapter, fuse_ino_t node, struct buf *target)

@@ -12,10 +12,8 @@ static void reply_entry(fuse_req_t request, int result, fuse_ino_t folder,
     fuse_ino_t node = result == 0 ? inode_number(adapter, folder, found) : 0;
     if (result == 0)
         result = inode_hold(adapter, node);
-    if (result < 0) {
-        reply_result(request, result);
+    if (reply_if_failed(request, result))
         return;
-    }
     struct fuse_entry_param entry = adapter_entry(adapter, node, &found->st);
     if ((file ? fuse_reply_create(request, &entry, file) : fuse_reply_entry(request, &entry)) == 0)
         return;
@@ -140,8 +138,6 @@ void names_readlink(fuse_req_t request, fuse_ino_t node)
 {
     AUTO_BUF struct buf target = {0};
     int result = inode_readlink(adapter_of(request), node, &target);
-    if (result < 0)
-        reply_result(request, result);
-    else
+    if (!reply_if_failed(request, result))
         fuse_reply_readlink(request, buf_text(&target));
 }

@@ -85,10 +85,8 @@ static void mount_statfs(fuse_req_t request, fuse_ino_t node)
 
 static void reply_attributes(fuse_req_t request, int result, const struct stat *st)
 {
-    if (result < 0) {
-        reply_result(request, result);
+    if (reply_if_failed(request, result))
         return;
-    }
     struct fuse_entry_param entry = adapter_entry(adapter_of(request), 0, st);
     fuse_reply_attr(request, &entry.attr, entry.attr_timeout);
 }

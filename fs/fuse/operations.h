@@ -44,6 +44,14 @@ static inline void reply_result(fuse_req_t request, int result)
     fuse_reply_err(request, result < 0 ? -result : 0);
 }
 
+/* Replies only if `result` is a failure, and returns whether it is. */
+static inline bool reply_if_failed(fuse_req_t request, int result)
+{
+    if (result < 0)
+        reply_result(request, result);
+    return result < 0;
+}
+
 /* operations.c */
 /* The table for fuse_session_new(), whose user data is the adapter. */
 struct fuse_lowlevel_ops adapter_operations(const struct adapter *adapter);
@@ -60,7 +68,7 @@ int inode_hold(struct adapter *adapter, fuse_ino_t node) MUST_CHECK;
 void inode_forget(struct adapter *adapter, fuse_ino_t node, uint64_t holds);
 struct view_node inode_node(const struct adapter *adapter, fuse_ino_t node);
 int inode_stat(const struct adapter *adapter, fuse_ino_t node, struct stat *st) MUST_CHECK;
-/* Opens it for one request. file->st may then hold no more than the number. */
+/* Opens it for one request. */
 int inode_open(const struct adapter *adapter, fuse_ino_t node, struct view_file *file) MUST_CHECK;
 int inode_readlink(const struct adapter *adapter, fuse_ino_t node, struct buf *target) MUST_CHECK;
 

@@ -58,9 +58,7 @@ void readdir_open(fuse_req_t request, fuse_ino_t folder, struct fuse_file_info *
         if ((result = view_read_folder(adapter->view, &node, &open->folder)) < 0)
             open_folder_free(open);
     }
-    if (result < 0)
-        reply_result(request, result);
-    else
+    if (!reply_if_failed(request, result))
         fuse_reply_open(request, file);
 }
 
@@ -148,9 +146,7 @@ static void listing_reply(struct listing *listing, const struct open_folder *ope
     if (!open && listing->used == 0 && adapter->unasked_for >= MOST_UNASKED_FOR)
         fuse_lowlevel_notify_inval_inode(adapter->session, listing->folder, 0, 0);
 
-    if (result < 0)
-        reply_result(listing->request, result);
-    else
+    if (!reply_if_failed(listing->request, result))
         result = fuse_reply_buf(listing->request, listing->data, listing->used);
     while (result < 0 && held > 0)
         inode_forget(adapter, listing->nodes.items[--held], 1);

@@ -18,9 +18,8 @@ static int xattr_compute(const struct adapter *adapter, fuse_ino_t node, const c
                          struct buf *value)
 {
     struct view *view = adapter->view;
-    struct view_node found = inode_node(adapter, node);
     AUTO_VIEW_FILE struct view_file file = VIEW_FILE_CLOSED;
-    if (view->open(view, &found, &file) < 0 || !S_ISREG(file.st.st_mode))
+    if (inode_open(adapter, node, &file) < 0 || !S_ISREG(file.st.st_mode))
         return -ENODATA;
     if (strcmp(name, VIEW_XATTR_HASH) == 0) {
         uint8_t hash[FORMAT_HASH_SIZE];

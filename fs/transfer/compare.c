@@ -62,10 +62,9 @@ int compare_attributes(const struct comparison *pair)
     return result == 0 && names.size != stored.size ? differs("its xattrs") : result;
 }
 
-static int hash_parts(void *hasher, const struct iovec *parts, size_t count)
+static int hash_part(void *hasher, const void *data, size_t size)
 {
-    for (size_t i = 0; i < count; i++)
-        XXH3_128bits_update(hasher, parts[i].iov_base, parts[i].iov_len);
+    XXH3_128bits_update(hasher, data, size);
     return 0;
 }
 
@@ -80,7 +79,7 @@ static int hash_file(const struct comparison *pair, const struct volume_progress
         result = volume_progress_step(progress, 0, 0);
         if (result == 0)
             result = view_read_exactly(pair->source, pair->file, done,
-                                       min_u64(size - done, VIEW_CHUNK), hash_parts, hasher);
+                                       min_u64(size - done, VIEW_CHUNK), hash_part, hasher);
     }
     XXH128_canonicalFromHash(hash, XXH3_128bits_digest(hasher));
     XXH3_freeState(hasher);
@@ -100,25 +99,18 @@ int compare_checksum(const struct comparison *pair, const struct volume_progress
 }
 
 /* Compares the file's data with the bytes at *expected, and steps past them. */
-static int expect_parts(void *expected, const struct iovec *parts, size_t count)
+static int expect_part(void *expected, const void *data, size_t size)
 {
     const char **at = expected;
-    for (size_t i = 0; i < count; *at += parts[i++].iov_len)
-        if (memcmp(*at, parts[i].iov_base, parts[i].iov_len) != 0)
-            return differs("its content");
-    return 0;
+    *at += size;
+    return memcmp(*at - size, data, size) == 0 ? 0 : differs("its content");
 }
 
-int compare_data(void *cursor, const struct iovec *parts, size_t count)
+int compare_data(void *cursor, const void *data, size_t size)
 {
     struct compare_cursor *at = cursor;
-    struct view *source = at->pair->source;
-    int result = 0;
-    for (size_t i = 0; i < count && result == 0; i++) {
-        const char *expected = parts[i].iov_base;
-        result = view_read_exactly(source, at->pair->file, at->offset, parts[i].iov_len,
-                                   expect_parts, &expected);
-        at->offset += parts[i].iov_len;
-    }
-    return result;
+    const char *expected = data;
+    at->offset += size;
+    return view_read_exactly(at->pair->source, at->pair->file, at->offset - size, size, expect_part,
+                             &expected);
 }

@@ -27,12 +27,12 @@ int compare_attributes(const struct comparison *pair) MUST_CHECK;
 int compare_checksum(const struct comparison *pair, const struct volume_progress *progress)
     MUST_CHECK;
 
-/* A sink for the copy's data, which compares it with the file's from `offset` on. */
+/* A view_part_fn for the copy's data. It compares it with the file's from `offset` on. */
 struct compare_cursor {
     const struct comparison *pair;
     uint64_t offset;
 };
-int compare_data(void *cursor, const struct iovec *parts, size_t count) MUST_CHECK;
+int compare_data(void *cursor, const void *data, size_t size) MUST_CHECK;
 
 static inline bool same_bytes(const struct buf *a, const struct buf *b)
 {

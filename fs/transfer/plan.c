@@ -95,9 +95,9 @@ int plan_add(struct plan *plan, struct item *folder, const struct view_entry *en
     if (!S_ISDIR(item->mode) && entry->st.st_nlink > 1)
         item->first = intern(&plan->by_inode, item, item_order_by_inode);
 
-    plan->items = xgrow(plan->items, plan->count, &plan->capacity, sizeof(struct item *));
     item->serial = ++plan->last_serial;
-    *out = plan->items[plan->count++] = item;
+    ARRAY_ADD(plan, item);
+    *out = item;
     return 0;
 }
 

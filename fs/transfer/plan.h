@@ -8,7 +8,6 @@
  */
 #pragma once
 
-#include "fs/view/view.h"
 #include "fs/volume/files.h"
 #include "tape/base/io.h"
 

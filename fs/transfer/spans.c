@@ -63,14 +63,14 @@ void spans_sort(struct spans *spans)
 }
 
 int spans_read(struct spans *spans, const struct span *span, struct view *source,
-               const struct view_file *file, view_sink_fn *sink, void *context)
+               const struct view_file *file, view_part_fn *take, void *context)
 {
     int result = 0;
     for (uint64_t done = 0; done < span->length && result == 0; done += VIEW_CHUNK) {
         result = volume_progress_step(spans->progress, spans->bytes_done + done, spans->bytes);
         if (result == 0)
             result = view_read_exactly(source, file, span->offset + done,
-                                       min_u64(span->length - done, VIEW_CHUNK), sink, context);
+                                       min_u64(span->length - done, VIEW_CHUNK), take, context);
     }
     spans->bytes_done += span->length;
     return result;

@@ -29,8 +29,8 @@ bool spans_add_start(struct spans *spans, struct view *source, struct item *item
 void spans_sort(struct spans *spans);
 
 /*
- * Passes a span of `file` to `sink`, a chunk at a time, and reports progress. The span counts
+ * Passes a span of `file` to `take`, a chunk at a time, and reports progress. The span counts
  * as done even if this fails, as it does with -ECANCELED.
  */
 int spans_read(struct spans *spans, const struct span *span, struct view *source,
-               const struct view_file *file, view_sink_fn *sink, void *context) MUST_CHECK;
+               const struct view_file *file, view_part_fn *take, void *context) MUST_CHECK;

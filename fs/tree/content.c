@@ -37,18 +37,19 @@ static const struct extent *look_at(const struct extent_map *layer, uint64_t off
     return covers ? extent : NULL;
 }
 
-struct span content_span(const struct content *content, uint64_t offset)
+struct stretch content_stretch(const struct content *content, uint64_t offset)
 {
     const struct draft *draft = content->draft;
-    struct span span = {.end = content_size(content)};
+    struct stretch stretch = {.end = content_size(content)};
     if (draft) {
-        span.chunk = look_at(&draft->chunks, offset, NO_CUT, &span.end);
-        if (!span.chunk)
-            span.extent = look_at(&draft->extents, offset, NO_CUT, &span.end);
+        stretch.chunk = look_at(&draft->chunks, offset, NO_CUT, &stretch.end);
+        if (!stretch.chunk)
+            stretch.extent = look_at(&draft->extents, offset, NO_CUT, &stretch.end);
     }
-    if (!span.chunk && !span.extent)
-        span.extent = look_at(&content->extents, offset, draft ? draft->cut : NO_CUT, &span.end);
-    return span;
+    if (!stretch.chunk && !stretch.extent)
+        stretch.extent =
+            look_at(&content->extents, offset, draft ? draft->cut : NO_CUT, &stretch.end);
+    return stretch;
 }
 
 struct draft *content_draft(struct content *content, struct node *node)

@@ -62,7 +62,7 @@ struct content {
 };
 
 /* What lies at an offset: a chunk, an extent on tape, or with neither, a hole. */
-struct span {
+struct stretch {
     const struct extent *chunk, *extent;
     uint64_t end;
 };
@@ -71,7 +71,7 @@ struct span {
 uint64_t content_size(const struct content *content);
 uint64_t content_allocated(const struct content *content);
 /* `offset` must be below the size. */
-struct span content_span(const struct content *content, uint64_t offset);
+struct stretch content_stretch(const struct content *content, uint64_t offset);
 
 /* Whether the file is empty, and the tape has never known it otherwise. */
 bool content_is_pristine(const struct content *content);

@@ -3,7 +3,6 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
-#include <string.h>
 
 struct settler {
     struct tree *tree;
@@ -102,11 +101,11 @@ static void file_away(struct settler *settler, struct node *node, const char *na
 static void mark_holes_lost(struct content *content)
 {
     for (uint64_t offset = 0; offset < content->size;) {
-        struct span span = content_span(content, offset);
-        if (!span.extent)
+        struct stretch stretch = content_stretch(content, offset);
+        if (!stretch.extent)
             extent_overlay(&content->extents,
-                           &(struct extent){.offset = offset, .length = span.end - offset});
-        offset = span.end;
+                           &(struct extent){.offset = offset, .length = stretch.end - offset});
+        offset = stretch.end;
     }
     content->has_hash = false;
 }

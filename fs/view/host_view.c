@@ -1,11 +1,11 @@
-#include "fs/view/host_view.h"
-
+/* The host's files as a view; and a mounted cartridge, which also knows where they lie. */
 #include <dirent.h>
 #include <fcntl.h>
 #include <sys/xattr.h>
 
 #include "fs/view/host_file.h"
 #include "fs/view/host_folders.h"
+#include "fs/view/view.h"
 #include "tape/base/io.h"
 #include "tape/base/memory.h"
 #include "tape/base/path.h"

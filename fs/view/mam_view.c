@@ -1,5 +1,6 @@
-#include "fs/view/mam_view.h"
-
+/* The names in a cartridge's memory chip, as a view. */
+#include "fs/view/view.h"
+#include "mam/mam.h"
 #include "tape/base/memory.h"
 
 struct mam_view {
@@ -41,16 +42,15 @@ static int lookup(struct view *self, const struct view_node *folder, const char 
 {
     (void)follow;
     const struct mam_listing *listing = ((struct mam_view *)self)->listing;
-    for (size_t i = folder ? 1 : 0; i < listing->count; i++) {
+    for (size_t i = 1; folder && i < listing->count; i++) {
         const struct mam_entry *entry = &listing->entries[i];
-        if (!folder ||
-            (FORMAT_ROOT + entry->parent == folder->number && strcmp(entry->name, name) == 0)) {
+        if (FORMAT_ROOT + entry->parent == folder->number && strcmp(entry->name, name) == 0) {
             *found = entry_at(listing, i);
             return 0;
         }
     }
-    *found = VIEW_TOP;
-    found->partial = true;
+    *found = listing->count ? entry_at(listing, 0) : VIEW_TOP;
+    found->partial |= listing->count == 0;
     return folder ? error_explain(-ENOENT) : 0;
 }
 

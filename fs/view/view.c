@@ -104,7 +104,7 @@ int view_read_folder(struct view *view, const struct view_node *folder, struct v
 }
 
 struct relay {
-    view_sink_fn *sink;
+    view_part_fn *take;
     void *context;
     size_t size;
     bool called;
@@ -117,13 +117,16 @@ static int relay_parts(void *context, const struct iovec *parts, size_t count)
     for (size_t i = 0; i < count; i++)
         size += parts[i].iov_len;
     relay->called = true;
-    return size == relay->size ? relay->sink(relay->context, parts, count) : view_fail_changed();
+    int result = size == relay->size ? 0 : view_fail_changed();
+    for (size_t i = 0; i < count && result == 0; i++)
+        result = relay->take(relay->context, parts[i].iov_base, parts[i].iov_len);
+    return result;
 }
 
 int view_read_exactly(struct view *view, const struct view_file *file, uint64_t offset, size_t size,
-                      view_sink_fn *sink, void *context)
+                      view_part_fn *take, void *context)
 {
-    struct relay relay = {sink, context, size, false};
+    struct relay relay = {take, context, size, false};
     int result = view->read(view, file, offset, size, relay_parts, &relay);
     if (relay.called)
         return result;

@@ -131,6 +131,15 @@ struct view {
     void (*close)(struct view *self);
 };
 
+/* The views that this folder gives. fs/volume/files.h and fs/catalog/catalog.h have the others. */
+struct mam_listing;
+/* The listing, which may be empty, must outlive it. */
+struct view *view_of_mam(const struct mam_listing *listing);
+/* Its tops are paths as for open(2), of any length. */
+struct view *view_of_host(void);
+/* A mounted cartridge. Its one top is `folder`. */
+int view_of_mount(const char *folder, struct view **out) MUST_CHECK;
+
 /* Takes a pointer to NULL. */
 void view_free(struct view **view);
 #define AUTO_VIEW __attribute__((cleanup(view_free)))
@@ -165,9 +174,10 @@ const struct view_entry *view_folder_find(const struct view_folder *folder, cons
 int view_read_folder(struct view *view, const struct view_node *folder, struct view_folder *out)
     MUST_CHECK;
 
-/* read(), with a reason for each failure. To find fewer than `size` bytes is one. */
+/* read(), a part at a time, with a reason for each failure. To find too few bytes is one. */
+typedef int view_part_fn(void *context, const void *data, size_t size);
 int view_read_exactly(struct view *view, const struct view_file *file, uint64_t offset, size_t size,
-                      view_sink_fn *sink, void *context) MUST_CHECK;
+                      view_part_fn *take, void *context) MUST_CHECK;
 /* Fails as view_fail_changed() does if the file has changed since it was opened. */
 int view_check_unchanged(const struct view_file *file) MUST_CHECK;
 

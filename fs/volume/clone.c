@@ -1,7 +1,7 @@
 /* Copies a tape block for block, so that every address in it stays right. */
 #include "fs/format/member_scan.h"
 #include "fs/volume/create.h"
-#include "fs/volume/load/open.h"
+#include "fs/volume/load/load.h"
 #include "fs/volume/read/verify.h"
 #include "fs/volume/write/records.h"
 #include "fs/volume/write/space.h"

@@ -6,11 +6,10 @@
 
 #include "fs/format/member_scan.h"
 #include "fs/format/tape_identify.h"
-#include "fs/volume/load/doubt.h"
-#include "fs/volume/load/open.h"
+#include "fs/volume/load/load.h"
 #include "fs/volume/write/changes.h"
 #include "fs/volume/write/commit.h"
-#include "fs/volume/write/member_headers.h"
+#include "fs/volume/write/member.h"
 #include "fs/volume/write/records.h"
 #include "tape/base/checksum.h"
 #include "tape/base/text.h"

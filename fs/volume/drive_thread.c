@@ -6,7 +6,7 @@
 
 #include "fs/volume/read/piece_fetch.h"
 #include "fs/volume/write/commit.h"
-#include "fs/volume/write/member_write.h"
+#include "fs/volume/write/member.h"
 #include "fs/volume/write/schedule.h"
 #include "tape/base/io.h"
 

@@ -1,7 +1,5 @@
 #include "fs/volume/index.h"
 
-#include <string.h>
-
 #include "fs/format/frame.h"
 #include "fs/tree/statements.h"
 #include "fs/volume/write/space.h"

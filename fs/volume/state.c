@@ -203,17 +203,16 @@ void state_wait(struct volume *volume)
 int state_fail(struct volume *volume)
 {
     if (!volume->failed) {
-        char reason[ERROR_TEXT_SIZE];
-        snprintf(reason, sizeof reason, "%s", error_text());
+        struct error_kept reason = error_keep();
         uint64_t safe_blocks = appender_safe_blocks(volume->appender);
         if (volume->thread.running)
-            notice("writing has stopped: %s", reason);
+            notice("writing has stopped: %s", reason.text);
         drive_watch_health(volume->drive, &volume->health);
 
         LOCK_SCOPE(&volume->lock);
         volume->failed = true;
         flight_crash(volume, safe_blocks);
-        snprintf(volume->trouble, sizeof volume->trouble, "%s", reason);
+        snprintf(volume->trouble, sizeof volume->trouble, "%s", reason.text);
         pthread_cond_broadcast(&volume->progress);
     }
     return fail(-EIO, "%s", volume->trouble);

@@ -1,5 +1,4 @@
 /* The public calls that ask for a commit, up to the last one. */
-#include <stdio.h>
 #include <string.h>
 
 #include "fs/volume/drive_thread.h"
@@ -55,15 +54,14 @@ int volume_finish(struct volume *volume)
     drive_watch_health(volume->drive, &volume->health);
     bool eject = volume->eject && !rc;
     int released = drive_release(volume->drive, eject);
-    char reason[ERROR_TEXT_SIZE];
-    snprintf(reason, sizeof reason, "%s", error_text());
+    struct error_kept reason = error_keep();
     drive_close(volume->drive);
     volume->drive = NULL;
     if (rc)
         return state_check(volume);
     if (released && eject)
-        return fail(released, "everything is on tape, but it was not ejected: %s", reason);
+        return fail(released, "everything is on tape, but it was not ejected: %s", reason.text);
     if (released)
-        notice("the drive was not released cleanly: %s", reason);
+        notice("the drive was not released cleanly: %s", reason.text);
     return 0;
 }

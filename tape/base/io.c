@@ -1,7 +1,6 @@
 #include "tape/base/io.h"
 
 #include <errno.h>
-#include <time.h>
 #include <unistd.h>
 
 ssize_t io_read(int fd, void *data, size_t size, off_t offset)

@@ -3,7 +3,6 @@
 #include <math.h>
 
 #include "tape/base/bytes.h"
-#include "tape/base/io.h"
 
 #define BACKHITCH_NS (3 * NS_PER_SECOND)
 #define CHIP_BLOCK_NS UINT64_C(15800000)

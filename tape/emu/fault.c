@@ -1,7 +1,6 @@
 #include "tape/emu/fault.h"
 
 #include <errno.h>
-#include <string.h>
 
 #include "tape/base/text.h"
 #include "tape/emu/target.h"

@@ -7,7 +7,6 @@
 #include <linux/major.h>
 #include <scsi/sg.h>
 #include <signal.h>
-#include <string.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
 #include <sys/sysmacros.h>

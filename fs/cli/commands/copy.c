@@ -1,13 +1,12 @@
 /* mamfs copy: a second cartridge, record for record or with only the live files. */
 #include <errno.h>
 #include <inttypes.h>
-#include <string.h>
 
 #include "fs/cli/cartridge_open.h"
 #include "fs/cli/cli.h"
 #include "fs/cli/progress.h"
 #include "fs/transfer/choose.h"
-#include "fs/transfer/put/archive.h"
+#include "fs/transfer/put/put.h"
 #include "tape/base/memory.h"
 
 struct copy {
@@ -132,7 +131,7 @@ static int read_back(const struct copy *copy)
     if (result < 0)
         error_set("the copy is written, but not checked: %s", error_text());
     else if (whole)
-        session_verified(&session);
+        keeper_verified(session.keeper);
     else if (cloned && damage.files == copy->damage.files &&
              copy->damage.files + copy->damage.other > 0)
         result = fail(-EIO, "the copy has the source's damage; --compact leaves it behind");

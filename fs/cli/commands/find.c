@@ -90,7 +90,7 @@ static int parse_filters(struct finder *finder, const struct cli_args *args)
         finder->query.hash = finder->hash;
     if (finder->json && finder->terminator == '\0')
         return fail(-EINVAL, "give -0 or --json, not both");
-    if (args->operand_count ? !*args->operands[0] : args->given_count == 0)
+    if (args->operand_count ? !*args->operands[0] : args->given.count == 0)
         return fail(-EINVAL, "give a name or a pattern to look for");
     return 0;
 }

@@ -1,5 +1,4 @@
 /* mamfs forget: takes cartridges out of the catalog. */
-#include <stdlib.h>
 
 #include "fs/cli/cli.h"
 #include "fs/cli/known_cartridges.h"

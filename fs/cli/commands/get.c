@@ -5,8 +5,7 @@
 #include "fs/cli/cli.h"
 #include "fs/cli/progress.h"
 #include "fs/transfer/choose.h"
-#include "fs/transfer/get/check.h"
-#include "fs/transfer/get/restore.h"
+#include "fs/transfer/get/get.h"
 #include "fs/transfer/path_list.h"
 #include "tape/base/text.h"
 

@@ -8,8 +8,6 @@
 #include "fs/cli/print.h"
 #include "fs/daemon/control_client.h"
 #include "fs/daemon/session.h"
-#include "fs/view/host_view.h"
-#include "fs/view/mam_view.h"
 #include "tape/base/memory.h"
 #include "tape/base/text.h"
 

@@ -1,7 +1,6 @@
 /* mamfs mam: every attribute in the cartridge's memory. */
 #include <errno.h>
 #include <stdio.h>
-#include <string.h>
 
 #include "fs/cli/cli.h"
 #include "fs/cli/output.h"

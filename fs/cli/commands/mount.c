@@ -1,8 +1,7 @@
 /* mamfs mount: a cartridge, or the whole catalog, as a folder. */
-#include <stdlib.h>
 
-#include "fs/cli/cli.h"
 #include "fs/daemon/mount.h"
+#include "fs/cli/cli.h"
 
 static int mount_run(const struct cli_args *args)
 {
@@ -18,8 +17,8 @@ static int mount_run(const struct cli_args *args)
             return cli_usage_error(args, "%s", error_text());
 
     enum daemon_mode mode = cli_flag(args, "foreground") ? DAEMON_FOREGROUND : DAEMON_BACKGROUND;
-    return shelf ? mount_shelf(args->operands[0], &options, mode)
-                 : mount_volume(args->operands[0], args->operands[1], &options, mode);
+    return mount_serve(shelf ? NULL : args->operands[0], args->operands[shelf ? 0 : 1], &options,
+                       mode);
 }
 
 COMMAND(mount) = {

@@ -9,10 +9,7 @@
 #include "fs/cli/progress.h"
 #include "fs/transfer/choose.h"
 #include "fs/transfer/path_list.h"
-#include "fs/transfer/put/archive.h"
-#include "fs/transfer/put/read_back.h"
-#include "fs/transfer/put/remove_sources.h"
-#include "fs/view/host_view.h"
+#include "fs/transfer/put/put.h"
 #include "tape/base/memory.h"
 #include "tape/base/text.h"
 
@@ -78,7 +75,7 @@ static void report(struct put *put, int result, const char *rest)
 
 static int archive(const struct put *put, struct session *session, bool overwrite)
 {
-    AUTO_IDS struct ids damaged = session_damaged_nodes(session);
+    AUTO_IDS struct ids damaged = keeper_damaged_nodes(session->keeper);
     struct stat image;
     const struct archive_options options = {.to = put->to,
                                             .overwrite = overwrite,

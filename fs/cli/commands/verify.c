@@ -9,7 +9,7 @@
 #include "fs/cli/progress.h"
 #include "fs/daemon/control_server.h"
 #include "fs/transfer/choose.h"
-#include "fs/transfer/get/check.h"
+#include "fs/transfer/get/get.h"
 #include "tape/base/memory.h"
 
 /* `context` is the JSON array of damaged files, or NULL to print them. */
@@ -68,7 +68,7 @@ static int verify_tape(struct session *session, const struct volume_progress *pr
     if (result < 0)
         return result;
     if (verdict->damage.files + verdict->damage.other == 0)
-        session_verified(session);
+        keeper_verified(session->keeper);
     volume_each_path(session->volume, VOLUME_CUT_SHORT, report_cut_short, verdict);
     struct volume_info info;
     volume_info(session->volume, &info);

@@ -1,14 +1,15 @@
-#include "fs/transfer/get/check.h"
+/* Checks a plan by reading it, in one forward pass: the work of `verify` on a mount. */
+#include "fs/transfer/get/get.h"
 
 #include <errno.h>
 #include <fcntl.h>
 
 #include "fs/transfer/spans.h"
 
-static int count_bytes(void *context, const struct iovec *parts, size_t count)
+static int count_bytes(void *damage, const void *data, size_t size)
 {
-    for (size_t i = 0; i < count; i++)
-        ((struct volume_damage *)context)->bytes_read += parts[i].iov_len;
+    (void)data;
+    ((struct volume_damage *)damage)->bytes_read += size;
     return 0;
 }
 

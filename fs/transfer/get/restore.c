@@ -1,4 +1,5 @@
-#include "fs/transfer/get/restore.h"
+/* Restores a plan from a cartridge to a host folder, in one forward pass: the work of `get`. */
+#include "fs/transfer/get/get.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -8,7 +9,6 @@
 #include "fs/transfer/get/attributes.h"
 #include "fs/transfer/get/target.h"
 #include "fs/transfer/spans.h"
-#include "fs/view/host_view.h"
 #include "tape/base/io.h"
 #include "tape/base/memory.h"
 
@@ -206,15 +206,11 @@ static int prepare(struct restore *restore, struct item *item)
     return result < 0 ? result : finish_file(restore);
 }
 
-static int write_parts(void *context, const struct iovec *parts, size_t count)
+static int write_part(void *context, const void *data, size_t size)
 {
     struct restore *restore = context;
-    int result = 0;
-    for (size_t i = 0; i < count && result == 0; i++) {
-        result = io_write(restore->fd, parts[i].iov_base, parts[i].iov_len, (off_t)restore->offset);
-        restore->offset += parts[i].iov_len;
-    }
-    return error_explain(result);
+    restore->offset += size;
+    return error_explain(io_write(restore->fd, data, size, (off_t)(restore->offset - size)));
 }
 
 static int restore_span(struct restore *restore, const struct span *span)
@@ -224,7 +220,7 @@ static int restore_span(struct restore *restore, const struct span *span)
         return result;
     restore->offset = span->offset;
     result =
-        spans_read(&restore->spans, span, restore->source, &restore->from, write_parts, restore);
+        spans_read(&restore->spans, span, restore->source, &restore->from, write_part, restore);
     return result < 0 || --span->item->spans_left > 0 ? result : finish_file(restore);
 }
 

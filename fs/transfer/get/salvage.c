@@ -1,9 +1,8 @@
-#include "fs/transfer/get/salvage.h"
-
+/* Saves to the host what a volume still holds of the files that a failed write kept from tape. */
 #include <fcntl.h>
 
 #include "fs/transfer/choose.h"
-#include "fs/transfer/get/restore.h"
+#include "fs/transfer/get/get.h"
 #include "tape/base/memory.h"
 
 /* The unsaved paths, each with its NUL, by what it takes to save them. */

@@ -1,4 +1,5 @@
-#include "fs/transfer/put/archive.h"
+/* Archives a plan on a volume: the work of `put` and of `copy --compact`. */
+#include "fs/transfer/put/put.h"
 
 #include <errno.h>
 #include <string.h>

@@ -7,7 +7,6 @@
 #pragma once
 
 #include "fs/transfer/plan.h"
-#include "fs/volume/volume.h"
 
 /* Items that are on the volume and may have other names. Starts as {0}. */
 struct links {

@@ -1,8 +1,7 @@
-#include "fs/transfer/put/read_back.h"
-
+/* Proves that an archived plan is on the tape: the work of `put --verify`. */
 #include "fs/transfer/compare.h"
-#include "fs/transfer/put/archive.h"
 #include "fs/transfer/put/hard_links.h"
+#include "fs/transfer/put/put.h"
 #include "fs/transfer/spans.h"
 
 struct read_back {

@@ -1,4 +1,5 @@
-#include "fs/transfer/put/remove_sources.h"
+/* Deletes the host's files once they are proven to be on tape, for `put --remove-source`. */
+#include "fs/transfer/put/put.h"
 
 #include <linux/magic.h>
 #include <signal.h>

@@ -7,7 +7,6 @@
 #pragma once
 
 #include "fs/transfer/plan.h"
-#include "fs/volume/volume.h"
 
 /* Starts as {volume, generation}. */
 struct replaced {

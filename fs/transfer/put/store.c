@@ -4,7 +4,6 @@
 #include <string.h>
 
 #include "fs/transfer/compare.h"
-#include "fs/transfer/put/store_content.h"
 #include "tape/base/memory.h"
 
 int store_changed(struct store *store, int result)
@@ -23,8 +22,7 @@ int store_step(struct store *store)
 /* store_step(), as the progress of work that stores nothing. */
 static bool step_in_place(void *store, uint64_t done, uint64_t total)
 {
-    (void)done;
-    (void)total;
+    (void)done, (void)total;
     return store_step(store) == 0;
 }
 
@@ -76,7 +74,7 @@ static int store_new(struct store *store, struct item *item, const struct view_f
         return result;
     item->node = node.st_ino;
 
-    result = fill_node(store, file, &node);
+    result = store_content(store, file, &node);
     /* Closing makes it whole, as it must be before a checkpoint can see the older copy gone. */
     bool whole = result == 0;
     if (what.open && whole)
@@ -113,7 +111,7 @@ static int check_room(struct store *store, const struct item *item, const struct
     if (store->compress)
         return 0;
     uint64_t cost =
-        volume_cost(S_ISREG(item->mode) ? fill_count_data(store, file) : 0, item->path_length);
+        volume_cost(S_ISREG(item->mode) ? store_count_data(store, file) : 0, item->path_length);
     if (has_room(store, cost))
         return 0;
     /* What waits in memory is charged high, and only a flush tells its true cost. */
@@ -151,7 +149,7 @@ static int keep_old(struct store *store, struct item *item, const struct view_fi
     if (result < 0)
         return result;
     item->node = old->st_ino;
-    return fill_attributes(store, file, old);
+    return store_attributes(store, file, old);
 }
 
 /* Stores the file, or a link to `holder` if there is one, in place of any `old`. */
@@ -235,7 +233,7 @@ static int store_folder(struct store *store, struct item *item, const struct sta
         result = store_changed(
             store, volume_create(store->volume, item->parent->node, item->name, &what, &node));
     if (result == 0 && item_decides_attributes(item))
-        result = fill_attributes(store, &file, &node);
+        result = store_attributes(store, &file, &node);
     if (result == 0) {
         item->node = node.st_ino;
         item->state = old ? ITEM_PRESENT : ITEM_DONE;

@@ -21,6 +21,7 @@ struct store {
     int stop;
 };
 
+/* store.c */
 /* Passes on the result of a change to the volume, and notes a failure that ends the transfer. */
 int store_changed(struct store *store, int result) MUST_CHECK;
 
@@ -44,3 +45,15 @@ int store_folder_times(struct store *store, const struct item *folder) MUST_CHEC
 
 /* Finds or makes the folder `path`, and those above it. */
 int store_make_path(struct store *store, const char *path, uint64_t *node) MUST_CHECK;
+
+/* store_content.c */
+/* Makes a new node the file's twin. */
+int store_content(struct store *store, const struct view_file *file, const struct stat *node)
+    MUST_CHECK;
+
+/* Gives a node the file's owner, mode and xattrs. It changes nothing if they are right. */
+int store_attributes(struct store *store, const struct view_file *file, const struct stat *node)
+    MUST_CHECK;
+
+/* A regular file's size less its holes. Block counts can understate it. */
+uint64_t store_count_data(const struct store *store, const struct view_file *file);

@@ -1,4 +1,5 @@
-#include "fs/transfer/put/store_content.h"
+/* Copies the data and attributes of a file to a node of the volume, for store.c. */
+#include "fs/transfer/put/store.h"
 
 #include "fs/transfer/compare.h"
 
@@ -27,7 +28,7 @@ static int copy_xattr(struct store *store, const struct view_file *file, uint64_
         store, volume_setxattr(store->volume, node, name, buf_text(&value), value.size, 0));
 }
 
-int fill_attributes(struct store *store, const struct view_file *file, const struct stat *node)
+int store_attributes(struct store *store, const struct view_file *file, const struct stat *node)
 {
     AUTO_BUF struct buf names = {0};
     AUTO_BUF struct buf stored = {0};
@@ -55,21 +56,16 @@ struct destination {
     uint64_t node, offset;
 };
 
-static int write_parts(void *context, const struct iovec *parts, size_t count)
+static int write_part(void *context, const void *data, size_t size)
 {
     struct destination *to = context;
-    struct store *store = to->store;
-    int result = 0;
-    for (size_t i = 0; i < count && result == 0; i++) {
-        result = store_changed(store, volume_write(store->volume, to->node, parts[i].iov_base,
-                                                   parts[i].iov_len, to->offset));
-        to->offset += parts[i].iov_len;
-        store->bytes_done += parts[i].iov_len;
-    }
-    return result;
+    to->offset += size;
+    to->store->bytes_done += size;
+    return store_changed(to->store,
+                         volume_write(to->store->volume, to->node, data, size, to->offset - size));
 }
 
-uint64_t fill_count_data(const struct store *store, const struct view_file *file)
+uint64_t store_count_data(const struct store *store, const struct view_file *file)
 {
     struct view_extent extent = {0};
     uint64_t bytes = 0;
@@ -96,7 +92,7 @@ static int copy_data(struct store *store, const struct view_file *file, uint64_t
     struct destination to = {store, node, 0};
     uint64_t size = (uint64_t)file->st.st_size;
     bool hash_holes =
-        size <= MOST_HASHED_HOLES || size - fill_count_data(store, file) <= MOST_HASHED_HOLES;
+        size <= MOST_HASHED_HOLES || size - store_count_data(store, file) <= MOST_HASHED_HOLES;
     struct view_extent extent;
     int result;
     while ((result = source->next_extent(source, file, to.offset, &extent)) == 0) {
@@ -107,7 +103,7 @@ static int copy_data(struct store *store, const struct view_file *file, uint64_t
             if ((result = store_step(store)) < 0)
                 return result;
             result = view_read_exactly(source, file, to.offset,
-                                       min_u64(limit - to.offset, VIEW_CHUNK), write_parts, &to);
+                                       min_u64(limit - to.offset, VIEW_CHUNK), write_part, &to);
             if (result < 0)
                 return result;
         }
@@ -118,11 +114,11 @@ static int copy_data(struct store *store, const struct view_file *file, uint64_t
     return result < 0 ? result : view_check_unchanged(file);
 }
 
-int fill_node(struct store *store, const struct view_file *file, const struct stat *node)
+int store_content(struct store *store, const struct view_file *file, const struct stat *node)
 {
     struct stat st = file->st;
     uint64_t end = (uint64_t)st.st_size;
-    int result = fill_attributes(store, file, node);
+    int result = store_attributes(store, file, node);
     if (result == 0 && S_ISREG(st.st_mode))
         result = copy_data(store, file, node->st_ino, &end);
     if (result < 0)

@@ -1,4 +1,8 @@
-#include "fs/volume/load/doubt.h"
+/*
+ * Decides whether a volume that has just been read may lack something that it once held: by what
+ * the replay could not read, and by what MAM and the host know was written.
+ */
+#include "fs/volume/load/load.h"
 
 #include <inttypes.h>
 #include <stdio.h>

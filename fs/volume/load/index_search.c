@@ -1,4 +1,5 @@
-#include "fs/volume/load/index_search.h"
+/* Finds the newest tree that the tape can give, with the least motion. */
+#include "fs/volume/load/load.h"
 
 #include <inttypes.h>
 

@@ -1,17 +1,14 @@
-#include "fs/volume/load/open.h"
-
+/* Opens a volume, in two steps that formatting and copying share. */
 #include <inttypes.h>
 #include <malloc.h>
 #include <stdio.h>
-#include <string.h>
 #include <uuid/uuid.h>
 
 #include "fs/format/tape_identify.h"
 #include "fs/tree/settle.h"
 #include "fs/volume/drive_thread.h"
 #include "fs/volume/index_copies.h"
-#include "fs/volume/load/doubt.h"
-#include "fs/volume/load/index_search.h"
+#include "fs/volume/load/load.h"
 #include "fs/volume/write/changes.h"
 #include "fs/volume/write/commit.h"
 #include "fs/volume/write/mam_update.h"

@@ -1,4 +1,5 @@
-#include "fs/volume/load/tail_replay.h"
+/* Brings the tree up to date with the records that follow its index. */
+#include "fs/volume/load/load.h"
 
 #include <inttypes.h>
 #include <stdio.h>

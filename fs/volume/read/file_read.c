@@ -31,21 +31,23 @@ static void reading_free(struct reading *reading)
 
 static void ask_ahead(struct volume *volume, const struct content *content, uint64_t offset)
 {
-    struct span here = content_span(content, offset);
+    struct stretch here = content_stretch(content, offset);
     if (!here.extent || offset - here.extent->offset < READ_AHEAD_AFTER ||
         here.end == content_size(content))
         return;
-    const struct extent *next = content_span(content, here.end).extent;
+    const struct extent *next = content_stretch(content, here.end).extent;
     if (next)
         piece_expect(volume, &next->piece);
 }
 
-/* The span's bytes from `offset` on, if memory may be the only place that has them; else NULL. */
-static const char *held_bytes(const struct volume *volume, const struct span *span, uint64_t offset)
+/* The stretch's bytes from `offset` on, if memory may be the only place that has them; else NULL.
+ */
+static const char *held_bytes(const struct volume *volume, const struct stretch *stretch,
+                              uint64_t offset)
 {
-    if (span->chunk)
-        return span->chunk->data + (offset - span->chunk->offset);
-    const struct extent *extent = volume->failed ? span->extent : NULL;
+    if (stretch->chunk)
+        return stretch->chunk->data + (offset - stretch->chunk->offset);
+    const struct extent *extent = volume->failed ? stretch->extent : NULL;
     const char *kept = extent ? buffer_kept(volume->buffer, &extent->piece) : NULL;
     return kept ? kept + extent->skip + (offset - extent->offset) : NULL;
 }
@@ -62,17 +64,18 @@ static int plan_read(struct volume *volume, uint64_t id, uint64_t offset, size_t
     reading->size = min_u64(size, minus_u64(content_size(file->content), offset));
     for (size_t at = 0, length; at < reading->size; at += length) {
         uint64_t from = offset + at;
-        struct span span = content_span(file->content, from);
-        length = min_u64(span.end - from, reading->size - at);
-        const char *held = held_bytes(volume, &span, from);
-        if (!reading->copy && (held || !span.extent || length < reading->size))
+        struct stretch stretch = content_stretch(file->content, from);
+        length = min_u64(stretch.end - from, reading->size - at);
+        const char *held = held_bytes(volume, &stretch, from);
+        if (!reading->copy && (held || !stretch.extent || length < reading->size))
             reading->copy = xmalloc(reading->size);
         if (held) {
             memcpy(reading->copy + at, held, length);
-        } else if (span.extent) {
+        } else if (stretch.extent) {
             ARRAY_ADD(&reading->wants,
-                      (struct want){span.extent->piece,
-                                    span.extent->skip + (from - span.extent->offset), at, length});
+                      (struct want){stretch.extent->piece,
+                                    stretch.extent->skip + (from - stretch.extent->offset), at,
+                                    length});
         } else {
             memset(reading->copy + at, 0, length);
         }
@@ -179,19 +182,19 @@ int volume_next_extent(struct volume *volume, uint64_t node, uint64_t offset,
     if (rc)
         return rc;
     while (offset < content_size(file->content)) {
-        struct span span = content_span(file->content, offset);
-        if (span.chunk || span.extent) {
+        struct stretch stretch = content_stretch(file->content, offset);
+        if (stretch.chunk || stretch.extent) {
             *extent = (struct view_extent){.offset = offset,
-                                           .length = span.end - offset,
+                                           .length = stretch.end - offset,
                                            .block = TAPE_UNKNOWN,
                                            .byte = TAPE_UNKNOWN,
                                            .record = TAPE_UNKNOWN,
-                                           .held = held_bytes(volume, &span, offset)};
-            if (span.extent)
-                locate(volume, span.extent, extent);
+                                           .held = held_bytes(volume, &stretch, offset)};
+            if (stretch.extent)
+                locate(volume, stretch.extent, extent);
             return 0;
         }
-        offset = span.end;
+        offset = stretch.end;
     }
     return fail(-ENXIO, "no data follows");
 }

@@ -40,11 +40,10 @@ struct buffer *buffer_new(size_t limit, pthread_cond_t *room)
 /* Fresh pages cost more than copying into them does, so whole pieces are used again. */
 static void give_back(struct buffer *buffer, char *data, size_t capacity)
 {
-    if (capacity != buffer->piece_size) {
+    if (capacity == buffer->piece_size)
+        ARRAY_ADD(&buffer->spares, data);
+    else
         free(data);
-        return;
-    }
-    ARRAY_ADD(&buffer->spares, data);
 }
 
 static void drop_oldest_kept(struct buffer *buffer)

@@ -11,8 +11,7 @@
 #include "fs/volume/write/changes.h"
 #include "fs/volume/write/in_flight.h"
 #include "fs/volume/write/mam_update.h"
-#include "fs/volume/write/member_headers.h"
-#include "fs/volume/write/member_write.h"
+#include "fs/volume/write/member.h"
 #include "fs/volume/write/records.h"
 #include "tape/base/checksum.h"
 

@@ -8,7 +8,7 @@
 #include "fs/volume/write/buffer.h"
 #include "fs/volume/write/changes.h"
 #include "fs/volume/write/in_flight.h"
-#include "fs/volume/write/member_write.h"
+#include "fs/volume/write/member.h"
 #include "fs/volume/write/schedule.h"
 
 void file_add_writer(struct volume *volume, struct node *file)
@@ -160,8 +160,8 @@ static void fill_small_hole(struct volume *volume, struct draft *draft, uint64_t
     uint64_t from = before ? extent_end(before) : offset;
     if (from >= offset || offset - from > sizeof zeros)
         return;
-    struct span span = content_span(draft->node->content, from);
-    if (!span.extent && span.end >= offset)
+    struct stretch stretch = content_stretch(draft->node->content, from);
+    if (!stretch.extent && stretch.end >= offset)
         add_data(volume, draft, zeros, offset - from, from);
 }
 

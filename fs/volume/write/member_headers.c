@@ -1,4 +1,5 @@
-#include "fs/volume/write/member_headers.h"
+/* Builds the headers of the next members. */
+#include "fs/volume/write/member.h"
 
 #include <inttypes.h>
 #include <string.h>

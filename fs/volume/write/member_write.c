@@ -1,10 +1,10 @@
-#include "fs/volume/write/member_write.h"
+/* Writes nodes to tape, one member at a time. */
+#include "fs/volume/write/member.h"
 
 #include "fs/format/frame.h"
 #include "fs/volume/write/buffer.h"
 #include "fs/volume/write/changes.h"
 #include "fs/volume/write/in_flight.h"
-#include "fs/volume/write/member_headers.h"
 #include "fs/volume/write/records.h"
 #include "fs/volume/write/schedule.h"
 #include "tape/base/checksum.h"

@@ -1,5 +1,4 @@
 /* READ and VERIFY. */
-#include <string.h>
 
 #include "tape/emu/target.h"
 

@@ -7,10 +7,9 @@
 #include <sys/sendfile.h>
 
 #include "fs/transfer/choose.h"
-#include "fs/transfer/get/restore.h"
-#include "fs/transfer/put/archive.h"
+#include "fs/transfer/get/get.h"
+#include "fs/transfer/put/put.h"
 #include "fs/transfer/spans.h"
-#include "fs/view/host_view.h"
 #include "tape/base/io.h"
 #include "tape/base/memory.h"
 #include "tape/device.h"

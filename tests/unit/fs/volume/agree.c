@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "fs/tree/settle.h"
-#include "fs/volume/load/tail_replay.h"
+#include "fs/volume/load/load.h"
 #include "tape/base/checksum.h"
 #include "tests/support/files.h"
 #include "tests/support/random.h"

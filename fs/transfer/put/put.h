@@ -1,8 +1,9 @@
-/* Archives a plan on a volume: the work of `put` and of `copy --compact`. */
+/* What can be done with a plan whose target is a volume. The other headers here are private. */
 #pragma once
 
 #include "fs/transfer/plan.h"
 
+/* archive.c */
 struct archive_options {
     const char *to;            /* the folder on the volume, made if need be; NULL for the root */
     bool overwrite;            /* store even the files that seem to be there already */
@@ -37,3 +38,31 @@ struct archive_remainder {
  */
 int archive_remainder(const struct plan *plan, struct buf *paths, struct archive_remainder *left)
     MUST_CHECK;
+
+/* read_back.c */
+/*
+ * Compares each item that was stored or skipped with its source, byte for byte and in tape order.
+ * `volume` must be freshly opened, so that nothing comes from memory; `to` is as for archiving.
+ *
+ * An item that is the same, and unchanged since it was archived, becomes ITEM_VERIFIED, and its
+ * `first` is then the name under which its data was compared. Any other gets a notice and counts
+ * in plan.failures. Fails with -ECANCELED or VIEW_GONE.
+ */
+int read_back_plan(struct plan *plan, struct volume *volume, const char *to,
+                   const struct volume_progress *progress) MUST_CHECK;
+
+/* Counts all that has not been verified as still to do. Returns how many files that adds. */
+uint64_t read_back_disown_rest(struct plan *plan);
+
+/* remove_sources.c */
+struct removal_options {
+    const struct stat *key; /* the file with the cartridge's key, which is spared; or NULL */
+    const struct volume_progress *progress;
+};
+
+/*
+ * Removes each ITEM_VERIFIED file that is still the one that was archived, unchanged, and then the
+ * folders that were chosen whole and are left empty. What stays gets a notice and counts in
+ * plan.failures, but for the folders above it. Fails only with -ECANCELED.
+ */
+int removal_of_sources(struct plan *plan, const struct removal_options *options) MUST_CHECK;

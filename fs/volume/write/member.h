@@ -1,12 +1,18 @@
-/* Builds the headers of the next members. For the drive thread, with the lock held. */
+/* Makes the tar members that carry the tree to tape. For the drive thread. */
 #pragma once
 
 #include "fs/format/note.h"
 #include "fs/volume/state.h"
 
 /*
- * Each appends to `out`, which must hold all that is to go into the open record before it, and
- * must be the next thing appended.
+ * Without the lock: writes the node's next member, which is the first piece that it has in memory,
+ * its seal, or itself. Returns 1 if it wrote one, 0 if the node needs none, or -EIO.
+ */
+int member_write(struct volume *volume, uint64_t id) MUST_CHECK;
+
+/*
+ * The others build headers, with the lock held. Each appends to `out`, which must hold all that is
+ * to go into the open record before it, and must be the next thing appended.
  */
 
 /* A member of the format's own, with plain data. */
