@@ -83,10 +83,9 @@ static int store_entry(struct walk *walk, const struct view_entry *entry)
         walk->left_out = true;
         return 0;
     }
-    if (S_ISDIR(entry->st.st_mode)) {
+    if (S_ISDIR(entry->st.st_mode))
         ARRAY_ADD(&walk->pending,
                   (struct subfolder){xstrdup(entry->name), entry->node, walk->path.size});
-    }
     return update_add(walk->update, buf_text(&walk->path), entry);
 }
 
@@ -109,7 +108,7 @@ static int read_info(struct keeper *keeper, struct volume_info *info)
     LOCK_SCOPE(&keeper->using_volume);
     if (keeper->cancel)
         return -ECANCELED;
-    volume_info(keeper->volume, info);
+    *info = volume_info(keeper->volume);
     return 0;
 }
 
@@ -259,10 +258,8 @@ void keeper_connect(struct keeper *keeper, struct volume_options *options)
 
 void keeper_start(struct keeper *keeper, struct volume *volume)
 {
-    struct volume_info info;
-    volume_info(volume, &info);
     keeper->volume = volume;
-    keeper->shrunk = info.shrunk;
+    keeper->shrunk = volume_info(volume).shrunk;
     /* Before anyone can change the tree, or a file that they delete would pass for a lost one. */
     if (keeper->shrunk)
         update_or_complain(keeper);
@@ -276,8 +273,7 @@ void keeper_start(struct keeper *keeper, struct volume *volume)
 
 struct ids keeper_damaged_nodes(struct keeper *keeper)
 {
-    struct volume_info info;
-    volume_info(keeper->volume, &info);
+    struct volume_info info = volume_info(keeper->volume);
     struct ids nodes = volume_damaged_nodes(keeper->volume);
     witness_add_damaged(keeper->folder, info.uuid, &nodes);
     ids_sort(&nodes);

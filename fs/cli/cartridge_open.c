@@ -24,11 +24,10 @@ int cartridge_open(struct session *session, const char *device, struct session_o
 int cartridge_open_for_writing(struct session *session, const char *device,
                                struct session_options options)
 {
-    struct volume_info info;
     int result = cartridge_open(session, device, options);
     if (result < 0)
         return result;
-    volume_info(session->volume, &info);
+    struct volume_info info = volume_info(session->volume);
     if (!info.read_only && !*info.incomplete)
         return 0;
     result = session_close(session);

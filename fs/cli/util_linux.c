@@ -70,8 +70,7 @@ static int fsck_helper(const struct helper_args *args)
         error_report(device);
         return FSCK_FAILURE;
     }
-    struct volume_info info;
-    volume_info(session.volume, &info);
+    struct volume_info info = volume_info(session.volume);
     int status = !info.recovered ? 0 : info.read_only ? FSCK_UNCORRECTED : FSCK_CORRECTED;
 
     struct volume_damage damage = {.file = on_damaged_file};

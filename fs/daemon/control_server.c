@@ -357,7 +357,7 @@ int control_server_start(const struct control_served *served, struct control_ser
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .changed = PTHREAD_COND_INITIALIZER,
     };
-    volume_info(served->volume, &server->opened);
+    server->opened = volume_info(served->volume);
 
     bool opened = true;
     for (size_t i = 0; i < WATCH_COUNT; i++)

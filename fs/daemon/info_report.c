@@ -97,8 +97,7 @@ void report_volume(json_object *report, struct volume *volume, struct drive_heal
     if (result < 0 && result != -EOPNOTSUPP)
         json_add_text(report, "problem", error_text());
 
-    struct volume_info info;
-    volume_info(volume, &info);
+    struct volume_info info = volume_info(volume);
     if (info.trouble[0])
         json_add_text(report, "problem", info.trouble);
     report_identity(report, &info.drive);

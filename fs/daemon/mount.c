@@ -110,8 +110,7 @@ static int serve_stint(struct mounting *mounting, struct volume *volume, struct 
 {
     if (daemon_stop_asked())
         return fail(-EINTR, "interrupted; nothing was mounted");
-    struct volume_info info;
-    volume_info(volume, &info);
+    struct volume_info info = volume_info(volume);
     unsigned flags = mounting->options->flags | (info.read_only ? MOUNT_READ_ONLY : 0);
     stint->adapter = adapter_new(view_of_volume(volume), volume, &mounting->options->owner);
     int result = mounting_attach(mounting, flags, stint->adapter);

@@ -44,8 +44,7 @@ static void tell_of_salvage(const char *device, const char *folder, const struct
 
 int mount_end_salvage(const struct session *session, struct salvage_site *site)
 {
-    struct volume_info info;
-    volume_info(session->volume, &info);
+    struct volume_info info = volume_info(session->volume);
     if (!salvage_is_needed(session->volume))
         return 0;
     if (info.encrypted && !site->place)
@@ -68,8 +67,7 @@ static void tell_unfinished(void *device, const char *path)
 
 void mount_end_tell(const struct session *session)
 {
-    struct volume_info info;
-    volume_info(session->volume, &info);
+    struct volume_info info = volume_info(session->volume);
     if (info.read_only)
         return;
     volume_each_path(session->volume, VOLUME_UNFINISHED, tell_unfinished, (void *)session->device);

@@ -29,8 +29,7 @@ int session_check_reason(const char *subject, const char *incomplete)
 /* Gives notice once. */
 static int check_complete(struct session *session)
 {
-    struct volume_info info;
-    volume_info(session->volume, &info);
+    struct volume_info info = volume_info(session->volume);
     if (*info.incomplete && session->told_incomplete)
         return SESSION_INCOMPLETE;
     session->told_incomplete = *info.incomplete;

@@ -6,41 +6,42 @@
 #include "fs/volume/state.h"
 #include "fs/volume/write/space.h"
 
-void volume_info(struct volume *volume, struct volume_info *info)
+struct volume_info volume_info(struct volume *volume)
 {
     LOCK_SCOPE(&volume->lock);
     const struct label *label = &volume->label;
     const struct tree *tree = &volume->ledger.tree;
-    *info = (struct volume_info){.drive = volume->drive_info,
-                                 .format_version = FORMAT_VERSION,
-                                 .block_size = label->block_size,
-                                 .compress = volume->compress,
-                                 .encrypted = label->encrypted,
-                                 .created = label->created,
-                                 .written = volume->heading.written,
-                                 .generation = volume->newest.generation,
-                                 .index_checksum = volume->newest.checksum,
-                                 .reach = volume->reach,
-                                 .newest = !volume->options.generation,
-                                 .changed = volume->changes.unindexed || volume->indexing,
-                                 .recovered = volume->recovered,
-                                 .read_only = volume->read_only,
-                                 .shrunk = volume->findings.shrunk,
-                                 .damaged = volume->findings.damaged,
-                                 .checked = volume->findings.checked,
-                                 .files = tree->files,
-                                 .folders = tree->folders,
-                                 .bytes = tree_bytes(tree)};
-    uuid_unparse_lower(label->uuid, info->uuid);
+    struct volume_info info = {.drive = volume->drive_info,
+                               .format_version = FORMAT_VERSION,
+                               .block_size = label->block_size,
+                               .compress = volume->compress,
+                               .encrypted = label->encrypted,
+                               .created = label->created,
+                               .written = volume->heading.written,
+                               .generation = volume->newest.generation,
+                               .index_checksum = volume->newest.checksum,
+                               .reach = volume->reach,
+                               .newest = !volume->options.generation,
+                               .changed = volume->changes.unindexed || volume->indexing,
+                               .recovered = volume->recovered,
+                               .read_only = volume->read_only,
+                               .shrunk = volume->findings.shrunk,
+                               .damaged = volume->findings.damaged,
+                               .checked = volume->findings.checked,
+                               .files = tree->files,
+                               .folders = tree->folders,
+                               .bytes = tree_bytes(tree)};
+    uuid_unparse_lower(label->uuid, info.uuid);
     if (!uuid_is_null(volume->replaced_uuid))
-        uuid_unparse_lower(volume->replaced_uuid, info->replaced_uuid);
-    snprintf(info->label, sizeof info->label, "%s", label->text);
-    snprintf(info->barcode, sizeof info->barcode, "%s",
+        uuid_unparse_lower(volume->replaced_uuid, info.replaced_uuid);
+    snprintf(info.label, sizeof info.label, "%s", label->text);
+    snprintf(info.barcode, sizeof info.barcode, "%s",
              *label->barcode ? label->barcode : volume->mam.barcode);
-    snprintf(info->serial, sizeof info->serial, "%s", volume->mam.serial);
-    snprintf(info->trouble, sizeof info->trouble, "%s", volume->trouble);
-    snprintf(info->incomplete, sizeof info->incomplete, "%s", volume->ledger.incomplete);
-    space_describe(volume->space, info);
+    snprintf(info.serial, sizeof info.serial, "%s", volume->mam.serial);
+    snprintf(info.trouble, sizeof info.trouble, "%s", volume->trouble);
+    snprintf(info.incomplete, sizeof info.incomplete, "%s", volume->ledger.incomplete);
+    space_describe(volume->space, &info);
+    return info;
 }
 
 struct ids volume_damaged_nodes(struct volume *volume)

@@ -96,8 +96,7 @@ static int read_data(struct view *self, const struct view_file *file, uint64_t o
 static void count_space(struct view *self, struct statvfs *st)
 {
     enum { TYPICAL_PATH_LENGTH = 64 };
-    struct volume_info info;
-    volume_info(volume_of(self), &info);
+    struct volume_info info = volume_info(volume_of(self));
     /* All zeros is how a filesystem says that it does not know. */
     if (info.capacity == TAPE_UNKNOWN || info.free == TAPE_UNKNOWN)
         return;

@@ -179,7 +179,7 @@ struct volume_info {
 };
 
 /* Never waits for the tape. */
-void volume_info(struct volume *volume, struct volume_info *info);
+struct volume_info volume_info(struct volume *volume);
 
 /* The files that have been found damaged since the open, sorted. The caller frees them. */
 struct ids volume_damaged_nodes(struct volume *volume);

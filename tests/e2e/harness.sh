@@ -71,19 +71,42 @@ END
     assert_contains "$stdout" "FAIL inner: undefined (sanitizer report)"
 }
 
+# lint_line FOLDER LINE: lints a header in that folder which has just that line.
+lint_line() {
+    mkdir -p tests fs mam tape "$1"
+    cp "$ROOT/tests/lint" tests/
+    echo "$2" >"$1/file.h"
+    tests/lint "$1/file.h"
+}
+
 test_an_include_against_the_layers_fails_lint() {
     local pair
-    mkdir -p tests tape mam fs/{volume,new}
-    cp "$ROOT/tests/lint" tests/
-    echo '#include "tape/drive.h"' >mam/file.h
-    run tests/lint mam/file.h
-    assert_contains "$stdout" "includes: clean"
+    for pair in 'mam:"tape/drive/drive.h"' 'fs/volume/load:"fs/volume/write/commit.h"' \
+        'fs/transfer/put:"fs/volume/files.h"' 'fs/fuse:<fuse_lowlevel.h>'; do
+        run lint_line "${pair%:*}" "#include ${pair#*:}"
+        assert_contains "$stdout" "includes: clean"
+    done
     for pair in 'tape:"mam/mam.h"' 'mam:<fs/volume/volume.h>' 'fs/volume:"tape/emu/emu.h"' \
-        'fs/volume:<fuse.h>' 'tape:"../mam/mam.h"' 'fs/new:"tape/drive.h"'; do
-        echo "#include ${pair#*:}" >"${pair%:*}/file.h"
-        assert_status 1 tests/lint "${pair%:*}/file.h"
+        'fs/volume:<fuse.h>' 'tape:"../mam/mam.h"' 'fs/new:"tape/drive/drive.h"' \
+        'tape/scsi:"tape/drive/drive.h"' 'tape/drive:"tape/emu/emu.h"' 'mam:"tape/drive/core.h"' \
+        'fs/tree:"tape/drive/drive.h"' 'fs/tree:"fs/volume/volume.h"' 'fs/view:"fs/tree/node.h"' \
+        'fs/daemon:"fs/cli/cli.h"' 'fs/fuse:"fs/catalog/catalog.h"' 'fs/fuse:"fs/volume/state.h"' \
+        'fs/volume/write:"fs/volume/load/load.h"' 'fs/cli/commands:"fs/transfer/put/store.h"' \
+        'fs/cli/commands:"tape/emu/emu.h"' 'fs/tree:"fs/tree/../volume/state.h"'; do
+        assert_status 1 lint_line "${pair%:*}" "#include ${pair#*:}"
         assert_contains "$stdout" "includes: FAILED"
     done
+}
+
+test_a_lock_in_the_tree_or_a_crowded_folder_fails_lint() {
+    assert_status 1 lint_line fs/tree 'extern pthread_mutex_t lock;'
+    assert_contains "$stdout" "fs/tree may not have a drive, a lock or a thread"
+    touch mam/{1..20}.c
+    run lint_line mam 'extern int number;'
+    assert_contains "$stdout" "folders: clean"
+    touch mam/21.c
+    assert_status 1 lint_line mam 'extern int number;'
+    assert_contains "$stdout" "mam has 21 .c files"
 }
 
 run_tests "$@"

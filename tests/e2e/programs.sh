@@ -81,7 +81,7 @@ test_git_clones_commits_and_checks_a_repository() {
     export GIT_CONFIG_GLOBAL=/dev/null GIT_{AUTHOR,COMMITTER}_{NAME,EMAIL}=test
     git -C source/code init -q && git -C source/code add . && git -C source/code commit -qm first
     git clone -q "file://$SCRATCH/source/code" mnt/clone
-    echo more >>mnt/clone/drive.h
+    echo more >>mnt/clone/device.h
     git -C mnt/clone commit -qam second
     git -C mnt/clone gc -q
     cold_remount

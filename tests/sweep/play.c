@@ -35,8 +35,7 @@ static int mount(struct player *player)
     if (rc)
         return rc;
     player->volume = volume;
-    struct volume_info info;
-    volume_info(volume, &info);
+    struct volume_info info = volume_info(volume);
     return strcmp(info.uuid, player->cartridge->uuid) ? fail(-ESTALE, "another volume opened") : 0;
 }
 
@@ -152,8 +151,7 @@ static void give_up(struct player *player, const struct step *failed)
     snprintf(play->reason, sizeof play->reason, "%s", error_text());
     if (!player->volume)
         return;
-    struct volume_info info;
-    volume_info(player->volume, &info);
+    struct volume_info info = volume_info(player->volume);
     int rc = failed->kind == STEP_UNMOUNT ? -EIO : volume_finish(player->volume);
     play->finished_well =
         rc == 0 && !info.read_only && failed->kind != STEP_READ && failed->kind != STEP_MOUNT;

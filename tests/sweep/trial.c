@@ -46,7 +46,7 @@ static void format(const struct stage *stage, const char *image, struct volume_i
         volume_format(drive, &options, &(struct volume_options){0}, &volume) ||
         volume_finish(volume))
         errx(EXIT_FAILURE, "%s: %s", image, error_text());
-    volume_info(volume, info);
+    *info = volume_info(volume);
     volume_close(volume);
 }
 
@@ -129,10 +129,9 @@ static int check_settled(const struct cartridge *cartridge, const struct buf *ex
     struct saboteur watcher = {0};
     AUTO_VOLUME struct volume *volume = NULL;
     AUTO_BUF struct buf tree = {0};
-    struct volume_info info;
     if (cartridge_open(cartridge, &watcher, &volume) || judge_describe(volume, &tree))
         return BROKEN("after the recovery and an append: %s", error_text());
-    volume_info(volume, &info);
+    struct volume_info info = volume_info(volume);
     if (strcmp(buf_text(&tree), buf_text(expected)) != 0) {
         if (verbose)
             printf("the next mount has:\n%s", buf_text(&tree));
@@ -171,8 +170,7 @@ static int check_recovery(const struct cartridge *cartridge, const struct eviden
     if (rc)
         return rc;
 
-    struct volume_info info;
-    volume_info(volume, &info);
+    struct volume_info info = volume_info(volume);
     if (!has_end && !ends_with_index(&before) && !(info.read_only && *info.trouble))
         return BROKEN("a tape that cannot be appended to is not read-only with a reason");
     if (has_end && (add_file(volume) || judge_describe(volume, &tree) || volume_finish(volume)))

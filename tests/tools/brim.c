@@ -84,8 +84,7 @@ int main(int argc, char **argv)
     volume_close(volume);
 
     mount(argv[1]);
-    struct volume_info info;
-    volume_info(volume, &info);
+    struct volume_info info = volume_info(volume);
     if (info.recovered)
         errx(EXIT_FAILURE, "the last index did not fit");
     for (size_t n = 0; n < count; n++)

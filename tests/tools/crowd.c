@@ -124,11 +124,10 @@ static int ask_health(struct drive *drive, void *health)
 
 static void look_around(struct member *member)
 {
-    struct volume_info info;
     struct generation *generations;
     struct view_extent extent;
     MUST(volume_walk(volume, FORMAT_ROOT, visit, NULL));
-    volume_info(volume, &info);
+    volume_info(volume);
     volume_dead_bytes(volume);
     volume_generations(volume, &generations);
     free(generations);

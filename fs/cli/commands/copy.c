@@ -107,7 +107,7 @@ static int copy_live_files(struct copy *copy)
     if (result == 0)
         result = archive_plan(&plan, copy->target.volume, &options);
     copy->damage.files = plan.failures;
-    volume_info(copy->source.volume, &copy->original); /* reading may have raised a doubt */
+    copy->original = volume_info(copy->source.volume); /* reading may have raised a doubt */
     AUTO_FREE char *doubt = xasprintf(VOLUME_COPY_OF_INCOMPLETE "%s", copy->original.incomplete);
     if (result == 0)
         volume_set_incomplete(copy->target.volume, *copy->original.incomplete ? doubt : "");
@@ -153,7 +153,7 @@ static int fail_halfway(const struct copy *copy)
 /* Writes the copy from the open source. Returns an exit status. */
 static int write_copy(struct copy *copy)
 {
-    volume_info(copy->source.volume, &copy->original);
+    copy->original = volume_info(copy->source.volume);
     int status = cli_value(copy->args, "emulate") ? make_image(copy) : EXIT_SUCCESS;
     if (status != EXIT_SUCCESS)
         return status;

@@ -31,8 +31,7 @@ static int list_tape(const struct cli_args *args, const char *why)
         notice("%s", excuse);
     /* The drive is let go first: the output may sit in a pager for hours. */
     int result = session_finish(&session);
-    struct volume_info info;
-    volume_info(session.volume, &info);
+    struct volume_info info = volume_info(session.volume);
     struct listing listing = {.view = view_of_volume(session.volume),
                               .source = "tape",
                               .cartridge = catalog_cartridge_from_info(&info)};

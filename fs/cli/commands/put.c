@@ -87,8 +87,7 @@ static int archive(const struct put *put, struct session *session, bool overwrit
 
 static int compare_with_sources(const struct put *put, struct volume *volume)
 {
-    struct volume_info info;
-    volume_info(volume, &info);
+    struct volume_info info = volume_info(volume);
     if (strcmp(info.uuid, put->uuid) != 0)
         return fail(-EMEDIUMTYPE, "this is no longer the cartridge that was written");
     if (info.recovered)
@@ -155,8 +154,7 @@ static int put_files(const struct cli_args *args, const struct path_list *list, 
     struct session session;
     if (cartridge_open_for_writing(&session, put.device, options) < 0)
         return error_report(put.device);
-    struct volume_info info;
-    volume_info(session.volume, &info);
+    struct volume_info info = volume_info(session.volume);
     memcpy(put.uuid, info.uuid, sizeof put.uuid);
 
     int result = choose_all(&plan, args, list);

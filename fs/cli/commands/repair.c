@@ -13,10 +13,9 @@ static int repair_run(const struct cli_args *args)
                                             .buffer_mam = cli_flag(args, "buffer-mam"),
                                             .volume = {.repair = true}};
     struct session session;
-    struct volume_info info;
     if (cartridge_open(&session, device, options) < 0)
         return error_report(device);
-    volume_info(session.volume, &info);
+    struct volume_info info = volume_info(session.volume);
     progress_stage("Waiting for the drive");
     int result = session_close(&session);
     progress_end();

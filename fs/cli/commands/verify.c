@@ -70,8 +70,7 @@ static int verify_tape(struct session *session, const struct volume_progress *pr
     if (verdict->damage.files + verdict->damage.other == 0)
         keeper_verified(session->keeper);
     volume_each_path(session->volume, VOLUME_CUT_SHORT, report_cut_short, verdict);
-    struct volume_info info;
-    volume_info(session->volume, &info);
+    struct volume_info info = volume_info(session->volume);
     memcpy(verdict->incomplete, info.incomplete, sizeof verdict->incomplete);
     return 0;
 }

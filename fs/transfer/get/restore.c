@@ -25,7 +25,7 @@ struct restore {
     struct spans spans;
     size_t prepared; /* how many items */
     int stop;
-    char *stop_reason;
+    struct error_kept stop_reason;
     uint64_t imperfect; /* files restored without some attribute */
 
     /* The one file that is open. Others that are under way are opened again in their turn. */
@@ -60,7 +60,7 @@ static void stop(struct restore *restore, int result)
 {
     if (!restore->stop) {
         restore->stop = result;
-        restore->stop_reason = xstrdup(error_text());
+        restore->stop_reason = error_keep();
     }
 }
 
@@ -323,7 +323,7 @@ int restore_plan(struct plan *plan, const struct restore_options *options)
     spans_free(&restore.spans);
     target_close(&restore.target);
 
-    AUTO_FREE char *reason = restore.stop_reason;
+    const char *reason = restore.stop_reason.text;
     if (is_target_closed(restore.stop))
         return fail(restore.stop, "cannot restore to %s: %s; " WAY_OUT, options->to, reason);
     return restore.stop ? fail(restore.stop, "%s; " WAY_OUT, reason) : 0;

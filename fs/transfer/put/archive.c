@@ -54,8 +54,7 @@ static void estimate(struct archive *archive, const char *to)
         }
     }
 
-    struct volume_info info;
-    volume_info(store->volume, &info);
+    struct volume_info info = volume_info(store->volume);
     store->compress = info.compress;
     store->replaced = (struct replaced){.volume = store->volume, .generation = info.generation};
     archive->most = info.free + (info.free == TAPE_UNKNOWN || info.files == 0 ? 0 : info.used);
@@ -119,8 +118,7 @@ static void archive_items(struct archive *archive, struct item **order)
 
 static int explain_stop(const struct store *store)
 {
-    struct volume_info info;
-    volume_info(store->volume, &info);
+    struct volume_info info = volume_info(store->volume);
     if (store->stop == -ECANCELED)
         return fail(store->stop, "interrupted");
     if (store->stop == VIEW_GONE)

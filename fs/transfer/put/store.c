@@ -100,9 +100,7 @@ static int store_link(struct store *store, struct item *item, const struct item 
 
 static bool has_room(const struct store *store, uint64_t cost)
 {
-    struct volume_info info;
-    volume_info(store->volume, &info);
-    return cost <= info.free;
+    return cost <= volume_info(store->volume).free;
 }
 
 /* Fails with -ENOSPC unless the file's data fits. */

@@ -190,8 +190,7 @@ static void name_damaged_files(struct pass *pass)
 int verify_pass(struct volume *volume, const struct volume_progress *progress,
                 const struct verify_tap *tap, struct volume_damage *damage)
 {
-    struct volume_info info;
-    volume_info(volume, &info);
+    struct volume_info info = volume_info(volume);
     struct pass pass = {.volume = volume,
                         .progress = progress,
                         .tap = tap,

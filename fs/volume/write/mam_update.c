@@ -85,8 +85,7 @@ void mam_update_list(struct volume *volume, struct mam_listing *listing)
 bool mam_update_with(struct volume *volume, const struct mam_listing *listing, bool in_use)
 {
     const struct heading *heading = &volume->heading;
-    struct volume_info info;
-    volume_info(volume, &info);
+    struct volume_info info = volume_info(volume);
     struct mam_anchor anchor = {.newest = volume->newest,
                                 .base = heading->base,
                                 .end_block = appender_status(volume->appender).at.start,

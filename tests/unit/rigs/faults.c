@@ -139,9 +139,7 @@ void rig_cut_power(void)
 
 struct volume_info rig_info(void)
 {
-    struct volume_info info;
-    volume_info(rig.volume, &info);
-    return info;
+    return volume_info(rig.volume);
 }
 
 static void with_emu(int (*job)(struct drive *drive, void *context), void *context)

@@ -16,9 +16,7 @@ static const char *const MODELS[] = {"lto8", "lto4", "dlt4000", "viper200"};
 
 static struct volume_info info_of(struct rig *rig)
 {
-    struct volume_info info;
-    volume_info(rig->volume, &info);
-    return info;
+    return volume_info(rig->volume);
 }
 
 Test(history, later_mounts_append, .timeout = 60)

@@ -179,8 +179,7 @@ Test(overlap, a_flipped_bit_in_a_notes_version_is_damage_and_not_a_newer_format)
     damage(rig, opening, 6, 1); /* '1' becomes '3' */
     rig->options.repair = true;
     OK(rig_try_open(rig));
-    struct volume_info info;
-    volume_info(rig->volume, &info);
+    struct volume_info info = volume_info(rig->volume);
     struct volume_damage found = {0};
     OK(volume_verify(rig->volume, NULL, &found));
     cr_expect_gt(found.files + found.other, 0, "verify finds nothing");
