@@ -27,7 +27,7 @@ struct control_server {
     struct volume_info opened; /* as it was at the start */
     struct pollfd watched[WATCH_COUNT];
     pthread_t acceptor;
-    struct drive_health health; /* only the drive's thread touches it */
+    struct drive_health health; /* only the drive thread touches it */
 
     pthread_mutex_t lock;
     pthread_cond_t changed;

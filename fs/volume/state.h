@@ -1,8 +1,9 @@
 /*
- * The inside of an open volume, shared by the files of this folder.
+ * The inside of an open volume, shared by this folder and those below it.
  *
- * One lock guards all of it, except the parts marked as the drive thread's, and is never held
- * while the drive works. Each header says which of its functions need it held.
+ * One lock guards all of it, the buffer, the space account and the cache included, except what is
+ * marked as constant or as the drive thread's. It is never held while the drive works. Each header
+ * says which of its functions need it held.
  */
 #pragma once
 

@@ -193,7 +193,7 @@ uint64_t volume_cost(uint64_t size, size_t path_length);
 /* Every generation, oldest first, in an array that the caller frees. Moves no tape. */
 size_t volume_generations(struct volume *volume, struct generation **out);
 
-/* Runs `job` on the drive's thread, between other work, and returns its result. No motion. */
+/* Runs `job` on the drive thread, between other work, and returns its result. No motion. */
 int volume_with_drive(struct volume *volume, int (*job)(struct drive *drive, void *context),
                       void *context) MUST_CHECK;
 

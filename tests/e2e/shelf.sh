@@ -29,6 +29,22 @@ test_the_shelf_shows_what_a_mount_shows() {
     assert_quiet unmount_tape shelf
 }
 
+test_the_same_operations_serve_a_host_folder() {
+    need_fuse
+    need setfattr
+    mkdir view
+    setfattr -n user.colour -v red src/photos/2026/a.jpg || skip "no xattrs in $SCRATCH"
+    "$BUILD/tools/mount_view" src view &
+    local server=$!
+    wait_until is_mounted view
+    assert_equal "$(describe view)" "$(describe src)"
+    assert cmp src/photos/2026/a.jpg view/photos/link
+    assert_equal "$(getfattr --only-values -n user.colour view/photos/2026/a.jpg)" red
+    assert_fails "Read-only file system" touch view/new
+    fusermount3 -u view
+    wait "$server"
+}
+
 test_reading_fails_and_names_the_cartridge() {
     mount_foreground --shelf shelf
     LC_ALL=C assert_fails "No medium found" cat "shelf/Photos 2026/photos/link"

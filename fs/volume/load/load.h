@@ -61,5 +61,5 @@ bool doubt_knows_of_use(const struct volume *volume);
  */
 int open_tree(struct volume *volume, struct volume *original) MUST_CHECK;
 
-/* If `rc` is 0, starts the drive's thread and sets *out. Otherwise frees the volume. */
+/* If `rc` is 0, starts the drive thread and sets *out. Otherwise frees the volume. */
 int open_conclude(struct volume *volume, int rc, struct volume **out) MUST_CHECK;

@@ -40,8 +40,7 @@ static void ask_ahead(struct volume *volume, const struct content *content, uint
         piece_expect(volume, &next->piece);
 }
 
-/* The stretch's bytes from `offset` on, if memory may be the only place that has them; else NULL.
- */
+/* The bytes from `offset` on, if memory may be the only place that has them; else NULL. */
 static const char *held_bytes(const struct volume *volume, const struct stretch *stretch,
                               uint64_t offset)
 {

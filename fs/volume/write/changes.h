@@ -17,8 +17,7 @@ void changes_pending(struct volume *volume);
 void changes_attributes(struct volume *volume, struct node *node);
 /* The user asked for that change, so a failure to write must name the node. */
 void changes_touch(struct node *node);
-/* As changes_attributes(), where the tape's names for it may all be gone, which the next member
- * must know. */
+/* As changes_attributes(), where the next member must know that its old names may all be gone. */
 void changes_names(struct volume *volume, struct node *node);
 /* It has gained its newest name; it has lost one. */
 void changes_link(struct volume *volume, struct node *node);

@@ -1,5 +1,4 @@
-/* One cartridge, its volume, and files whose bytes follow from their names. Failures end the test.
- */
+/* A cartridge, its volume, and files whose bytes follow from their names. Failures end the test. */
 #pragma once
 
 #include <criterion/criterion.h>
