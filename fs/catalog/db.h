@@ -4,7 +4,7 @@
 #include <sqlite3.h>
 #include <stdatomic.h>
 
-#include "fs/catalog/batch.h"
+#include "fs/catalog/entry_batch.h"
 
 struct catalog {
     sqlite3 *db;
@@ -74,11 +74,12 @@ int query_batches(struct catalog *catalog, const struct catalog_cartridge *cartr
 /* Fails with -EBADMSG. */
 int query_fail_damaged(void);
 
-/* From location.c. Makes the folder and its parents, for their owner alone. */
+/* From folder_location.c. Makes the folder and its parents, for their owner alone. */
 int location_create(const char *folder) MUST_CHECK;
 int location_remove_index_copies(const char *folder, const char *uuid) MUST_CHECK;
 
-/* From lost.c. Takes all that the entry lists for lost; an update strikes out what it finds. */
+/* From lost_files.c. Takes all that the entry lists for lost; an update strikes out what it finds.
+ */
 int lost_add_all(struct catalog *catalog, const struct catalog_cartridge *cartridge) MUST_CHECK;
 /* The cartridge has this file. *statement starts as NULL, and the caller finalizes it. */
 int lost_strike_out(struct catalog *catalog, sqlite3_stmt **statement, int64_t cartridge,
@@ -89,7 +90,7 @@ int lost_count(struct catalog *catalog, struct catalog_cartridge *cartridge) MUS
 int lost_each(struct catalog *catalog, const struct catalog_cartridge *cartridge,
               const char *folder, catalog_entry_fn *each, void *context) MUST_CHECK;
 
-/* From damage.c. Of each file, only the node, the size and the hash count. */
+/* From damaged_files.c. Of each file, only the node, the size and the hash count. */
 int damage_add(struct catalog *catalog, int64_t cartridge, const struct view_entry *files,
                size_t count) MUST_CHECK;
 int damage_clear(struct catalog *catalog, int64_t cartridge) MUST_CHECK;

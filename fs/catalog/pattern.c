@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "fs/catalog/letters.h"
+#include "fs/catalog/pattern_letters.h"
 #include "tape/base/memory.h"
 
 /* One member of a bracket expression: a class, or else a range. */

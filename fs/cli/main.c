@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #include "fs/cli/command_table.h"
-#include "fs/cli/util_linux.h"
+#include "fs/cli/util_linux_helpers.h"
 #include "tape/base/heap.h"
 #include "tape/base/text.h"
 

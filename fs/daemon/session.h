@@ -3,7 +3,7 @@
 
 #include <errno.h>
 
-#include "fs/catalog/keeper.h"
+#include "fs/catalog/entry_keeper.h"
 
 struct session {
     struct volume *volume;

@@ -1,7 +1,7 @@
 /* The label: who a volume is. Record 0 holds it, and every index repeats it. */
 #pragma once
 
-#include "fs/format/line.h"
+#include "fs/format/text_line.h"
 #include "mam/mam.h"
 
 enum { FEATURE_OPTIONAL, FEATURE_TO_WRITE, FEATURE_TO_READ, FEATURE_SETS };

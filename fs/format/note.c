@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "fs/format/line.h"
+#include "fs/format/text_line.h"
 #include "tape/base/checksum.h"
 
 enum { SUM_DIGITS = 16, HEAD_DIGITS = 7 };

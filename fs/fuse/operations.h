@@ -5,7 +5,7 @@
 
 #include "fs/fuse/adapter.h"
 #include "fs/fuse/lowlevel.h"
-#include "fs/fuse/writers.h"
+#include "fs/fuse/open_writers.h"
 
 /* Every change to a volume comes through the kernel, so what it has cached stays true. */
 #define CACHE_SECONDS 1e8

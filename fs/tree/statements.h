@@ -44,6 +44,6 @@ struct replay {
 /*
  * Applies whole lines, and may be called again with those that follow. Fails with -EBADMSG; the
  * ledger is then safe to use, with the earlier lines applied. Folders may be left in cycles, which
- * only settle.h finds.
+ * only settle_after_replay.h finds.
  */
 int replay_lines(struct replay *replay, const char *text, size_t size) MUST_CHECK;

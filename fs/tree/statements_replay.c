@@ -4,7 +4,7 @@
 #include <string.h>
 #include <sys/sysmacros.h>
 
-#include "fs/format/line.h"
+#include "fs/format/text_line.h"
 
 /* Each statement's function returns false if the statement is malformed or makes no sense. */
 

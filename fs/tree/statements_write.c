@@ -2,7 +2,7 @@
 
 #include <sys/sysmacros.h>
 
-#include "fs/format/line.h"
+#include "fs/format/text_line.h"
 
 static void end_line(struct buf *out)
 {

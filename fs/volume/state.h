@@ -10,7 +10,7 @@
 #include <errno.h>
 #include <sys/queue.h>
 
-#include "fs/format/heading.h"
+#include "fs/format/index_heading.h"
 #include "fs/tree/ledger.h"
 #include "fs/volume/files.h"
 #include "tape/drive/health.h"

@@ -1,7 +1,7 @@
 /* An open volume as a view. */
 #include "fs/volume/files.h"
 #include "tape/base/memory.h"
-#include "tape/drive/manual.h"
+#include "tape/drive/manual_control.h"
 
 struct volume_view {
     struct view view;

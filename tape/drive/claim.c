@@ -4,7 +4,7 @@
 #include "tape/base/memory.h"
 #include "tape/drive/core.h"
 #include "tape/drive/key.h"
-#include "tape/drive/manual.h"
+#include "tape/drive/manual_control.h"
 
 enum { ATTRIBUTE_MEDIUM_TYPE = 0x0408, MEDIUM_TYPE_WORM = 0x80, DEVICE_ATTRIBUTES_SIZE = 4096 };
 

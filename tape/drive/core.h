@@ -166,7 +166,7 @@ int read_skip(struct drive *drive) MUST_CHECK;
 /* Disarms writing and flushes, ahead of any motion. A write error is kept for drive_flush(). */
 int write_finish(struct drive *drive) MUST_CHECK;
 
-/* attributes.c and viper.c */
+/* attributes.c and viper_mam.c */
 
 int viper_read_attributes(struct drive *drive, struct buf *list) MUST_CHECK;
 int viper_write_attributes(struct drive *drive, const void *list, size_t size) MUST_CHECK;

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "tape/drive/core.h"
-#include "tape/drive/manual.h"
+#include "tape/drive/manual_control.h"
 
 enum { MODE_SIZE = 252, PAGE_MASK = 0x7f, SUBPAGE = 0x40 };
 

@@ -2,7 +2,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "fs/format/heading.h"
+#include "fs/format/index_heading.h"
 #include "fs/format/note.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/support/forge.h"

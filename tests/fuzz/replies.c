@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "tape/drive/health.h"
-#include "tape/drive/manual.h"
+#include "tape/drive/manual_control.h"
 #include "tape/emu/emu.h"
 #include "tape/scsi/reply.h"
 #include "tape/scsi/sense.h"

@@ -1,7 +1,7 @@
 /* Indexes and notes: alone, and on a tape that is then mounted. */
 #include <string.h>
 
-#include "fs/tree/settle.h"
+#include "fs/tree/settle_after_replay.h"
 #include "fs/tree/statements.h"
 #include "tape/base/checksum.h"
 #include "tests/fuzz/fuzz.h"

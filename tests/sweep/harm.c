@@ -7,7 +7,7 @@
 #include "tape/base/bytes.h"
 #include "tape/base/memory.h"
 #include "tape/device.h"
-#include "tape/drive/manual.h"
+#include "tape/drive/manual_control.h"
 #include "tape/emu/emu.h"
 #include "tape/emu/fault.h"
 #include "tape/emu/image.h"

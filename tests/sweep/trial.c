@@ -11,7 +11,7 @@
 #include "tape/base/bytes.h"
 #include "tape/base/memory.h"
 #include "tape/device.h"
-#include "tape/drive/manual.h"
+#include "tape/drive/manual_control.h"
 #include "tape/emu/emu.h"
 #include "tests/support/random.h"
 #include "tests/support/scratch.h"

@@ -5,7 +5,7 @@
 #include "fs/cli/cartridge_open.h"
 #include "fs/cli/cli.h"
 #include "fs/cli/progress.h"
-#include "fs/transfer/choose.h"
+#include "fs/transfer/choose_paths.h"
 #include "fs/transfer/put/put.h"
 #include "tape/base/memory.h"
 

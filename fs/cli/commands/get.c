@@ -4,7 +4,7 @@
 #include "fs/cli/cartridge_open.h"
 #include "fs/cli/cli.h"
 #include "fs/cli/progress.h"
-#include "fs/transfer/choose.h"
+#include "fs/transfer/choose_paths.h"
 #include "fs/transfer/get/get.h"
 #include "fs/transfer/path_list.h"
 #include "tape/base/text.h"

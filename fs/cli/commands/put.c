@@ -7,7 +7,7 @@
 #include "fs/cli/cli.h"
 #include "fs/cli/output.h"
 #include "fs/cli/progress.h"
-#include "fs/transfer/choose.h"
+#include "fs/transfer/choose_paths.h"
 #include "fs/transfer/path_list.h"
 #include "fs/transfer/put/put.h"
 #include "tape/base/memory.h"

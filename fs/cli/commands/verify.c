@@ -8,7 +8,7 @@
 #include "fs/cli/output.h"
 #include "fs/cli/progress.h"
 #include "fs/daemon/control_server.h"
-#include "fs/transfer/choose.h"
+#include "fs/transfer/choose_paths.h"
 #include "fs/transfer/get/get.h"
 #include "tape/base/memory.h"
 

@@ -4,7 +4,7 @@
 #include <errno.h>
 #include <fcntl.h>
 
-#include "fs/transfer/spans.h"
+#include "fs/transfer/spans_in_tape_order.h"
 
 static int count_bytes(void *damage, const void *data, size_t size)
 {

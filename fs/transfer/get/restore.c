@@ -8,7 +8,7 @@
 #include "fs/transfer/compare.h"
 #include "fs/transfer/get/attributes.h"
 #include "fs/transfer/get/target.h"
-#include "fs/transfer/spans.h"
+#include "fs/transfer/spans_in_tape_order.h"
 #include "tape/base/io.h"
 #include "tape/base/memory.h"
 

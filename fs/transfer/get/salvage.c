@@ -1,7 +1,7 @@
 /* Saves to the host what a volume still holds of the files that a failed write kept from tape. */
 #include <fcntl.h>
 
-#include "fs/transfer/choose.h"
+#include "fs/transfer/choose_paths.h"
 #include "fs/transfer/get/get.h"
 #include "tape/base/memory.h"
 

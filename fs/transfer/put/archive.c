@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "fs/transfer/put/store.h"
-#include "fs/transfer/spans.h"
+#include "fs/transfer/spans_in_tape_order.h"
 #include "tape/base/memory.h"
 #include "tape/base/text.h"
 

@@ -2,7 +2,7 @@
 #include "fs/transfer/compare.h"
 #include "fs/transfer/put/hard_links.h"
 #include "fs/transfer/put/put.h"
-#include "fs/transfer/spans.h"
+#include "fs/transfer/spans_in_tape_order.h"
 
 struct read_back {
     struct plan *plan;

@@ -3,7 +3,7 @@
 
 #include "fs/transfer/plan.h"
 #include "fs/transfer/put/hard_links.h"
-#include "fs/transfer/put/replaced.h"
+#include "fs/transfer/put/replaced_notices.h"
 
 struct store {
     struct view *source;

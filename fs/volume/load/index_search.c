@@ -4,7 +4,7 @@
 #include <inttypes.h>
 
 #include "fs/format/member_scan.h"
-#include "fs/tree/settle.h"
+#include "fs/tree/settle_after_replay.h"
 #include "fs/volume/index.h"
 #include "fs/volume/index_copies.h"
 #include "fs/volume/write/space.h"

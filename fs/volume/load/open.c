@@ -5,7 +5,7 @@
 #include <uuid/uuid.h>
 
 #include "fs/format/tape_identify.h"
-#include "fs/tree/settle.h"
+#include "fs/tree/settle_after_replay.h"
 #include "fs/volume/drive_thread.h"
 #include "fs/volume/index_copies.h"
 #include "fs/volume/load/load.h"

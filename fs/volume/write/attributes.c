@@ -2,7 +2,7 @@
 #include <string.h>
 #include <sys/xattr.h>
 
-#include "fs/format/line.h"
+#include "fs/format/text_line.h"
 #include "fs/volume/write/changes.h"
 #include "fs/volume/write/file_write.h"
 #include "tape/base/io.h"

@@ -3,7 +3,7 @@
 #include <errno.h>
 #include <string.h>
 
-#include "fs/format/line.h"
+#include "fs/format/text_line.h"
 #include "tape/base/memory.h"
 #include "tape/base/text.h"
 

@@ -7,7 +7,7 @@
 #include "fs/cli/output.h"
 #include "fs/daemon/control_client.h"
 #include "tape/base/memory.h"
-#include "tape/drive/manual.h"
+#include "tape/drive/manual_control.h"
 
 static const char *const state_names[] = {
     [DRIVE_READY] = "ready",       [DRIVE_EMPTY] = "empty",

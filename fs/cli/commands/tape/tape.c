@@ -4,12 +4,12 @@
 #include <errno.h>
 #include <string.h>
 
-#include "fs/catalog/witness.h"
+#include "fs/catalog/volume_witness.h"
 #include "fs/daemon/control_client.h"
 #include "mam/mam.h"
 #include "tape/base/bytes.h"
 #include "tape/base/text.h"
-#include "tape/drive/manual.h"
+#include "tape/drive/manual_control.h"
 #include "tape/scsi/scsi.h"
 
 struct request {

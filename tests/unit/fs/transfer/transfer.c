@@ -6,10 +6,10 @@
 #include <stdio.h>
 #include <sys/sendfile.h>
 
-#include "fs/transfer/choose.h"
+#include "fs/transfer/choose_paths.h"
 #include "fs/transfer/get/get.h"
 #include "fs/transfer/put/put.h"
-#include "fs/transfer/spans.h"
+#include "fs/transfer/spans_in_tape_order.h"
 #include "tape/base/io.h"
 #include "tape/base/memory.h"
 #include "tape/device.h"

@@ -2,7 +2,7 @@
 #include <criterion/criterion.h>
 #include <errno.h>
 
-#include "fs/tree/settle.h"
+#include "fs/tree/settle_after_replay.h"
 #include "fs/tree/statements.h"
 
 static struct ledger ledger;

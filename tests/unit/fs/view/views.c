@@ -1,8 +1,8 @@
 /* Every kind of view shows one tree alike, and a transfer takes any of them. */
 #include <fcntl.h>
 
-#include "fs/catalog/keeper.h"
-#include "fs/transfer/choose.h"
+#include "fs/catalog/entry_keeper.h"
+#include "fs/transfer/choose_paths.h"
 #include "fs/transfer/get/get.h"
 #include "fs/transfer/put/put.h"
 #include "tape/device.h"

@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "fs/tree/settle.h"
+#include "fs/tree/settle_after_replay.h"
 #include "fs/volume/load/load.h"
 #include "tape/base/checksum.h"
 #include "tests/support/files.h"

@@ -1,7 +1,7 @@
 /* Resets, foreign moves and write errors: earlier records stay, and no loss goes untold. */
 #include "tape/drive/core.h"
 #include "tape/drive/health.h"
-#include "tape/drive/manual.h"
+#include "tape/drive/manual_control.h"
 #include "tests/unit/rigs/drive.h"
 
 static struct rig rig;

@@ -1,4 +1,4 @@
-#include "fs/catalog/batch.h"
+#include "fs/catalog/entry_batch.h"
 
 #include <limits.h>
 #include <string.h>

@@ -1,4 +1,4 @@
-#include "fs/cli/util_linux.h"
+#include "fs/cli/util_linux_helpers.h"
 
 #include <getopt.h>
 #include <stdio.h>

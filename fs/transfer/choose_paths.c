@@ -1,4 +1,4 @@
-#include "fs/transfer/choose.h"
+#include "fs/transfer/choose_paths.h"
 
 #include <errno.h>
 #include <string.h>

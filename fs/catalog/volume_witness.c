@@ -1,4 +1,4 @@
-#include "fs/catalog/witness.h"
+#include "fs/catalog/volume_witness.h"
 
 #include <fcntl.h>
 #include <string.h>

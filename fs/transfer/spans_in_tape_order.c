@@ -1,4 +1,4 @@
-#include "fs/transfer/spans.h"
+#include "fs/transfer/spans_in_tape_order.h"
 
 #include <errno.h>
 

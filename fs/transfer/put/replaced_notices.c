@@ -1,4 +1,4 @@
-#include "fs/transfer/put/replaced.h"
+#include "fs/transfer/put/replaced_notices.h"
 
 #include <inttypes.h>
 

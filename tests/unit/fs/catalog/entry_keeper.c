@@ -1,5 +1,5 @@
 /* The catalog claims no file that a fault could still take, whenever its update happens to run. */
-#include "fs/catalog/keeper.h"
+#include "fs/catalog/entry_keeper.h"
 #include "tape/base/memory.h"
 #include "tests/support/scratch.h"
 #include "tests/unit/rigs/faults.h"

@@ -1,4 +1,4 @@
-#include "fs/fuse/writers.h"
+#include "fs/fuse/open_writers.h"
 
 #include <search.h>
 

@@ -1,7 +1,7 @@
 #include <criterion/criterion.h>
 #include <string.h>
 
-#include "fs/catalog/batch.h"
+#include "fs/catalog/entry_batch.h"
 #include "tests/support/random.h"
 
 static const uint8_t HASH[FORMAT_HASH_SIZE] = "0123456789abcde";

@@ -1,4 +1,4 @@
-#include "fs/tree/settle.h"
+#include "fs/tree/settle_after_replay.h"
 
 #include <errno.h>
 #include <inttypes.h>

@@ -1,4 +1,4 @@
-#include "fs/catalog/letters.h"
+#include "fs/catalog/pattern_letters.h"
 
 #include <locale.h>
 #include <string.h>

@@ -1,4 +1,4 @@
-#include "fs/format/line.h"
+#include "fs/format/text_line.h"
 
 #include <string.h>
 

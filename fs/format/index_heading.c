@@ -1,4 +1,4 @@
-#include "fs/format/heading.h"
+#include "fs/format/index_heading.h"
 
 #include <errno.h>
 

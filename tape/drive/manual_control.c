@@ -1,4 +1,4 @@
-#include "tape/drive/manual.h"
+#include "tape/drive/manual_control.h"
 
 #include "tape/drive/core.h"
 

@@ -1,4 +1,4 @@
-#include "fs/catalog/keeper.h"
+#include "fs/catalog/entry_keeper.h"
 
 #include <errno.h>
 #include <semaphore.h>
@@ -8,7 +8,7 @@
 #include <sys/resource.h>
 
 #include "fs/catalog/update.h"
-#include "fs/catalog/witness.h"
+#include "fs/catalog/volume_witness.h"
 #include "tape/base/memory.h"
 #include "tape/base/path.h"
 
