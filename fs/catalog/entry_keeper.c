@@ -44,9 +44,12 @@ struct walk {
     bool left_out;                   /* a file that is not on the medium yet */
 };
 
+/* A file with holes ends it early, since its checksum may have taken a pass over them. */
 static bool add_to_slice(void *slice, const struct view_entry *entry)
 {
-    return view_folder_add(slice, entry) && ((struct view_folder *)slice)->count < SLICE_ENTRIES;
+    bool sparse = S_ISREG(entry->st.st_mode) && entry->st.st_blocks < entry->st.st_size / S_BLKSIZE;
+    return view_folder_add(slice, entry) && ((struct view_folder *)slice)->count < SLICE_ENTRIES &&
+           !sparse;
 }
 
 /* Replaces the slice with the next. A folder that has vanished meanwhile is no failure. */
@@ -98,7 +101,7 @@ static int store_folder(struct walk *walk, uint64_t folder)
         result = read_slice(walk->keeper, folder, &slice);
         for (size_t i = 0; i < slice.count && result == 0; i++)
             result = store_entry(walk, &slice.items[i]);
-    } while (result == 0 && slice.count == SLICE_ENTRIES);
+    } while (result == 0 && slice.count > 0);
     ARRAY_SORT(&walk->pending, first, compare_subfolders_backwards);
     return result;
 }

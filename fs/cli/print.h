@@ -17,6 +17,7 @@ struct listing {
     const char *source;
     struct catalog_cartridge cartridge;
     bool in_use, stale;
+    const char *top; /* its name in the view, unless that is "." */
 };
 
 /* Prints what the command line asks of it, and returns the exit status. */

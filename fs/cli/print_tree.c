@@ -176,9 +176,11 @@ int print_tree(const struct cli_args *args, const struct listing *listing)
         .recursive = cli_flag(args, "recursive"),
         .terminal = isatty(STDOUT_FILENO),
     };
+    const char *name = listing->top ? listing->top : ".";
     struct view_entry top;
-    if (listing->view->lookup(listing->view, NULL, ".", VIEW_NO_FOLLOW, &top) < 0)
+    if (listing->view->lookup(listing->view, NULL, name, VIEW_NO_FOLLOW, &top) < 0)
         top = VIEW_TOP; /* listing it will say what is wrong */
+    top.name = name;
     if (print_path(&printer, top, args->operand_count > 1 ? args->operands[1] : "") < 0)
         printer.status = error_report(printer.subject);
     buf_free(&printer.path);

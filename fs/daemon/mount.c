@@ -10,7 +10,6 @@
 #include "fs/daemon/mount_table.h"
 #include "fs/fuse/channel.h"
 #include "fs/fuse/loop.h"
-#include "fs/fuse/lowlevel.h"
 #include "tape/base/memory.h"
 
 struct mounting {
@@ -43,7 +42,7 @@ static void mounting_detach(struct mounting *mounting)
 {
     const char *directory = mounting->channel.directory;
     struct mount_entry now;
-    bool ours = channel_connected(fuse_session_fd(mounting->session)) &&
+    bool ours = channel_connected(channel_fd(mounting->session)) &&
                 mount_table_find(directory, &now) == 0 && now.id == mounting->entry.id;
     if (ours)
         mount_table_drop_helper(directory);
@@ -122,7 +121,7 @@ static int serve_stint(struct mounting *mounting, struct volume *volume, struct 
                                     .device = mounting->channel.source,
                                     .directory = mounting->channel.directory,
                                     .mount_id = mounting->entry.id,
-                                    .fuse_fd = fuse_session_fd(mounting->session)};
+                                    .fuse_fd = channel_fd(mounting->session)};
     result = control_server_start(&served, &stint->control);
     if (result == 0) {
         channel_widen_read_ahead(served.mount_id);

@@ -116,6 +116,11 @@ void channel_widen_read_ahead(dev_t mount_id)
         notice("cannot set %s, so reading may be slower", path);
 }
 
+int channel_fd(struct fuse_session *session)
+{
+    return fuse_session_fd(session);
+}
+
 bool channel_connected(int fd)
 {
     struct pollfd watched = {.fd = fd};

@@ -26,7 +26,8 @@ int channel_open(const struct channel_options *options, struct adapter *adapter,
 /* Lets the kernel read ahead by a whole request, where the user may ask for that. */
 void channel_widen_read_ahead(dev_t mount_id);
 
-/* False once the kernel has let go: after an unmount, with no file left open. */
+/* Its descriptor. That is connected until there has been an unmount, and no file is left open. */
+int channel_fd(struct fuse_session *session);
 bool channel_connected(int fd);
 
 /*

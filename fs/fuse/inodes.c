@@ -11,7 +11,6 @@ struct inode {
     uint64_t holds;        /* by the kernel, and by the records below it */
     struct stat st;        /* as last seen */
     char *target;
-    char name[];
 };
 
 static struct inode *inode_of(const struct adapter *adapter, fuse_ino_t node)
@@ -19,7 +18,10 @@ static struct inode *inode_of(const struct adapter *adapter, fuse_ino_t node)
     return node == FUSE_ROOT_ID ? adapter->root : (void *)(uintptr_t)node; /* NOLINT(*-to-ptr) */
 }
 
-/* A name that has come to mean another file gets another record: a type can never change. */
+/*
+ * A name that has come to mean another file gets another record: a type can never change. A folder
+ * keeps its record under a new name, so that a shell which is in it follows.
+ */
 static int inode_compare(const void *left, const void *right)
 {
     const struct inode *a = left, *b = right;
@@ -27,22 +29,22 @@ static int inode_compare(const void *left, const void *right)
     order = order ? order : order_u64(a->node.number, b->node.number);
     order = order ? order : order_u64(a->st.st_ino, b->st.st_ino);
     order = order ? order : order_u64(a->st.st_mode & S_IFMT, b->st.st_mode & S_IFMT);
-    return order ? order : strcmp(a->name, b->name);
+    return order || S_ISDIR(a->st.st_mode) ? order : strcmp(a->node.name, b->node.name);
 }
 
 static struct inode *inode_new(const struct inode *parent, const struct view_entry *entry)
 {
-    size_t size = strlen(entry->name) + 1;
-    struct inode *inode = xmalloc(sizeof *inode + size);
+    struct inode *inode = xmalloc(sizeof *inode);
     *inode = (struct inode){.node = view_node_of(parent ? &parent->node : NULL, entry),
                             .st = entry->st,
                             .target = entry->target ? xstrdup(entry->target) : NULL};
-    inode->node.name = memcpy(inode->name, entry->name, size);
+    inode->node.name = xstrdup(entry->name);
     return inode;
 }
 
 static void inode_free(void *inode)
 {
+    free((char *)((struct inode *)inode)->node.name);
     free(((struct inode *)inode)->target);
     free(inode);
 }
@@ -64,11 +66,15 @@ fuse_ino_t inode_number(struct adapter *adapter, fuse_ino_t folder, const struct
         return entry->st.st_ino;
     struct inode *parent = inode_of(adapter, folder), *fresh = inode_new(parent, entry);
     struct inode *inode = *(struct inode **)xcheck(tsearch(fresh, &adapter->inodes, inode_compare));
-    if (inode == fresh)
+    if (inode == fresh) {
         parent->holds++;
-    else
+    } else {
+        struct inode stale = *inode;
+        *inode = *fresh;
+        inode->holds = stale.holds;
+        *fresh = stale;
         inode_free(fresh);
-    inode->st = entry->st;
+    }
     return (uintptr_t)inode;
 }
 

@@ -89,12 +89,14 @@ static int list_folder(struct view *self, const struct view_node *folder, uint64
 {
     (void)cookie;
     int at = host_folders_open(&host_of(self)->folders, folder);
-    if (at < 0)
-        return fail_in(folder, "open", at);
     /* Names alone are a transfer's, which has no use for a folder that it cannot enter. */
-    int fd = detail == VIEW_NAMES ? open_quietly(at, ".") : host_reopen_folder(at);
+    int fd = at < 0 ? -1 : detail == VIEW_NAMES ? open_quietly(at, ".") : host_reopen_folder(at);
+    int cause = at < 0 ? at : -errno;
+    /* Any other listing may sit in a pager for hours, and must not keep a mount busy. */
+    if (detail != VIEW_NAMES)
+        host_folders_close(&host_of(self)->folders);
     if (fd < 0)
-        return fail_in(folder, "open", -errno);
+        return fail_in(folder, "open", cause);
 
     DIR *dir = xcheck(fdopendir(fd));
     char target[PATH_MAX];

@@ -137,7 +137,7 @@ struct mam_listing;
 struct view *view_of_mam(const struct mam_listing *listing);
 /* Its tops are paths as for open(2), of any length. */
 struct view *view_of_host(void);
-/* A mounted cartridge. Its one top is `folder`. */
+/* A mounted cartridge, which it keeps busy. Its one top is `folder`. */
 int view_of_mount(const char *folder, struct view **out) MUST_CHECK;
 
 /* Takes a pointer to NULL. */

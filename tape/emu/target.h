@@ -168,7 +168,7 @@ bool emu_chip_writable(struct emu *emu);
 bool emu_chip_write(struct emu *emu, const void *contents, size_t size);
 void emu_chip_garble(struct emu *emu);
 
-/* cmd_*.c: one handler for each command. They return whether the status is GOOD. */
+/* commands/: one handler for each command. They return whether the status is GOOD. */
 
 typedef bool emu_handler(struct emu *emu);
 emu_handler emu_cmd_inquiry, emu_cmd_report_luns, emu_cmd_report_density, emu_cmd_block_limits;

@@ -198,6 +198,17 @@ test_a_mount_lists_by_folder_and_by_device() {
     assert_fails "give the mount point" mamfs ls mnt/photos
 }
 
+test_a_listing_that_waits_in_a_pager_does_not_keep_the_mount_busy() {
+    (cd src/photos/2026 && touch a-name-that-is-long-enough-to-fill-a-pipe-{1..4000})
+    write_tape lto8
+    mount_tape tape.img mnt
+    mamfs ls mnt photos/2026 | {
+        read -r _
+        unmount_tape mnt
+        assert_equal "$(wc -l)" 4000
+    }
+}
+
 test_odd_names_are_quoted_on_a_terminal_and_exact_elsewhere() {
     need script
     rm -r src/*

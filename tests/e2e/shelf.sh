@@ -82,4 +82,32 @@ test_a_damaged_catalog_is_not_mounted() {
     refute is_mounted shelf
 }
 
+test_a_shell_follows_a_cartridge_whose_name_changes() {
+    mount_tape --shelf shelf
+    (
+        cd "shelf/Photos 2026/photos"
+        new_tape "$SCRATCH/twin.img" lto8 --label "Photos 2026"
+        wait_until compgen -G "$SCRATCH/shelf/Photos 2026 (*/photos"
+        assert_matches "$(env pwd -P)" 'Photos 2026 \(.*\)/photos$'
+    )
+}
+
+test_a_symlink_that_the_kernel_holds_follows_the_catalog() {
+    mkdir first second
+    ln -s old first/link
+    ln -s newer second/link
+    touch second/more
+    new_tape one.img lto8 --label Links
+    cp one.img two.img
+    mamfs put one.img first/.
+    MAMFS_CATALOG=$SCRATCH/other mamfs put two.img second/.
+    mount_tape --shelf shelf
+    assert_equal "$(readlink shelf/Links/link)" old
+    cp two.img one.img
+    run mamfs repair one.img
+    wait_until test -e shelf/Links/more
+    until [ "$(stat -c %s shelf/Links/link)" = 5 ]; do sleep 0.02; done
+    assert_equal "$(readlink shelf/Links/link)" newer
+}
+
 run_tests "$@"

@@ -191,10 +191,9 @@ static int list_drive(const struct cli_args *args, struct drive *drive)
 
 static int list_mount(const struct cli_args *args, const struct control_mount *mount)
 {
-    AUTO_VIEW struct view *view = NULL;
-    if (view_of_mount(mount->directory, &view) < 0)
-        return error_report(args->operands[0]);
-    struct listing listing = {view, "mount", unknown_cartridge(), .in_use = true};
+    AUTO_VIEW struct view *view = view_of_host();
+    struct listing listing = {view, "mount", unknown_cartridge(), .in_use = true,
+                              .top = mount->directory};
     CATALOG_SET_TEXT(listing.cartridge.uuid, mount->uuid);
     AUTO_KNOWN struct known_cartridges known = {0};
     const struct catalog_cartridge *cartridge;

@@ -207,7 +207,7 @@ int volume_write(struct volume *volume, uint64_t node, const void *data, size_t 
     if (offset > FORMAT_NUMBER_MAX || size > FORMAT_NUMBER_MAX - offset)
         return fail(-EFBIG, "the file would be too large");
     LOCK_SCOPE(&volume->lock);
-    struct draft *draft;
+    struct draft *draft = NULL;
     int rc = await_room(volume, node, offset, size, &draft);
     if (rc == -ENOSPC || rc == -EIO)
         mark_cut_short(volume, node, offset, size);
