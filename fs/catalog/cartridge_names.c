@@ -1,7 +1,6 @@
 /* The names that tell cartridges apart, and the words by which users pick one. */
 #include <errno.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "fs/catalog/db.h"

@@ -26,9 +26,8 @@ static int list(struct view *self, const struct view_node *folder, uint64_t cook
 {
     (void)cookie, (void)detail;
     const struct cartridge_view *view = (struct cartridge_view *)self;
-    AUTO_BUF struct buf path = {0};
-    view_add_path(&path, folder);
-    return catalog_list(view->catalog, view->cartridge, path.data, relay_entry,
+    AUTO_FREE char *path = view_path(folder);
+    return catalog_list(view->catalog, view->cartridge, path, relay_entry,
                         &(struct relay){each, context, false});
 }
 

@@ -78,8 +78,7 @@ int query_fail_damaged(void);
 int location_create(const char *folder) MUST_CHECK;
 int location_remove_index_copies(const char *folder, const char *uuid) MUST_CHECK;
 
-/* From lost_files.c. Takes all that the entry lists for lost; an update strikes out what it finds.
- */
+/* From lost_files.c. Takes all that the entry lists for lost, until an update finds it. */
 int lost_add_all(struct catalog *catalog, const struct catalog_cartridge *cartridge) MUST_CHECK;
 /* The cartridge has this file. *statement starts as NULL, and the caller finalizes it. */
 int lost_strike_out(struct catalog *catalog, sqlite3_stmt **statement, int64_t cartridge,

@@ -115,9 +115,8 @@ static struct catalog_cartridge totals_of(const struct shelf *shelf)
 static const struct catalog_cartridge *locate(const struct shelf *shelf,
                                               const struct view_node *node, struct buf *path)
 {
-    AUTO_BUF struct buf whole = {0};
-    view_add_path(&whole, node);
-    const char *slash = strchr(whole.data, '/');
+    AUTO_FREE char *whole = view_path(node);
+    const char *slash = strchr(whole, '/');
     buf_add_text(path, slash ? slash + 1 : "");
     while (node->parent->parent)
         node = node->parent;

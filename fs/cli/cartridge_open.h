@@ -3,7 +3,6 @@
 
 #include "fs/daemon/control_client.h"
 #include "fs/daemon/session.h"
-#include "fs/volume/files.h"
 
 /* session_open(), with a bar for any scan. A mount point is refused, in words. */
 int cartridge_open(struct session *session, const char *device, struct session_options options)

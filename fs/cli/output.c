@@ -81,27 +81,26 @@ void output_name(const char *name)
     fputs(terminal ? buf_text(&quoted) : name, stdout);
 }
 
-void output_json(json_object *value)
+static const char *json_text(json_object *value, int style)
 {
-    int style = JSON_C_TO_STRING_PRETTY | JSON_C_TO_STRING_SPACED | JSON_C_TO_STRING_NOSLASHESCAPE;
-    puts(xcheck((void *)json_object_to_json_string_ext(value, style)));
-    json_object_put(value);
+    style |= JSON_C_TO_STRING_SPACED | JSON_C_TO_STRING_NOSLASHESCAPE;
+    return xcheck((void *)json_object_to_json_string_ext(value, style));
 }
 
-static const char *json_line(json_object *value)
+void output_json(json_object *value)
 {
-    int style = JSON_C_TO_STRING_SPACED | JSON_C_TO_STRING_NOSLASHESCAPE;
-    return xcheck((void *)json_object_to_json_string_ext(value, style));
+    puts(json_text(value, JSON_C_TO_STRING_PRETTY));
+    json_object_put(value);
 }
 
 void output_json_item(json_object *item, uint64_t count)
 {
-    printf("%s\n  %s", count ? "," : "", json_line(item));
+    printf("%s\n  %s", count ? "," : "", json_text(item, JSON_C_TO_STRING_PLAIN));
     json_object_put(item);
 }
 
 void output_json_end(json_object *rest)
 {
-    printf("\n],%s\n", json_line(rest) + strlen("{"));
+    printf("\n],%s\n", json_text(rest, JSON_C_TO_STRING_PLAIN) + strlen("{"));
     json_object_put(rest);
 }

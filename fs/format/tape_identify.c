@@ -4,7 +4,6 @@
 #include <string.h>
 
 #include "fs/format/member_scan.h"
-#include "tape/base/memory.h"
 
 enum { LTFS_NAME_AT = 24, LONGEST_LABEL = 1024 * 1024 };
 

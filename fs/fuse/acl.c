@@ -5,8 +5,6 @@
 #include <linux/posix_acl.h>
 #include <linux/posix_acl_xattr.h>
 
-#include "tape/base/bytes.h"
-
 enum { CLASS_OTHER, CLASS_GROUP, CLASS_OWNER, CLASS_COUNT, CLASS_BITS = 3 };
 
 /* A view of an xattr's bytes. */

@@ -42,9 +42,8 @@ static void take_whole(struct plan *plan, struct item *item, struct backlog *bac
         return;
     }
     size_t first = backlog->count;
-    for (const char *name = NULL; buf_next_string(&names, &name);) {
+    for (const char *name = NULL; buf_next_string(&names, &name);)
         ARRAY_ADD(backlog, (struct found){item, xstrdup(name)});
-    }
     ARRAY_SORT(backlog, first, compare_backward);
 }
 
@@ -96,9 +95,8 @@ static void take_found(struct plan *plan, struct found found, struct backlog *ba
         take_whole(plan, item, backlog);
         return;
     }
-    AUTO_BUF struct buf path = {0};
     const char *base = item_base(found.folder)->name;
-    item_add_source_path(&path, found.folder);
+    AUTO_BUF struct buf path = item_source_path(found.folder);
     path_join(&path, found.name);
     complain(plan, path.data);
     /* One that was deleted just now is not coming back. */

@@ -149,8 +149,7 @@ void plan_free(struct plan *plan)
 
 void plan_fail(struct plan *plan, struct item *item)
 {
-    AUTO_BUF struct buf path = {0};
-    item_add_source_path(&path, item);
+    AUTO_BUF struct buf path = item_source_path(item);
     notice("%s: %s", path.size ? path.data : ".", error_text());
     if (item->state != ITEM_UNWANTED)
         item->state = ITEM_FAILED;
@@ -193,15 +192,15 @@ const struct item *item_base(const struct item *item)
     return item;
 }
 
-void item_add_source_path(struct buf *out, const struct item *item)
+struct buf item_source_path(const struct item *item)
 {
     const char *base = item_base(item)->name;
-    if (strcmp(base, ".") != 0) {
-        buf_add_text(out, base);
-        if (item->parent)
-            path_join(out, "");
-    }
-    view_add_path(out, &item->at);
+    AUTO_FREE char *below = view_path(&item->at);
+    struct buf path = {0};
+    buf_add_text(&path, strcmp(base, ".") == 0 ? "" : base);
+    if (item->parent)
+        path_join(&path, below);
+    return path;
 }
 
 int plan_fail_changed_since(void)

@@ -121,5 +121,5 @@ int item_order_by_inode(const void *left, const void *right);
 void item_set_free(void **set);
 
 const struct item *item_base(const struct item *item);
-/* Appends the path as the user would write it: with its base, unless that is ".". */
-void item_add_source_path(struct buf *out, const struct item *item);
+/* The path as the user would write it: with its base, unless that is ".". */
+struct buf item_source_path(const struct item *item);

@@ -79,9 +79,8 @@ static int look_at(int folder, struct view_entry *entry, char target[PATH_MAX])
 
 static int fail_in(const struct view_node *folder, const char *verb, int result)
 {
-    AUTO_BUF struct buf path = {0};
-    view_add_path(&path, folder);
-    return fail_code(result, "cannot %s /%s", verb, path.data);
+    AUTO_FREE char *path = view_path(folder);
+    return fail_code(result, "cannot %s /%s", verb, path);
 }
 
 static int list_folder(struct view *self, const struct view_node *folder, uint64_t cookie,

@@ -27,19 +27,19 @@ struct view_node view_node_of(const struct view_node *folder, const struct view_
                               ++last_serial, entry->st.st_mode, false};
 }
 
-void view_add_path(struct buf *out, const struct view_node *node)
+char *view_path(const struct view_node *node)
 {
     size_t size = 0;
     for (const struct view_node *step = node; step->parent; step = step->parent)
         size += strlen(step->name) + (step != node);
-    char *start = buf_room(out, size), *at = start + size;
-    buf_resize(out, out->size + size);
+    char *start = xcalloc(size + 1, 1), *at = start + size;
     for (; node->parent; node = node->parent) {
         size_t length = strlen(node->name);
         at = memcpy(at - length, node->name, length); /* NOLINT(*-not-null-terminated-result) */
         if (at > start)
             *--at = '/';
     }
+    return start;
 }
 
 const char *view_condition_text(enum view_condition condition)

@@ -151,8 +151,8 @@ void view_file_close(struct view_file *file);
 
 /* The node of an entry of `folder`. The folder and the entry's name must outlive it. */
 struct view_node view_node_of(const struct view_node *folder, const struct view_entry *entry);
-/* Appends the path below its top, which is empty for a top. */
-void view_add_path(struct buf *out, const struct view_node *node);
+/* The path below its top, which is empty for a top. The caller frees it. */
+char *view_path(const struct view_node *node);
 
 /* In words, as "cut short"; NULL for a file that is sound. */
 const char *view_condition_text(enum view_condition condition);

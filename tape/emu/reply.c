@@ -3,7 +3,6 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "tape/base/io.h"
 #include "tape/emu/target.h"
 
 enum { POINTER_VALID = 0x800000, POINTER_IN_CDB = 0x400000, POINTER_HAS_BIT = 0x080000 };

@@ -29,12 +29,11 @@ static int check_span(struct spans *spans, const struct span *span, struct view 
 static void name_damaged(const struct plan *plan, struct volume_damage *damage)
 {
     for (size_t i = 0; i < plan->count; i++) {
-        AUTO_BUF struct buf path = {0};
         if (plan->items[i]->first->state != ITEM_DAMAGED)
             continue;
-        view_add_path(&path, &plan->items[i]->at);
+        AUTO_FREE char *path = view_path(&plan->items[i]->at);
         damage->files++;
-        damage->file(damage->context, path.data);
+        damage->file(damage->context, path);
     }
 }
 
@@ -78,11 +77,10 @@ uint64_t check_cut_short(const struct plan *plan, void (*each)(void *context, co
 {
     uint64_t count = 0;
     for (size_t i = 0; i < plan->count; i++) {
-        AUTO_BUF struct buf path = {0};
         if (!is_cut_short(plan->source, plan->items[i]))
             continue;
-        view_add_path(&path, &plan->items[i]->at);
-        each(context, path.data);
+        AUTO_FREE char *path = view_path(&plan->items[i]->at);
+        each(context, path);
         count++;
     }
     return count;

@@ -88,17 +88,16 @@ static int save(struct view *source, const struct buf *paths, const char *to,
 
     for (size_t i = 0; i < plan.count; i++) {
         const struct item *item = plan.items[i];
-        AUTO_BUF struct buf path = {0};
         if (!item->whole)
             continue;
-        view_add_path(&path, &item->at);
+        AUTO_FREE char *path = view_path(&item->at);
         if (item_arrived(item)) {
             ++*saved;
         } else if (result == 0 && fallback) {
-            buf_add_string(fallback->gone, path.data);
-            sort_half(fallback, path.data);
+            buf_add_string(fallback->gone, path);
+            sort_half(fallback, path);
         } else if (result == 0) {
-            result = fail(-EIO, "%s cannot be written in %s", path.data, to);
+            result = fail(-EIO, "%s cannot be written in %s", path, to);
         }
     }
     return result;

@@ -217,10 +217,9 @@ int archive_remainder(const struct plan *plan, struct buf *paths, struct archive
         int result = add_base(paths, item_base(item)->name, directory);
         if (result < 0)
             return result;
-        view_add_path(paths, &item->at);
-        if (item->at.follow)
-            buf_add_char(paths, '/');
-        buf_add_char(paths, '\0');
+        AUTO_FREE char *path = view_path(&item->at);
+        buf_add_text(paths, path);
+        buf_add_string(paths, item->at.follow ? "/" : "");
         left->files++;
         left->bytes += item->bytes;
     }

@@ -179,8 +179,7 @@ static void settle_links(struct read_back *job)
         if (item->first->state == ITEM_VERIFIED) {
             item->state = ITEM_VERIFIED;
         } else if (item->first->state == ITEM_FAILED) {
-            AUTO_BUF struct buf path = {0};
-            item_add_source_path(&path, item->first);
+            AUTO_BUF struct buf path = item_source_path(item->first);
             reject(job, item, fail(-ENOLINK, "it is another name of %s", path.data));
         }
     }

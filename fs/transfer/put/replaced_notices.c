@@ -36,8 +36,7 @@ void replaced_note(struct replaced *replaced, const struct item *item, const str
     if (++*count > MOST_NAMED)
         return;
 
-    AUTO_BUF struct buf path = {0};
-    item_add_source_path(&path, item);
+    AUTO_BUF struct buf path = item_source_path(item);
     notice("%s: replaced a %s; the old one stays in generation %" PRIu64, path.data,
            known || !item_matches(item, old) ? "different file of that name"
                                              : "file of that name, which may have been the same",

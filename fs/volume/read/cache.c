@@ -2,7 +2,6 @@
 
 #include <string.h>
 
-#include "tape/base/bytes.h"
 #include "tape/base/heap.h"
 #include "tape/base/memory.h"
 

@@ -1,5 +1,4 @@
 /* LOG SENSE and LOG SELECT. */
-#include "tape/base/io.h"
 #include "tape/emu/target.h"
 
 enum { PAGE_HEADER = 4, PAGE_CODE_BITS = 0x3f };

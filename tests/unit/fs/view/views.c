@@ -92,7 +92,8 @@ static void describe(struct view *view, const struct view_node *folder, struct b
         CHECK(found.node == item->node && found.st.st_mode == item->st.st_mode &&
               found.st.st_size == item->st.st_size);
         struct view_node node = view_node_of(folder, item);
-        view_add_path(out, &node);
+        AUTO_FREE char *path = view_path(&node);
+        buf_add_text(out, path);
         if (S_ISREG(node.mode))
             buf_printf(out, ":%d ", (int)item->st.st_size);
         else
