@@ -55,7 +55,9 @@ void readdir_open(fuse_req_t request, fuse_ino_t folder, struct fuse_file_info *
         struct view_node node = inode_node(adapter, folder);
         LIST_INSERT_HEAD(&adapter->open_folders, open, next);
         file->fh = (uintptr_t)open;
-        if ((result = view_read_folder(adapter->view, &node, &open->folder)) < 0)
+        result = adapter->view->list(adapter->view, &node, 0, VIEW_EVERYTHING, view_folder_add,
+                                     &open->folder);
+        if (result < 0)
             open_folder_free(open);
     }
     if (!reply_if_failed(request, result))

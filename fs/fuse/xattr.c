@@ -14,22 +14,20 @@ static bool xattr_is_computed(const char *name)
     return strcmp(name, VIEW_XATTR_HASH) == 0 || strcmp(name, VIEW_XATTR_POSITION) == 0;
 }
 
-static int xattr_compute(const struct adapter *adapter, fuse_ino_t node, const char *name,
+static int xattr_compute(struct view *view, const struct view_file *file, const char *name,
                          struct buf *value)
 {
-    struct view *view = adapter->view;
-    AUTO_VIEW_FILE struct view_file file = VIEW_FILE_CLOSED;
-    if (inode_open(adapter, node, &file) < 0 || !S_ISREG(file.st.st_mode))
+    if (!S_ISREG(file->st.st_mode))
         return -ENODATA;
     if (strcmp(name, VIEW_XATTR_HASH) == 0) {
         uint8_t hash[FORMAT_HASH_SIZE];
-        int result = view->hash(view, &file, hash);
+        int result = view->hash(view, file, hash);
         if (result == 0)
             text_add_hex(value, hash, sizeof hash);
         return result;
     }
     struct view_extent first;
-    if (view->next_extent(view, &file, 0, &first) < 0 || first.block == TAPE_UNKNOWN)
+    if (view->next_extent(view, file, 0, &first) < 0 || first.block == TAPE_UNKNOWN)
         return -ENODATA;
     buf_printf(value, "%" PRIu64 " %" PRIu64 " %" PRIu64, first.record, first.block, first.byte);
     return 0;
@@ -53,10 +51,10 @@ void xattr_get(fuse_req_t request, fuse_ino_t node, const char *name, size_t siz
     AUTO_BUF struct buf value = {0};
     AUTO_VIEW_FILE struct view_file file = VIEW_FILE_CLOSED;
     const struct adapter *adapter = adapter_of(request);
-    int result;
+    int result = inode_open(adapter, node, &file);
     if (xattr_is_computed(name))
-        result = xattr_compute(adapter, node, name, &value);
-    else if ((result = inode_open(adapter, node, &file)) == 0)
+        result = result < 0 ? -ENODATA : xattr_compute(adapter->view, &file, name, &value);
+    else if (result == 0)
         result = adapter->view->getxattr(adapter->view, &file, name, &value);
     reply_sized(request, result, &value, size);
 }

@@ -38,17 +38,16 @@ static int host_folders_enter(struct host_folders *folders, int above,
 
 int host_folders_open(struct host_folders *folders, const struct view_node *folder)
 {
-    AUTO_FREE const struct view_node **closed = NULL;
-    size_t count = 0, capacity = 0;
+    ARRAY(const struct view_node *) closed = {0};
     int fd = -1;
-    for (; folder && (fd = host_folders_find(folders, folder)) < 0; folder = folder->parent) {
-        closed = xgrow(closed, count, &capacity, sizeof(struct view_node *));
-        closed[count++] = folder;
-    }
+    for (; folder && (fd = host_folders_find(folders, folder)) < 0; folder = folder->parent)
+        ARRAY_ADD(&closed, folder);
     if (!folder)
         fd = folders->root;
-    while (count > 0 && (fd = host_folders_enter(folders, fd, closed[--count])) >= 0)
+    while (closed.count > 0 &&
+           (fd = host_folders_enter(folders, fd, closed.items[--closed.count])) >= 0)
         continue;
+    free(closed.items);
     return fd;
 }
 

@@ -42,16 +42,19 @@ static int lookup(struct view *self, const struct view_node *folder, const char 
 {
     (void)follow;
     const struct mam_listing *listing = ((struct mam_view *)self)->listing;
-    for (size_t i = 1; folder && i < listing->count; i++) {
+    if (!folder) {
+        *found = listing->count ? entry_at(listing, 0) : VIEW_TOP;
+        found->partial |= listing->count == 0;
+        return 0;
+    }
+    for (size_t i = 1; i < listing->count; i++) {
         const struct mam_entry *entry = &listing->entries[i];
         if (FORMAT_ROOT + entry->parent == folder->number && strcmp(entry->name, name) == 0) {
             *found = entry_at(listing, i);
             return 0;
         }
     }
-    *found = listing->count ? entry_at(listing, 0) : VIEW_TOP;
-    found->partial |= listing->count == 0;
-    return folder ? error_explain(-ENOENT) : 0;
+    return error_explain(-ENOENT);
 }
 
 static int list(struct view *self, const struct view_node *folder, uint64_t cookie,

@@ -79,12 +79,12 @@ static int ask_state(struct drive *drive, void *status)
 /* A read fails alike for a bad block and for a drive that is gone, which damages no file. */
 static int blame(struct view *self)
 {
-    AUTO_FREE char *cause = xstrdup(error_text());
+    struct error_kept cause = error_keep();
     struct drive_status status;
     if (volume_with_drive(volume_of(self), ask_state, &status) < 0 || status.state == DRIVE_EMPTY ||
         status.state == DRIVE_UNLOADED)
-        return fail(VIEW_GONE, "%s", cause);
-    return view_fail_damaged(cause);
+        return fail(VIEW_GONE, "%s", cause.text);
+    return view_fail_damaged(cause.text);
 }
 
 static int read_data(struct view *self, const struct view_file *file, uint64_t offset, size_t size,
