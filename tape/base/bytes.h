@@ -11,6 +11,9 @@
 #define KIB UINT64_C(1024)
 #define MIB (KIB * KIB)
 #define GIB (KIB * MIB)
+#define KB UINT64_C(1000)
+#define MB (KB * KB)
+#define GB (KB * MB)
 
 static inline uint64_t min_u64(uint64_t a, uint64_t b)
 {

@@ -59,7 +59,8 @@ bool emu_chip_writable(struct emu *emu)
         return false;
     if (emu->image.read_only || (emu->cartridge->write_protected && !emu_has(emu, EMU_HP)))
         return emu_refuse(emu, SENSE_DATA_PROTECT, ASC_WRITE_PROTECTED);
-    return true;
+    return !emu_has_quirk(emu, EMU_OLD_CARTRIDGE) ||
+           emu_refuse(emu, SENSE_DATA_PROTECT, ASC_CANNOT_WRITE_INCOMPATIBLE);
 }
 
 static uint64_t blocks_changed(const struct emu_mam *old, const struct emu_mam *new)
@@ -73,10 +74,16 @@ static uint64_t blocks_changed(const struct emu_mam *old, const struct emu_mam *
     return blocks + (blocks > 0 || old->size != new->size);
 }
 
+bool emu_chip_full(struct emu *emu)
+{
+    return emu_refuse(emu, SENSE_ILLEGAL_REQUEST,
+                      emu_has_quirk(emu, EMU_RARE_SENSE) ? ASC_IBM_MAM_FULL : ASC_MAM_FULL);
+}
+
 bool emu_chip_write(struct emu *emu, const void *contents, size_t size)
 {
     if (size > emu->mam->size + emu_chip_space(emu))
-        return emu_refuse(emu, SENSE_ILLEGAL_REQUEST, ASC_MAM_FULL);
+        return emu_chip_full(emu);
     if (emu->faults->mam == EMU_MAM_FAILING)
         return emu_refuse(emu, SENSE_MEDIUM_ERROR, ASC_MAM_WRITE_ERROR);
     if (emu->faults->mam == EMU_MAM_DROPPING)

@@ -5,11 +5,16 @@
 #include "tape/emu/image.h"
 
 #define NS_PER_HOUR (3600 * NS_PER_SECOND)
+#define EMU_CALIBRATION_NS (NS_PER_SECOND * 40 * 60)
 
 /* Time passes for the host. The tape carries on with what it was asked. */
 void emu_clock_pass(struct emu_image *image, uint64_t ns);
 /* The host waits for the tape. */
 void emu_clock_wait(struct emu_image *image);
+
+/* The host waits for the drive to take up a command and to answer it; for the bus. */
+void emu_clock_command(struct emu_image *image, bool is_transfer);
+void emu_clock_bus(struct emu_image *image, uint64_t bytes);
 
 /* The buffer takes `bytes`, making `buffered` in all; the host waits until they fit. */
 void emu_clock_write(struct emu_image *image, uint64_t bytes, uint64_t buffered);
@@ -23,6 +28,7 @@ void emu_clock_read(struct emu_image *image, uint64_t bytes);
 
 /* These start a motion, which emu_clock_wait() sees out. Places are in bytes from the start. */
 void emu_clock_seek(struct emu_image *image, uint64_t from, uint64_t to);
+void emu_clock_search(struct emu_image *image, uint64_t from, uint64_t to); /* with no directory */
 void emu_clock_erase(struct emu_image *image, uint64_t bytes);
 void emu_clock_work(struct emu_image *image, uint64_t ns);
 

@@ -12,8 +12,6 @@
 #define TRANSFER_MAX (16 * MIB)
 #define IDLE_MAX_NS 1e15
 
-enum { CALIBRATION_POLLS = 2 };
-
 static void emu_close(struct transport *transport);
 
 struct emu *emu_of(struct transport *transport)
@@ -28,6 +26,29 @@ static size_t transfer_limit(const struct emu *emu)
     return limit ? min_u64(limit, TRANSFER_MAX) : TRANSFER_MAX;
 }
 
+static bool adapter_refuses(const struct emu *emu, const struct scsi_command *command)
+{
+    uint64_t limit = emu->faults->refuse_above ? emu->faults->refuse_above : TRANSFER_MAX;
+    return command->direction != SCSI_NO_DATA &&
+           command->data_size > min_u64(limit, transfer_limit(emu));
+}
+
+/* For the tape. The time between polls of a drive that is not ready is no part of a command. */
+static uint64_t seconds_waited(const struct emu *emu, const struct emu_clock *before)
+{
+    const struct emu_clock *clock = &emu->image.state.clock;
+    return min_u64(clock->now - before->now, clock->moving - before->moving) / NS_PER_SECOND;
+}
+
+/* As the kernel does when a command has outlasted its time-out, here on the virtual clock. */
+static int command_abort(struct emu *emu, const struct scsi_command *command)
+{
+    int result = emu_strike(&emu->transport, EMU_RESET);
+    return result < 0 ? result
+                      : fail(-ETIMEDOUT, "the drive did not answer within %u seconds",
+                             command->timeout_seconds);
+}
+
 /* Lets the host's real slowness show on the virtual clock, if asked to. */
 static void idle_pass(struct emu *emu)
 {
@@ -35,6 +56,16 @@ static void idle_pass(struct emu *emu)
         return;
     double ns = (double)(io_now() - emu->idle_since) * (double)emu->faults->idle_percent / 100;
     emu_clock_pass(&emu->image, (uint64_t)(ns < IDLE_MAX_NS ? ns : IDLE_MAX_NS));
+}
+
+/*
+ * Gives the host's other threads the time that a drive would. A command that has really taken too
+ * long, as when the image's disk stalls, shortens the next ones.
+ */
+static void pace_keep(struct emu *emu, uint64_t simulated_ns, uint64_t began)
+{
+    emu_sleep(minus_u64(simulated_ns, emu->overdue_ns + io_now() - began));
+    emu->overdue_ns = minus_u64(emu->overdue_ns + io_now() - began, simulated_ns);
 }
 
 static void command_run(struct emu *emu, struct scsi_command *command)
@@ -46,7 +77,13 @@ static void command_run(struct emu *emu, struct scsi_command *command)
     emu->counters->commands++;
     emu->counters->by_opcode[command->cdb[0]]++;
 
+    uint8_t opcode = command->cdb[0];
+    emu_clock_command(&emu->image, opcode == SCSI_READ || opcode == SCSI_WRITE);
+    if (command->direction == SCSI_DATA_OUT)
+        emu_clock_bus(&emu->image, command->data_size);
     emu_dispatch(emu);
+    if (command->direction == SCSI_DATA_IN)
+        emu_clock_bus(&emu->image, command->data_size - command->resid);
 
     bool descriptor = emu->drive->descriptor_sense || emu->faults->descriptor_sense;
     if (command->status == SCSI_CHECK_CONDITION)
@@ -61,8 +98,9 @@ static int emu_execute(struct transport *transport, struct scsi_command *command
     struct emu *emu = emu_of(transport);
     if (command->cdb_size == 0 || command->cdb_size > SCSI_CDB_MAX)
         return fail(-EINVAL, "a CDB has 1 to %d bytes", SCSI_CDB_MAX);
-    if (command->direction != SCSI_NO_DATA && command->data_size > transfer_limit(emu))
-        return fail(-EINVAL, "the adapter moves at most %zu bytes at once", transfer_limit(emu));
+    if (adapter_refuses(emu, command))
+        return fail(-EMSGSIZE, "the adapter cannot transfer %zu bytes at once; use another adapter",
+                    command->data_size);
 
     idle_pass(emu);
     emu_drain(emu);
@@ -70,13 +108,19 @@ static int emu_execute(struct transport *transport, struct scsi_command *command
     if (result < 0)
         return result;
     emu->host_error[0] = '\0';
+    const struct emu_clock before = emu->image.state.clock;
+    const uint64_t began = emu->faults->real_time ? io_now() : 0;
     command_run(emu, command);
+    if (command->timeout_seconds && seconds_waited(emu, &before) > command->timeout_seconds)
+        return command_abort(emu, command);
     command->cause = emu->host_error[0] ? emu->host_error : NULL;
     emu_drain(emu);
 
     /* The command stands even so: what must last has been through emu_image_sync(). */
     if (emu_image_save(&emu->image) < 0)
         emu_tell_host_error(emu);
+    if (began)
+        pace_keep(emu, emu->image.state.clock.now - before.now, began);
     emu->idle_since = emu->faults->idle_percent ? io_now() : 0;
     return 0;
 }
@@ -113,6 +157,7 @@ static void image_adopt(struct emu *emu)
     struct emu_drive *drive = emu->drive;
     uint64_t end = image->track.end.objects;
     emu->cartridge->capacity = min_u64(emu->cartridge->capacity, image->full_capacity);
+    emu->cartridge->gaps = min_u64(emu->cartridge->gaps, image->full_capacity);
     emu->faults->damage_count = min_u64(emu->faults->damage_count, EMU_DAMAGE_MAX);
     drive->place = min_u64(drive->place, EMU_EJECTED);
     drive->block_length = min_u64(drive->block_length, EMU_BLOCK_MAX);
@@ -155,6 +200,7 @@ int emu_change_image(struct emu *emu, const char *path)
     next->state.drive.on_tape = next->track.end.objects;
     next->crashed = false;
     emu->drive->locked = emu->drive->reserved = 0;
+    emu->drive->hosts = (struct emu_hosts){0};
     image_finish(emu);
     emu->image = *next;
     emu->cipher.nonce = 0;
@@ -178,6 +224,6 @@ int emu_create(const char *path, const char *model, uint64_t capacity)
     image->state.cartridge = (struct emu_cartridge){.capacity = capacity, .loads = 1};
     emu_default_modes(image->model, &image->state.drive);
     if (emu_model_has(image->model, EMU_CALIBRATES))
-        image->state.faults.not_ready_polls = CALIBRATION_POLLS;
+        image->state.faults.not_ready_polls = EMU_CALIBRATION_POLLS;
     return emu_image_create(image, path);
 }

@@ -10,7 +10,7 @@
 void emu_default_modes(const struct emu_model *model, struct emu_drive *drive)
 {
     drive->block_length = drive->unbuffered = drive->descriptor_sense = 0;
-    drive->append_only = drive->warning_mb = 0;
+    drive->append_only = drive->warning_mb = drive->partitions_asked = 0;
     drive->compression = emu_model_has(model, EMU_LTO);
 }
 
@@ -19,7 +19,8 @@ static void drive_restart(struct emu *emu)
 {
     struct emu_drive *drive = emu->drive;
     emu_default_modes(emu->model, drive);
-    drive->locked = drive->reserved = drive->overwrite_at = 0;
+    drive->locked = drive->reserved = drive->hosts.other_reserved = 0;
+    drive->overwrite_at = drive->stranded = 0;
     drive->attention = ASC_RESET;
     explicit_bzero(&emu->cipher, sizeof emu->cipher);
 }
@@ -32,6 +33,10 @@ void emu_power_on(struct emu *emu)
     drive_restart(emu);
     emu->drive->position = emu->drive->failed_at = emu->drive->alerts = 0;
     emu->drive->on_tape = emu->track->end.objects;
+    emu->drive->hosts = (struct emu_hosts){0};
+    emu->drive->end = EMU_END_UNSEEN;
+    emu->drive->formatting_polls = 0;
+    emu->drive->fenced = emu_has_quirk(emu, EMU_FENCES);
 }
 
 void emu_thread(struct emu *emu)
@@ -39,7 +44,9 @@ void emu_thread(struct emu *emu)
     struct emu_drive *drive = emu->drive;
     drive->place = EMU_THREADED;
     drive->position = drive->parked = drive->overwrite_at = 0;
-    drive->written = drive->read = drive->write_errors = drive->read_errors = 0;
+    drive->fenced = drive->stranded = drive->partitions_asked = 0;
+    drive->end = EMU_END_UNSEEN;
+    drive->written = drive->read = drive->write_errors = drive->read_errors = drive->stops = 0;
     emu->cartridge->loads++;
     emu_clock_work(&emu->image, emu->model->load_seconds * NS_PER_SECOND);
 }
@@ -92,6 +99,7 @@ static int event_apply(struct emu *emu, enum emu_event event)
     case EMU_REWIND:
         result = buffer_settle(emu);
         emu_rewind(emu);
+        emu->drive->fenced = false;
         break;
     case EMU_RELOAD:
         result = buffer_settle(emu);

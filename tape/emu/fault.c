@@ -22,6 +22,34 @@ int emu_damage(struct transport *transport, uint64_t block, uint64_t bit)
     return 0;
 }
 
+int emu_add_quirk(struct transport *transport, enum emu_quirk quirk)
+{
+    struct emu *emu = emu_of(transport);
+    if (quirk == EMU_OLD_CARTRIDGE && !emu->model->older_density)
+        return fail(-EOPNOTSUPP, "the %s writes every cartridge that it reads; lto4 to lto7 do not",
+                    emu->model->name);
+    emu->faults->quirks |= quirk;
+    return 0;
+}
+
+int emu_set_reservation(struct transport *transport, enum emu_reservation what)
+{
+    enum { OWN_KEY = 0x1001, OTHER_KEY = 0x2002 };
+    struct emu *emu = emu_of(transport);
+    if (what != EMU_UNRESERVED && what != EMU_OTHER_RESERVED && !emu_has(emu, EMU_LTO_4))
+        return fail(-EOPNOTSUPP, "the %s has no persistent reservations; lto4 and later do",
+                    emu->model->name);
+    static const struct emu_hosts states[] = {
+        [EMU_LEFT_HERE] = {.own_key = OWN_KEY, .holder = EMU_THIS_HOST},
+        [EMU_OTHER_REGISTERED] = {.other_key = OTHER_KEY},
+        [EMU_OTHER_PERSISTENT] = {.other_key = OTHER_KEY, .holder = EMU_OTHER_HOST},
+        [EMU_OTHER_RESERVED] = {.other_reserved = true},
+    };
+    emu->drive->reserved = false;
+    emu->drive->hosts = states[what];
+    return 0;
+}
+
 void emu_raise_alert(struct transport *transport, unsigned flag)
 {
     assert(flag >= 1 && flag <= EMU_ALERT_FLAGS);
@@ -53,7 +81,7 @@ int emu_set_worm(struct transport *transport, bool worm)
 int emu_fill(struct transport *transport, uint64_t bytes)
 {
     struct emu *emu = emu_of(transport);
-    uint64_t room = minus_u64(emu->cartridge->capacity, emu->track->end.bytes);
+    uint64_t room = minus_u64(emu->cartridge->capacity, emu_used(emu));
     if (emu_protected(emu))
         return fail(-EROFS, "the cartridge is write-protected");
     if (bytes > room)

@@ -22,6 +22,20 @@ enum emu_mam_fault {
     EMU_MAM_DROPPING, /* writes return GOOD and change nothing */
 };
 
+/* Ways in which some drives differ from the others. Models have their own; any can be added. */
+enum emu_quirk {
+    EMU_FENCES = 1 << 0,           /* after power-on, 05/2C/00 until the tape is positioned */
+    EMU_HIDES_BUFFER = 1 << 1,     /* READ POSITION shows an empty buffer */
+    EMU_POSITION_ERROR = 1 << 2,   /* it sets its error bit while the buffer holds anything */
+    EMU_COUNTS_TO_END = 1 << 3,    /* capacity includes 4% more tape, beyond early warning */
+    EMU_LOST_DIRECTORY = 1 << 4,   /* a seek takes as long as reading the way there */
+    EMU_CROSSES_END = 1 << 5,      /* a second READ at the end of data goes past it */
+    EMU_OLD_CARTRIDGE = 1 << 6,    /* two generations old, so that it can only be read */
+    EMU_RARE_SENSE = 1 << 7,       /* IBM's own codes for a missing key and for a full MAM */
+    EMU_HIDES_ENCRYPTION = 1 << 8, /* SECURITY PROTOCOL IN is refused */
+    EMU_NO_VENDOR_MAM = 1 << 9,    /* attributes from 1400h on can be neither written nor deleted */
+};
+
 /* Part of the image format: add fields at the end only. In every field, 0 means no fault. */
 struct emu_faults {
     /* Countdowns of commands. 1 strikes just before the next, and then is 0. */
@@ -54,6 +68,11 @@ struct emu_faults {
     struct emu_damage {
         uint64_t block, bit;
     } damage[EMU_DAMAGE_MAX];
+
+    uint64_t quirks;         /* enum emu_quirk, besides the model's; see emu_add_quirk() */
+    uint64_t refuse_above;   /* the adapter's true limit, which max_transfer does not show */
+    uint64_t cleaning_polls; /* commands to answer with "cleaning cartridge installed" */
+    uint64_t real_time;      /* commands take as long as they do on the virtual clock */
 };
 
 /* The faults in force, to read or change until the transport closes. Zero them to clear all. */
@@ -81,6 +100,20 @@ enum emu_event {
 
 /* Makes something happen now. Fails only if the image cannot be written. */
 int emu_strike(struct transport *transport, enum emu_event event) MUST_CHECK;
+
+/* Fails with -EOPNOTSUPP for EMU_OLD_CARTRIDGE on a model that writes all that it reads. */
+int emu_add_quirk(struct transport *transport, enum emu_quirk quirk) MUST_CHECK;
+
+/* What another program, here or on another host, has left in the drive. */
+enum emu_reservation {
+    EMU_UNRESERVED,
+    EMU_LEFT_HERE,        /* this host's registration and persistent reservation, as LTFS's */
+    EMU_OTHER_REGISTERED, /* another host's registration alone */
+    EMU_OTHER_PERSISTENT, /* the same, with a persistent reservation */
+    EMU_OTHER_RESERVED,   /* another host's RESERVE */
+};
+/* Fails with -EOPNOTSUPP for a registration on a model that has no persistent reservations. */
+int emu_set_reservation(struct transport *transport, enum emu_reservation what) MUST_CHECK;
 
 /* Raises TapeAlert flag 1 to 64. */
 void emu_raise_alert(struct transport *transport, unsigned flag);

@@ -6,17 +6,51 @@
 #include "tape/base/io.h"
 #include "tape/emu/target.h"
 
-enum { WARNING_SHARE = 40, DELAY_MAX_MS = 60 * 1000 };
+enum { WARNING_SHARE = 40, OVERRUN_SHARE = 25, DELAY_MAX_MS = 60 * 1000 };
 
 uint64_t emu_warning_point(const struct emu *emu)
 {
+    uint64_t capacity = emu->cartridge->capacity, known = emu->model->after_warning;
+    return capacity - min_u64(capacity / WARNING_SHARE, known ? known : GIB);
+}
+
+/* An HP LTO-6 warned after its nominal 2,500 GB, and had 100 GB to go. */
+uint64_t emu_physical_end(const struct emu *emu)
+{
     uint64_t capacity = emu->cartridge->capacity;
-    return capacity - min_u64(capacity / WARNING_SHARE, GIB);
+    return capacity + (emu_has_quirk(emu, EMU_COUNTS_TO_END) ? capacity / OVERRUN_SHARE : 0);
+}
+
+uint64_t emu_used(const struct emu *emu)
+{
+    return emu->track->end.bytes + emu->cartridge->gaps;
+}
+
+uint64_t emu_stated_capacity(const struct emu *emu)
+{
+    return emu_has_quirk(emu, EMU_COUNTS_TO_END) ? emu_physical_end(emu) : emu_warning_point(emu);
 }
 
 uint64_t emu_remaining(const struct emu *emu)
 {
-    return minus_u64(emu_warning_point(emu), emu->track->end.bytes);
+    return minus_u64(emu_stated_capacity(emu), emu_used(emu));
+}
+
+/* The image does not keep where the gaps are, so they count as evenly spread. */
+static uint64_t gaps_before(const struct emu *emu, uint64_t object)
+{
+    uint64_t bytes = emu_track_spot(emu->track, object).bytes, all = emu->track->end.bytes;
+    return bytes ? (uint64_t)((double)bytes / (double)all * (double)emu->cartridge->gaps) : 0;
+}
+
+uint64_t emu_passed(const struct emu *emu)
+{
+    return emu_here(emu).bytes + gaps_before(emu, emu->drive->position);
+}
+
+uint8_t emu_density(const struct emu *emu)
+{
+    return emu_has_quirk(emu, EMU_OLD_CARTRIDGE) ? emu->model->older_density : emu->model->density;
 }
 
 struct emu_spot emu_here(const struct emu *emu)
@@ -60,6 +94,8 @@ int emu_discard(struct emu *emu, uint64_t object)
 {
     /* An object number is about to be used again, and must not get the same key stream. */
     emu->cipher.nonce = 0;
+    if (object < emu->drive->on_tape)
+        emu->cartridge->gaps = gaps_before(emu, object);
     int result = emu_image_cut(&emu->image, object);
     drive_follow_track(emu);
     return result;
@@ -98,6 +134,7 @@ static bool buffer_empty(struct emu *emu)
 bool emu_report_deferred(struct emu *emu)
 {
     uint64_t bytes = emu->track->end.bytes;
+    emu->drive->stranded = emu->track->end.objects - (emu->drive->failed_at - 1);
     if (emu_discard(emu, emu->drive->failed_at - 1) < 0)
         emu_tell_host_error(emu);
     emu->drive->failed_at = 0;
@@ -120,19 +157,31 @@ bool emu_flush(struct emu *emu)
     return emu->drive->failed_at ? emu_report_deferred(emu) : buffer_empty(emu);
 }
 
+void emu_sleep(uint64_t ns)
+{
+    ns = min_u64(ns, DELAY_MAX_MS * NS_PER_MS);
+    struct timespec left = {(time_t)(ns / NS_PER_SECOND), (long)(ns % NS_PER_SECOND)};
+    while (ns > 0 && nanosleep(&left, &left) < 0 && errno == EINTR)
+        continue;
+}
+
 void emu_delay(uint64_t ms)
 {
-    ms = min_u64(ms, DELAY_MAX_MS);
-    struct timespec left = {(time_t)(ms / 1000), (long)(ms % 1000 * NS_PER_MS)};
-    while (ms > 0 && nanosleep(&left, &left) < 0 && errno == EINTR)
-        continue;
+    emu_sleep(min_u64(ms, DELAY_MAX_MS) * NS_PER_MS);
 }
 
 static void tape_move(struct emu *emu, uint64_t object)
 {
-    emu_clock_seek(&emu->image, emu_here(emu).bytes, emu_track_spot(emu->track, object).bytes);
+    uint64_t from = emu_here(emu).bytes, to = emu_track_spot(emu->track, object).bytes;
+    if (object > 0 && emu_has_quirk(emu, EMU_LOST_DIRECTORY)) {
+        emu_raise_alert(&emu->transport, ALERT_DIRECTORY_CORRUPTED);
+        emu_clock_search(&emu->image, from, to);
+    } else {
+        emu_clock_seek(&emu->image, from, to);
+    }
     emu->drive->position = object;
-    emu->drive->overwrite_at = 0;
+    emu->drive->overwrite_at = emu->drive->stranded = 0;
+    emu->drive->end = EMU_END_UNSEEN;
 }
 
 void emu_seek(struct emu *emu, uint64_t object)

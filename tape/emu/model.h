@@ -4,11 +4,8 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#include "tape/base/error.h"
-
-#define KB UINT64_C(1000)
-#define MB (KB * KB)
-#define GB (KB * MB)
+#include "tape/base/bytes.h"
+#include "tape/emu/fault.h"
 
 enum emu_trait {
     EMU_DLT = 1 << 0,
@@ -29,10 +26,14 @@ enum emu_trait {
 struct emu_model {
     const char *name, *vendor, *product;
     unsigned traits;
+    unsigned quirks; /* enum emu_quirk */
 
+    unsigned generation; /* of LTO */
     uint8_t density;
+    uint8_t older_density; /* of the cartridges that it reads and cannot write; 0 for none */
     const char *density_name;
     uint64_t capacity;       /* native bytes */
+    uint64_t after_warning;  /* the last of them, if it is known to be less than 1 GiB */
     unsigned remaining_unit; /* of "tape remaining" in DLT sense data */
     unsigned bits_per_mm, tracks, wraps;
 
@@ -40,7 +41,9 @@ struct emu_model {
     unsigned mam_budget;   /* the part that hosts may use */
 
     uint64_t rate, lowest_rate; /* bytes a second: native, and the least without stopping */
+    uint64_t bus_rate;
     uint64_t buffer;
+    uint64_t data_set; /* the unit in which it records, and so the tape that a stop wastes */
     uint64_t load_seconds, unload_seconds, longest_locate_seconds;
 };
 

@@ -6,7 +6,7 @@
 #include "tape/emu/target.h"
 
 enum { POINTER_VALID = 0x800000, POINTER_IN_CDB = 0x400000, POINTER_HAS_BIT = 0x080000 };
-enum { SENSE_HEADER = 8, FIXED_SIZE = 18, DLT_SIZE = 30, ASC_DATA_PHASE_ERROR = 0x4b00 };
+enum { SENSE_HEADER = 8, FIXED_SIZE = 18, DLT_SIZE = 30 };
 
 static size_t sense_fixed(const struct emu *emu, const struct emu_sense *sense, uint8_t *out)
 {
@@ -21,7 +21,7 @@ static size_t sense_fixed(const struct emu *emu, const struct emu_sense *sense, 
     be_put(out, size, 15, 3, sense->pointer);
     if (emu_has(emu, EMU_DLT)) {
         const struct emu_clock *clock = &emu->image.state.clock;
-        uint64_t remaining = minus_u64(emu_warning_point(emu), emu_here(emu).bytes);
+        uint64_t remaining = minus_u64(emu_warning_point(emu), emu_passed(emu));
         be_put(out, size, 19, 2, clock->moving / NS_PER_HOUR);
         be_put(out, size, 21, 4, clock->now / NS_PER_HOUR);
         if (emu->drive->place == EMU_THREADED)
@@ -114,6 +114,12 @@ bool emu_bad_parameter(struct emu *emu, size_t byte)
 bool emu_bad_length(struct emu *emu)
 {
     return emu_refuse(emu, SENSE_ILLEGAL_REQUEST, ASC_PARAMETER_LIST_LENGTH);
+}
+
+bool emu_conflict(struct emu *emu)
+{
+    emu->command->status = SCSI_RESERVATION_CONFLICT;
+    return false;
 }
 
 bool emu_reply(struct emu *emu, const void *data, size_t size, uint64_t allocation)

@@ -7,6 +7,7 @@ static void image_report(const struct emu_image *image, struct emu_report *repor
 {
     const struct emu_state *state = &image->state;
     const struct emu_spot *end = &image->track.end;
+    const struct emu_hosts *hosts = &state->drive.hosts;
     *report = (struct emu_report){
         .model = image->model->name,
         .native_rate = image->model->rate,
@@ -23,7 +24,8 @@ static void image_report(const struct emu_image *image, struct emu_report *repor
         .alerts = state->drive.alerts,
         .loaded = state->drive.place == EMU_THREADED,
         .locked = state->drive.locked,
-        .reserved = state->drive.reserved,
+        .reserved = state->drive.reserved || hosts->holder || hosts->other_reserved,
+        .registered = hosts->own_key || hosts->other_key,
         .write_protected = state->cartridge.write_protected,
         .worm = state->cartridge.worm,
         .eod_missing = state->cartridge.eod_missing,

@@ -15,6 +15,7 @@ struct emu_counters {
     uint64_t flushes; /* commands that waited for buffered writes to reach the tape */
     uint64_t mam_reads, mam_writes;
     uint64_t bytes_read, bytes_written;
+    uint64_t bytes_wasted; /* of tape, by stops while writing */
 };
 
 struct emu_report {
@@ -30,6 +31,7 @@ struct emu_report {
     uint64_t mam_used, mam_budget;
     uint64_t alerts; /* TapeAlert flag N is bit N - 1 */
     bool loaded, locked, reserved, write_protected, worm, eod_missing, mam_torn;
+    bool registered; /* some host is, so that RESERVE conflicts */
     struct emu_faults faults;
 };
 

@@ -25,13 +25,27 @@ struct emu_seal {
 };
 
 struct emu_cartridge {
-    uint64_t capacity; /* to the physical end, after SET CAPACITY */
+    uint64_t capacity; /* after SET CAPACITY; see emu_physical_end() */
     uint64_t write_protected, worm, eod_missing, mam_torn;
     uint64_t change_reference, loads;
     uint64_t life_written, life_read;
+    uint64_t gaps; /* bytes of tape that stops have wasted, before the end of data */
+    uint64_t further_partitions;
 };
 
 enum emu_place { EMU_THREADED, EMU_SEATED, EMU_EJECTED };
+
+enum emu_host { EMU_NO_HOST, EMU_THIS_HOST, EMU_OTHER_HOST };
+
+/* Every process is this host. The other one does nothing but hold what it has been given. */
+struct emu_hosts {
+    uint64_t own_key, other_key; /* 0 unless registered */
+    uint64_t holder;             /* of the persistent reservation: an enum emu_host */
+    uint64_t other_reserved;     /* by RESERVE */
+};
+
+/* What READs have made of the end of data since the tape last moved or was written. */
+enum emu_end { EMU_END_UNSEEN, EMU_END_MET, EMU_END_CROSSED };
 
 struct emu_drive {
     uint64_t place; /* an enum emu_place */
@@ -49,6 +63,14 @@ struct emu_drive {
 
     /* Logs, since the load. */
     uint64_t written, read, write_errors, read_errors;
+    uint64_t stops;
+
+    struct emu_hosts hosts;
+    uint64_t fenced;
+    uint64_t end;              /* an enum emu_end */
+    uint64_t stranded;         /* objects that a write error left in the buffer, until a move */
+    uint64_t partitions_asked; /* 1 + the further partitions that MODE SELECT has asked for */
+    uint64_t formatting_polls; /* commands to answer with "format in progress" */
 };
 
 enum emu_motion { EMU_STOPPED, EMU_READING, EMU_WRITING };
@@ -61,6 +83,7 @@ struct emu_clock {
     uint64_t done_at; /* when the tape has done all that it was asked */
     uint64_t dry_at;  /* when the buffer is empty, even at the lowest speed */
     uint64_t moving;  /* in all */
+    uint64_t up_at;   /* when a tape that has begun to write is up to speed */
 };
 
 enum { EMU_MAM_MAX = 3072 };

@@ -24,6 +24,9 @@ struct emu_cipher {
 
 enum { EMU_SCRATCH_SIZE = 4096 };
 
+/* A drive that calibrates a cartridge is not ready for this many commands. */
+enum { EMU_CALIBRATION_POLLS = 2 };
+
 struct emu {
     struct transport transport;
     struct emu_image image;
@@ -40,7 +43,8 @@ struct emu {
     struct emu_sense sense;       /* its sense, if it fails */
     struct emu_cipher cipher;
     uint8_t scratch[EMU_SCRATCH_SIZE]; /* of READ and WRITE BUFFER */
-    uint64_t idle_since;               /* real time */
+    uint64_t overdue_ns; /* real time that commands took beyond their simulated time */
+    uint64_t idle_since; /* real time */
     bool powerless, told_host_error;
     char host_error[ERROR_TEXT_SIZE]; /* met during this command; else empty */
 };
@@ -51,6 +55,11 @@ struct emu *emu_of(struct transport *transport);
 static inline bool emu_has(const struct emu *emu, unsigned traits)
 {
     return emu_model_has(emu->model, traits);
+}
+
+static inline bool emu_has_quirk(const struct emu *emu, enum emu_quirk quirk)
+{
+    return (emu->model->quirks | emu->faults->quirks) & quirk;
 }
 
 static inline uint64_t emu_cdb(const struct emu *emu, size_t offset, size_t width)
@@ -78,6 +87,8 @@ bool emu_bad_field(struct emu *emu, size_t byte);
 bool emu_bad_bits(struct emu *emu, size_t byte, uint8_t bits);
 bool emu_bad_parameter(struct emu *emu, size_t byte);
 bool emu_bad_length(struct emu *emu);
+/* RESERVATION CONFLICT, which has no sense data. */
+bool emu_conflict(struct emu *emu);
 
 /* Sense data in the model's format; returns its size. */
 size_t emu_sense_encode(const struct emu *emu, const struct emu_sense *sense, bool descriptor,
@@ -100,12 +111,22 @@ enum emu_alert {
     ALERT_WRITE_FAILURE = 0x06,
     ALERT_WRITE_PROTECT = 0x09,
     ALERT_CHIP_FAILURE = 0x0f,
+    ALERT_READ_ONLY_FORMAT = 0x11,
+    ALERT_DIRECTORY_CORRUPTED = 0x12,
     ALERT_WORM_OVERWRITE = 0x3c,
 };
 
-/* In bytes: where early warning lies, and what is left before it. */
+/* In bytes of tape: where early warning lies, where the tape ends, and where the data does. */
 uint64_t emu_warning_point(const struct emu *emu);
+uint64_t emu_physical_end(const struct emu *emu);
+uint64_t emu_used(const struct emu *emu);
+/* The capacity that the drive states, and what is left of it. */
+uint64_t emu_stated_capacity(const struct emu *emu);
 uint64_t emu_remaining(const struct emu *emu);
+/* The tape that lies before the position. */
+uint64_t emu_passed(const struct emu *emu);
+/* The density code of the cartridge. */
+uint8_t emu_density(const struct emu *emu);
 struct emu_spot emu_here(const struct emu *emu);
 bool emu_protected(const struct emu *emu);
 
@@ -127,6 +148,7 @@ void emu_seek(struct emu *emu, uint64_t object);
 void emu_rewind(struct emu *emu);
 /* Sleeps, for the faults that take real time. */
 void emu_delay(uint64_t ms);
+void emu_sleep(uint64_t ns);
 
 /* What stops a command at the end of data: 00/05, or 14/03 where there is no such mark. */
 bool emu_stop_at_end(struct emu *emu, uint8_t flags, int64_t residue);
@@ -165,6 +187,8 @@ uint64_t emu_chip_space(const struct emu *emu);
 bool emu_chip_read(struct emu *emu);
 /* Whether a write may be tried. */
 bool emu_chip_writable(struct emu *emu);
+/* Refuses one for want of room. */
+bool emu_chip_full(struct emu *emu);
 bool emu_chip_write(struct emu *emu, const void *contents, size_t size);
 void emu_chip_garble(struct emu *emu);
 
@@ -172,12 +196,13 @@ void emu_chip_garble(struct emu *emu);
 
 typedef bool emu_handler(struct emu *emu);
 emu_handler emu_cmd_inquiry, emu_cmd_report_luns, emu_cmd_report_density, emu_cmd_block_limits;
-emu_handler emu_cmd_nothing, emu_cmd_request_sense, emu_cmd_load, emu_cmd_prevent, emu_cmd_reserve,
-    emu_cmd_release, emu_cmd_park, emu_cmd_diagnostic_results;
+emu_handler emu_cmd_nothing, emu_cmd_request_sense, emu_cmd_load, emu_cmd_prevent, emu_cmd_park,
+    emu_cmd_diagnostic_results;
+emu_handler emu_cmd_reserve, emu_cmd_release, emu_cmd_persistent_in, emu_cmd_persistent_out;
 emu_handler emu_cmd_mode_sense, emu_cmd_mode_select, emu_cmd_log_sense, emu_cmd_log_select;
 emu_handler emu_cmd_read, emu_cmd_verify;
 emu_handler emu_cmd_write, emu_cmd_write_filemarks, emu_cmd_erase, emu_cmd_set_capacity,
-    emu_cmd_allow_overwrite;
+    emu_cmd_format_medium, emu_cmd_allow_overwrite;
 emu_handler emu_cmd_rewind, emu_cmd_space, emu_cmd_locate, emu_cmd_read_position;
 emu_handler emu_cmd_read_attribute, emu_cmd_write_attribute;
 emu_handler emu_cmd_read_buffer, emu_cmd_write_buffer;

@@ -130,7 +130,7 @@ test_full_uses_the_catalog_only_for_the_very_generation() {
 }
 
 test_every_model_lists() {
-    for model in dlt4000 dlt1 viper200 lto4 lto5 lto6 lto8 lto9; do
+    for model in dlt4000 dlt1 viper200 lto4 lto5 lto6 lto7 lto8 lto9 lto10; do
         rm -f tape.img
         write_tape "$model"
         assert_status 0 mamfs ls -R tape.img

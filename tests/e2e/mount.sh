@@ -35,7 +35,7 @@ test_the_main_job_works_and_is_quiet() {
 
 test_later_mounts_append_on_every_model() {
     local model
-    for model in dlt4000 dlt1 viper200 lto4 lto5 lto6 lto8 lto9; do
+    for model in dlt4000 dlt1 viper200 lto4 lto5 lto6 lto7 lto8 lto9 lto10; do
         new_tape tape.img "$model" --force
         mount_tape tape.img mnt
         echo "first on $model" >mnt/file

@@ -3,10 +3,10 @@
 # shellcheck source=tests/e2e/lib.sh
 . "$(dirname "$0")/lib.sh"
 
-readonly MODELS="dlt4000 dlt1 viper200 lto4 lto5 lto6 lto8 lto9"
+readonly MODELS="dlt4000 dlt1 viper200 lto4 lto5 lto6 lto7 lto8 lto9 lto10"
 
 setup() {
-    need sg_inq sg_vpd sg_modes sg_logs sg_read_attr sg_decode_sense sg_raw
+    need sg_inq sg_vpd sg_modes sg_logs sg_read_attr sg_decode_sense sg_raw sg_persist
     touch sg0
 }
 
@@ -58,6 +58,8 @@ test_sg_inq_identifies_each_model() {
 		lto4 QUANTUM ULTRIUM 4
 		lto5 HP Ultrium 5-SCSI
 		lto6 HP Ultrium 6-SCSI
+		lto7 IBM ULTRIUM-TD7
+		lto10 IBM ULTRIUM-TDA
 		lto8 IBM ULTRIUM-TD8
 		lto9 IBM ULTRIUM-TD9
 	EOF
@@ -101,11 +103,12 @@ test_sg_logs_reads_capacities_and_alerts() {
     load lto8 4000M
     mamfs emu tape.img --fill 1000M --alert 20
     shows "$(sg sg_logs --all sg0)" \
-        "Main partition remaining capacity (in MiB): 2900" \
-        "Main partition maximum capacity (in MiB): 3900" \
+        "Main partition remaining capacity (in MiB): 2971" \
+        "Main partition maximum capacity (in MiB): 3971" \
         "Native capacity from BOP to EOD: 1048 MB" \
-        "Native capacity from BOP to EW of current partition: 4089 MB" \
-        "partition number: 0, partition record data counter: 3040" \
+        "Native capacity from BOP to EW of current partition: 4164 MB" \
+        "Minimum native capacity from EW to EOP of current partition: 30 MB" \
+        "partition number: 0, partition record data counter: 3115" \
         "Lifetime media loads: 1" " 14h: 1"
     mamfs emu tape.img --alert 20
     shows "$(sg sg_logs --maxlen=512 --page=0x2e sg0)" "Cleaning required: 1" "Hard error: 0"
@@ -113,19 +116,21 @@ test_sg_logs_reads_capacities_and_alerts() {
 }
 
 test_sg_read_attr_reads_each_models_memory() {
-    local model space chip
-    while read -r model space chip; do
+    local model space chip capacity
+    while read -r model space chip capacity; do
         load "$model" 4000M
         mamfs emu tape.img --fill 1000M --worm on
         shows "$(sg sg_read_attr sg0)" "MAM space remaining [B]: $space" "MAM capacity [B]: $chip" \
-            "Remaining capacity in partition [MiB]: 2900" "Medium type: 0x80" \
-            "Maximum capacity in partition [MiB]: 3900" "Medium manufacturer: EMULATED"
+            "Remaining capacity in partition [MiB]: $((capacity - 1000))" "Medium type: 0x80" \
+            "Maximum capacity in partition [MiB]: $capacity" "Medium manufacturer: EMULATED"
     done <<-EOF
-		lto4 1014 4096
-		lto5 1014 8192
-		lto6 3062 16384
-		lto8 3062 16384
-		lto9 3062 32736
+		lto4 1014 4096 3900
+		lto5 1014 8192 4160
+		lto6 3062 16384 4160
+		lto7 3062 16384 3971
+		lto8 3062 16384 3971
+		lto9 3062 32736 3953
+		lto10 3062 32736 3953
 	EOF
     for model in dlt4000 dlt1 viper200; do
         load "$model"
@@ -181,6 +186,19 @@ test_mam_faults_decode_to_their_names() {
     shows "$(sg sg_read_attr -v sg0 || true)" "Auxiliary memory read error"
     mamfs emu tape.img --mam absent
     shows "$(sg sg_read_attr -v sg0 || true)" "auxiliary memory not accessible"
+}
+
+test_sg_persist_reserves_the_drive_as_ltfs_does() {
+    load lto8
+    sg sg_persist --out --register-ignore --param-sark=4c544653 sg0
+    sg sg_persist --out --reserve --param-rk=4c544653 --prout-type=3 sg0
+    shows "$(sg sg_persist --read-keys sg0)" "1 registered reservation key" 0x4c544653
+    shows "$(sg sg_persist --read-reservation sg0)" Key=0x4c544653 "type: Exclusive Access"
+    shows "$(raw "16 00 00 00 00 00")" "Reservation Conflict"
+    shows "$(raw "17 00 00 00 00 00")" "Reservation Conflict"
+    mamfs tape tape.img unlock
+    shows "$(sg sg_persist --read-keys sg0)" "NO registered reservation keys"
+    shows "$(raw "16 00 00 00 00 00")" Good
 }
 
 run_tests "$@"

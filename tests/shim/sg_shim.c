@@ -31,6 +31,7 @@ enum {
     NODE_MINOR = 32767, /* no real drive's */
     SG_VERSION = 30536,
     HOST_NO_CONNECTION = 0x01,
+    HOST_TIME_OUT = 0x03,
     DRIVER_HAS_SENSE = 0x08,
     DEFAULT_RESERVED_SIZE = 32768,
 };
@@ -74,17 +75,23 @@ static int sg_io(struct sg_io_hdr *header)
         return -ENOSYS;
     if (header->cmd_len > SCSI_CDB_MAX || header->iovec_count)
         return -EMSGSIZE;
-    struct scsi_command command = {
-        .cdb_size = header->cmd_len, .data = header->dxferp, .data_size = header->dxfer_len};
+    struct scsi_command command = {.cdb_size = header->cmd_len,
+                                   .data = header->dxferp,
+                                   .data_size = header->dxfer_len,
+                                   .timeout_seconds = header->timeout / 1000};
     memcpy(command.cdb, header->cmdp, header->cmd_len);
     if (header->dxfer_len > 0 && header->dxfer_direction != SG_DXFER_NONE)
         command.direction =
             header->dxfer_direction == SG_DXFER_TO_DEV ? SCSI_DATA_OUT : SCSI_DATA_IN;
 
     int result = drive->execute(drive, &command);
+    if (result == -EMSGSIZE)
+        return header->dxfer_len > drive->max_transfer ? -EINVAL : -ENOMEM;
     if (result == -EINVAL)
         return result;
-    header->host_status = result < 0 ? HOST_NO_CONNECTION : 0;
+    header->host_status = result == -ETIMEDOUT ? HOST_TIME_OUT
+                          : result < 0         ? HOST_NO_CONNECTION
+                                               : 0;
     header->status = command.status;
     header->masked_status = command.status >> 1;
     header->msg_status = 0;

@@ -38,18 +38,30 @@ static const struct fault_option {
     {"write-error-lag", FIELD(write_error_lag), FAULT_NUMBER, .most = ANY},
     {"write-error-stays", FIELD(write_error_stays), .kind = FAULT_FLAG},
     {"not-ready", FIELD(not_ready_polls), FAULT_NUMBER, .most = ANY},
+    {"cleaning", FIELD(cleaning_polls), FAULT_NUMBER, .most = ANY},
     {"descriptor-sense", FIELD(descriptor_sense), .kind = FAULT_FLAG},
     {"wrong-resid", FIELD(wrong_resid), .kind = FAULT_FLAG},
     {"max-transfer", FIELD(max_transfer), FAULT_SIZE, .most = ANY},
+    {"refuse-above", FIELD(refuse_above), FAULT_SIZE, .most = ANY},
     {"seek-delay", FIELD(seek_delay_ms), FAULT_NUMBER, .most = MINUTE_MS},
     {"write-delay", FIELD(write_delay_ms), FAULT_NUMBER, .most = MINUTE_MS},
     {"idle", FIELD(idle_percent), FAULT_NUMBER, .most = UINT32_MAX},
+    {"real-time", FIELD(real_time), .kind = FAULT_FLAG},
     {0},
 };
 
 /* The words of --mam, indexed by enum emu_mam_fault. */
 static const char *const mam_fault_names[] = {"works", "absent",  "dead",
                                               "full",  "failing", "dropping"};
+
+/* The words of --quirk. Each stands for the next bit of enum emu_quirk. */
+static const char *const quirk_names[] = {
+    "fence",       "hides-buffer",  "position-error", "counts-to-end",    "lost-directory",
+    "crosses-end", "old-cartridge", "rare-sense",     "hides-encryption", "no-vendor-mam"};
+
+/* The words of --reservation, indexed by enum emu_reservation. */
+static const char *const reservation_names[] = {"none", "left-here", "other-registered",
+                                                "other-persistent", "other-reserved"};
 
 /*
  * The options are gone through twice: with no drive, to find any mistake before anything has
@@ -113,6 +125,30 @@ static int mam_set(const struct setting *setting)
                 "say works, absent, dead, full, failing, dropping, blank, torn or garbled, "
                 "not '%s'",
                 setting->value);
+}
+
+/* Returns the number of the setting's word among `words`. */
+static int word_find(const struct setting *setting, const char *const *words, size_t count)
+{
+    AUTO_BUF struct buf all = {0};
+    for (size_t i = 0; i < count; i++) {
+        if (strcmp(setting->value, words[i]) == 0)
+            return (int)i;
+        buf_printf(&all, "%s%s", i == 0 ? "" : i + 1 < count ? ", " : " or ", words[i]);
+    }
+    return fail(-EINVAL, "say %s, not '%s'", buf_text(&all), setting->value);
+}
+
+static int quirk_set(const struct setting *setting)
+{
+    int bit = word_find(setting, quirk_names, COUNT_OF(quirk_names));
+    return bit >= 0 && setting->drive ? emu_add_quirk(setting->drive, 1U << bit) : bit;
+}
+
+static int reservation_set(const struct setting *setting)
+{
+    int what = word_find(setting, reservation_names, COUNT_OF(reservation_names));
+    return what >= 0 && setting->drive ? emu_set_reservation(setting->drive, what) : what;
 }
 
 static int damage_set(const struct setting *setting)
@@ -183,12 +219,17 @@ static const struct cli_option options[] = {
     {"mam", 0, "STATE", "works, absent, dead, full, failing, dropping, blank, torn or garbled"},
     {"alert", 0, "FLAG", "raise TapeAlert flag 1 to 64; may be repeated"},
     {"not-ready", 0, "N", "answer the next N tape commands with \"becoming ready\""},
+    {"cleaning", 0, "N", "answer the next N with \"cleaning cartridge installed\""},
+    {"quirk", 0, "NAME", "behave as some other drives do; may be repeated"},
+    {"reservation", 0, "STATE", "leave a reservation in the drive, as another program might"},
     {"descriptor-sense", 0, NULL, "send sense data in descriptor format"},
     {"wrong-resid", 0, NULL, "always report that the whole buffer was transferred"},
     {"max-transfer", 0, "SIZE", "limit each transfer, as an adapter does"},
+    {"refuse-above", 0, "SIZE", "the same, while the adapter goes on stating a higher limit"},
     {"seek-delay", 0, "MS", "sleep this long in each seek"},
     {"write-delay", 0, "MS", "sleep this long in each WRITE"},
     {"idle", 0, "PERCENT", "pass this much of the real time between commands on the clock"},
+    {"real-time", 0, NULL, "make each command take its simulated time, up to a minute"},
     {"reset-counters", 0, NULL, "zero the counters and the clock"},
     {0},
 };
@@ -202,7 +243,7 @@ static int setting_apply(const struct setting *setting)
         {"clear", action_run},      {"lose-eod", action_run}, {"reset-counters", action_run},
         {"write-protect", tab_set}, {"worm", tab_set},        {"fill", fill_set},
         {"unreadable", damage_set}, {"flip", damage_set},     {"mam", mam_set},
-        {"alert", alert_set},
+        {"alert", alert_set},       {"quirk", quirk_set},     {"reservation", reservation_set},
     };
     for (size_t i = 0; i < COUNT_OF(handlers); i++)
         if (strcmp(setting->name, handlers[i].name) == 0)
@@ -279,6 +320,9 @@ static void faults_describe(const struct emu_report *report, struct buf *out)
         else
             buf_printf(out, " --flip %" PRIu64 ":%" PRIu64, damage->block, damage->bit);
     }
+    for (size_t bit = 0; bit < COUNT_OF(quirk_names); bit++)
+        if (faults->quirks >> bit & 1)
+            buf_printf(out, " --quirk %s", quirk_names[bit]);
     if (faults->mam != EMU_MAM_WORKS)
         buf_printf(out, " --mam %s", mam_fault_name(faults));
     for (unsigned flag = 1; flag <= EMU_ALERT_FLAGS; flag++)
@@ -320,6 +364,7 @@ static void print_report(const struct emu_report *report)
     printf("Faults:      %s\n", faults.size ? faults.data : " none");
     printf("Clock:        %.3f s, simulated\n", clock_seconds(report));
     printf("Written:      %s\n", text_size(counters->bytes_written).text);
+    printf("Wasted:       %s of tape, by stops\n", text_size(counters->bytes_wasted).text);
     printf("Read:         %s\n", text_size(counters->bytes_read).text);
     printf("Seeks:        %" PRIu64 ", %" PRIu64 " of them backward\n", counters->seeks,
            counters->backward_seeks);
@@ -346,6 +391,10 @@ static void faults_add(json_object *object, const struct emu_faults *faults)
             json_add_number(object, key, fault_value(faults, option));
     }
     json_add_text(object, "mam", mam_fault_name(faults));
+    json_object *quirks = json_add_array(object, "quirks");
+    for (size_t bit = 0; bit < COUNT_OF(quirk_names); bit++)
+        if (faults->quirks >> bit & 1)
+            json_object_array_add(quirks, xcheck(json_object_new_string(quirk_names[bit])));
     json_object *list = json_add_array(object, "damage");
     for (size_t i = 0; i < faults->damage_count; i++) {
         json_object *damage = json_add_object(list, NULL);
@@ -357,6 +406,7 @@ static void faults_add(json_object *object, const struct emu_faults *faults)
 static void counters_add(json_object *object, const struct emu_counters *counters)
 {
     json_add_number(object, "bytes_written", counters->bytes_written);
+    json_add_number(object, "bytes_wasted", counters->bytes_wasted);
     json_add_number(object, "bytes_read", counters->bytes_read);
     json_add_number(object, "seeks", counters->seeks);
     json_add_number(object, "backward_seeks", counters->backward_seeks);
@@ -391,6 +441,7 @@ static void print_json(const struct emu_report *report)
     json_add_bool(object, "loaded", report->loaded);
     json_add_bool(object, "locked", report->locked);
     json_add_bool(object, "reserved", report->reserved);
+    json_add_bool(object, "registered", report->registered);
     json_add_bool(object, "write_protected", report->write_protected);
     json_add_bool(object, "worm", report->worm);
     json_add_bool(object, "eod_missing", report->eod_missing);
@@ -436,7 +487,11 @@ COMMAND(emu) = {
     .details = "With no option it reports, also on an image that is mounted. The image keeps\n"
                "each fault until it strikes or is cleared. WHEN is \"now\", or N for just before\n"
                "the Nth SCSI command from now; 0 cancels it. BLOCK counts from 0, filemarks\n"
-               "included.",
+               "included.\n"
+               "The quirks are fence, hides-buffer, position-error, counts-to-end,\n"
+               "lost-directory, crosses-end, old-cartridge, rare-sense, hides-encryption and\n"
+               "no-vendor-mam. A reservation is none, left-here, other-registered,\n"
+               "other-persistent or other-reserved.",
     .example = "mamfs emu tape.img\n"
                "mamfs emu tape.img --write-protect on\n"
                "mamfs emu tape.img --power-cut 40 --cut-seed 7",

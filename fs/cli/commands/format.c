@@ -127,7 +127,7 @@ COMMAND(format) = {
              "IMAGE --emulate MODEL [--capacity SIZE] [...]",
     .summary = "Start an empty volume on a cartridge, or on a new image",
     .details = "Without --force it refuses a tape that holds anything, and says what.\n"
-               "MODEL is one of dlt4000 dlt1 viper200 lto4 lto5 lto6 lto8 lto9.",
+               "MODEL is one of dlt4000 dlt1 viper200 lto4 lto5 lto6 lto7 lto8 lto9 lto10.",
     .example = "mamfs format /dev/nst0 --label \"Photos 2026\"\n"
                "mamfs format tape.img --emulate lto8 --capacity 10G",
     .options =

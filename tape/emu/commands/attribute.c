@@ -83,12 +83,12 @@ static void fixed_add(const struct emu *emu, struct buf *list)
 {
     const struct emu_cartridge *cartridge = emu->cartridge;
     number_add(list, ID_REMAINING, 8, emu_remaining(emu) / MIB);
-    number_add(list, ID_MAXIMUM, 8, emu_warning_point(emu) / MIB);
+    number_add(list, ID_MAXIMUM, 8, emu_stated_capacity(emu) / MIB);
     number_add(list, ID_ALERTS, 8, 0);
     number_add(list, ID_LOADS, 8, cartridge->loads);
     number_add(list, ID_MAM_SPACE, 8, emu_chip_space(emu));
     ascii_add(list, ID_ORGANIZATION, 8, "LTO-CVE");
-    number_add(list, ID_FORMATTED_DENSITY, 1, emu->model->density);
+    number_add(list, ID_FORMATTED_DENSITY, 1, emu_density(emu));
     ascii_add(list, ID_VOLUME_IDENTIFIER, 0, "");
     if (emu_has(emu, EMU_LTO_5))
         number_add(list, ID_CHANGE_REFERENCE, 4, change_reference(cartridge));
@@ -102,7 +102,7 @@ static void fixed_add(const struct emu *emu, struct buf *list)
     ascii_add(list, ID_MAKER, 8, "EMULATED");
     header_add(list, ID_SERIAL, ASCII, 32);
     emu_add_serial(emu, list, 'C', 32);
-    number_add(list, ID_DENSITY, 1, emu->model->density);
+    number_add(list, ID_DENSITY, 1, emu_density(emu));
     number_add(list, ID_MAM_CAPACITY, 8, emu->model->mam_capacity);
     number_add(list, ID_MEDIUM_TYPE, 1, cartridge->worm ? MEDIUM_TYPE_WORM : 0);
 }
@@ -181,7 +181,8 @@ static const struct standard *standard_find(const struct emu *emu, uint64_t id)
     for (size_t i = 0; i < COUNT_OF(standards); i++)
         if (standards[i].id == id && emu_has(emu, standards[i].traits))
             return &standards[i];
-    return id >= ID_VENDOR_FIRST && id <= ID_VENDOR_LAST ? &vendor : NULL;
+    bool is_vendors = id >= ID_VENDOR_FIRST && id <= ID_VENDOR_LAST;
+    return is_vendors && !emu_has_quirk(emu, EMU_NO_VENDOR_MAM) ? &vendor : NULL;
 }
 
 /* Replaces, adds or, given no value, deletes one attribute. */
@@ -228,7 +229,7 @@ bool emu_cmd_write_attribute(struct emu *emu)
         if (value && standard->length && value != standard->length)
             return emu_bad_parameter(emu, offset + 3);
         if (value > EMU_MAM_MAX)
-            return emu_refuse(emu, SENSE_ILLEGAL_REQUEST, ASC_MAM_FULL);
+            return emu_chip_full(emu);
         list_apply(&list, sent + offset, size);
         previous = id;
     }

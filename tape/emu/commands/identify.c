@@ -87,28 +87,45 @@ bool emu_cmd_report_luns(struct emu *emu)
     return emu_reply(emu, only_lun_0, sizeof only_lun_0, sizeof only_lun_0);
 }
 
+/* Only the model's own format has its true figures. */
+static void density_add(const struct emu *emu, struct buf *reply, uint8_t density, uint64_t bytes)
+{
+    enum { WRITABLE = 0x80, DEFAULT = 0x20, WIDTH_TENTHS_MM = 127 };
+    const struct emu_model *model = emu->model;
+    bool own = density == model->density;
+    const uint8_t start[] = {density, density, own ? WRITABLE | DEFAULT : 0, 0, 0};
+    buf_add(reply, start, sizeof start);
+    buf_add_be(reply, 3, model->bits_per_mm);
+    buf_add_be(reply, 2, WIDTH_TENTHS_MM);
+    buf_add_be(reply, 2, model->tracks);
+    buf_add_be(reply, 4, bytes / MB);
+    emu_add_ascii(reply, "LTO-CVE", 8);
+    emu_add_ascii(reply, own ? model->density_name : "", 8);
+    /* "U-416" is described as "Ultrium 4/16T". */
+    char description[32];
+    snprintf(description, sizeof description, "Ultrium %u/%sT", model->generation - (own ? 0 : 2),
+             model->density_name + 3);
+    emu_add_ascii(reply, description, 20);
+}
+
+/* A cartridge's nominal capacity lies before early warning. */
 bool emu_cmd_report_density(struct emu *emu)
 {
-    enum { OF_MEDIUM = 0x01, WRITABLE = 0x80, DEFAULT = 0x20, WIDTH_TENTHS_MM = 127 };
+    enum { HEADER = 4 };
     const struct emu_model *model = emu->model;
-    bool of_medium = emu_cdb(emu, 1, 1) & OF_MEDIUM;
+    bool of_medium = emu_cdb(emu, 1, 1) & CDB_OF_MEDIUM;
     if (of_medium && emu->drive->place == EMU_EJECTED)
         return emu_refuse(emu, SENSE_NOT_READY, ASC_NO_MEDIUM);
 
     AUTO_BUF struct buf reply = {0};
-    const uint8_t start[] = {0, 0, 0, 0, model->density, model->density, WRITABLE | DEFAULT, 0, 0};
-    buf_add(&reply, start, sizeof start);
-    buf_add_be(&reply, 3, model->bits_per_mm);
-    buf_add_be(&reply, 2, WIDTH_TENTHS_MM);
-    buf_add_be(&reply, 2, model->tracks);
-    buf_add_be(&reply, 4, (of_medium ? emu->cartridge->capacity : model->capacity) / MB);
-    emu_add_ascii(&reply, "LTO-CVE", 8);
-    emu_add_ascii(&reply, model->density_name, 8);
-    /* "U-416" is described as "Ultrium 4/16T". */
-    char description[32];
-    snprintf(description, sizeof description, "Ultrium %c/%sT", model->density_name[2],
-             model->density_name + 3);
-    emu_add_ascii(&reply, description, 20);
+    buf_add_zeros(&reply, HEADER);
+    if (of_medium) {
+        density_add(emu, &reply, emu_density(emu), emu_warning_point(emu));
+    } else {
+        if (model->older_density)
+            density_add(emu, &reply, model->older_density, model->capacity / 4);
+        density_add(emu, &reply, model->density, model->capacity);
+    }
     be_put(reply.data, reply.size, 0, 2, reply.size - 2);
     return emu_reply(emu, reply.data, reply.size, emu_cdb(emu, 7, 2));
 }

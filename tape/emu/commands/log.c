@@ -53,6 +53,12 @@ static uint64_t if_loaded(const struct emu *emu, uint64_t value)
     return emu->drive->place == EMU_EJECTED ? 0 : value;
 }
 
+/* Those of the sequential access page read as all ones. */
+static void megabytes_add(const struct emu *emu, struct log *log, unsigned code, uint64_t bytes)
+{
+    counter_add(log, code, 4, emu->drive->place == EMU_EJECTED ? UINT32_MAX : bytes / MB);
+}
+
 static void sequential_add(struct emu *emu, struct log *log)
 {
     enum {
@@ -73,10 +79,10 @@ static void sequential_add(struct emu *emu, struct log *log)
     counter_add(log, TO_HOST, 8, emu->drive->read);
     if (!emu_has(emu, EMU_LTO_5))
         return;
-    counter_add(log, TO_END, 4, if_loaded(emu, emu->track->end.bytes / MB));
-    counter_add(log, TO_WARNING, 4, if_loaded(emu, warning / MB));
-    counter_add(log, AFTER_WARNING, 4, if_loaded(emu, (emu->cartridge->capacity - warning) / MB));
-    counter_add(log, TO_HERE, 4, emu_here(emu).bytes / MB);
+    megabytes_add(emu, log, TO_END, emu_used(emu));
+    megabytes_add(emu, log, TO_WARNING, warning);
+    megabytes_add(emu, log, AFTER_WARNING, emu_physical_end(emu) - warning);
+    megabytes_add(emu, log, TO_HERE, emu_passed(emu));
     counter_add(log, BUFFER, 4, emu->model->buffer / MB);
 }
 
@@ -120,8 +126,8 @@ static void volume_add(struct emu *emu, struct log *log)
     enum { VALID, MOUNTS, CAPACITY = 0x202, USED, REMAINING };
     counter_add(log, VALID, 1, if_loaded(emu, 1));
     counter_add(log, MOUNTS, 4, if_loaded(emu, emu->cartridge->loads));
-    partition_add(log, CAPACITY, if_loaded(emu, emu_warning_point(emu)));
-    partition_add(log, USED, if_loaded(emu, emu->track->end.bytes));
+    partition_add(log, CAPACITY, if_loaded(emu, emu_stated_capacity(emu)));
+    partition_add(log, USED, if_loaded(emu, emu_used(emu)));
     if (!emu_has(emu, EMU_NO_REMAINING_LOG))
         partition_add(log, REMAINING, if_loaded(emu, emu_remaining(emu)));
 }
@@ -131,7 +137,7 @@ static void capacity_add(struct emu *emu, struct log *log)
     enum { REMAINING = 1, OTHER_REMAINING, MAXIMUM, OTHER_MAXIMUM };
     counter_add(log, REMAINING, 4, if_loaded(emu, emu_remaining(emu) / MIB));
     counter_add(log, OTHER_REMAINING, 4, 0);
-    counter_add(log, MAXIMUM, 4, if_loaded(emu, emu_warning_point(emu) / MIB));
+    counter_add(log, MAXIMUM, 4, if_loaded(emu, emu_stated_capacity(emu) / MIB));
     counter_add(log, OTHER_MAXIMUM, 4, 0);
 }
 
@@ -147,6 +153,13 @@ static void compression_add(struct emu *emu, struct log *log)
         counter_add(log, code++, 4, totals[i] / MB);
         counter_add(log, code++, 4, totals[i] % MB);
     }
+}
+
+static void performance_add(struct emu *emu, struct log *log)
+{
+    enum { REPOSITIONS_PER_100_MB };
+    uint64_t hundreds = emu->drive->written / (100 * MB);
+    counter_add(log, REPOSITIONS_PER_100_MB, 2, hundreds ? emu->drive->stops / hundreds : 0);
 }
 
 static void supported_add(struct emu *emu, struct log *log);
@@ -167,6 +180,7 @@ static const struct page {
     {LOG_TAPE_ALERT, EMU_ALERTS, alerts_add},
     {LOG_TAPE_CAPACITY, EMU_LTO, capacity_add},
     {LOG_VENDOR_COMPRESSION, 0, compression_add},
+    {LOG_HP_PERFORMANCE, EMU_HP, performance_add},
 };
 
 static void supported_add(struct emu *emu, struct log *log)
@@ -206,6 +220,6 @@ bool emu_cmd_log_select(struct emu *emu)
     enum { RESET_PARAMETERS = 0x02, DEFAULT_CUMULATIVE = 0xc0 };
     struct emu_drive *drive = emu->drive;
     if (emu_cdb(emu, 1, 1) & RESET_PARAMETERS || emu_cdb(emu, 2, 1) == DEFAULT_CUMULATIVE)
-        drive->written = drive->read = drive->write_errors = drive->read_errors = 0;
+        drive->written = drive->read = drive->write_errors = drive->read_errors = drive->stops = 0;
     return true;
 }

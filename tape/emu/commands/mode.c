@@ -33,6 +33,8 @@ static const struct page {
      .fields = {{14, 0x01, MODE(compression)}}},
     {MODE_CONFIGURATION, MODE_SUBPAGE_EXTENSION, 32, EMU_LTO_5,
      .fields = {{5, 0x10, MODE(append_only)}, {6, 0, MODE(warning_mb)}}},
+    /* It may have one more partition, and takes their sizes in GB. See partitions_build(). */
+    {MODE_PARTITIONS, 0, 12, EMU_LTO_5, .fixed = {[2] = 1, [4] = 0x3c, [5] = 0x03, [6] = 9}},
     /* TapeAlert flags are polled for, never announced. */
     {MODE_EXCEPTIONS, 0, 12, EMU_ALERTS, .fixed = {[2] = 0x08, [3] = 0x03}},
     {MODE_MEDIUM_CONFIGURATION, 0, 32, .traits = EMU_LTO_4},
@@ -55,6 +57,22 @@ static size_t page_header_size(const struct page *page)
     return page->subpage ? 4 : 2;
 }
 
+enum { AT_FURTHER_PARTITIONS = 3, AT_PARTITION_SIZES = 8 };
+
+/* What MODE SELECT has asked for shows at once, though only FORMAT MEDIUM carries it out. */
+static void partitions_build(const struct emu *emu, enum control control, uint8_t out[PAGE_MAX])
+{
+    static const uint8_t changeable[PAGE_MAX] = {[3] = 0xff, 0xf8, 0,    0x0f, 0,
+                                                 0xff,       0xff, 0xff, 0xff};
+    uint64_t asked = emu->drive->partitions_asked;
+    if (control == CHANGEABLE) {
+        memcpy(out, changeable, PAGE_MAX);
+        return;
+    }
+    out[AT_FURTHER_PARTITIONS] = (uint8_t)(asked ? asked - 1 : emu->cartridge->further_partitions);
+    be_put(out, PAGE_MAX, AT_PARTITION_SIZES, 2, min_u64(emu->cartridge->capacity / GB, 0xfffe));
+}
+
 static void page_build(const struct emu *emu, const struct page *page, enum control control,
                        uint8_t out[PAGE_MAX])
 {
@@ -68,6 +86,8 @@ static void page_build(const struct emu *emu, const struct page *page, enum cont
         if (page->code == MODE_MEDIUM_CONFIGURATION && emu->cartridge->worm)
             out[2] = WORM_MODE;
     }
+    if (page->code == MODE_PARTITIONS)
+        partitions_build(emu, control, out);
     for (size_t i = 0; i < field_count(emu, page); i++) {
         const struct field *field = &page->fields[i];
         uint64_t value = control == CHANGEABLE ? UINT64_MAX : *field_value(&drive, field);
@@ -96,6 +116,13 @@ static struct layout layout_of(const struct emu *emu)
     return (struct layout){2, 8, 3, 6, emu_cdb(emu, 7, 2)};
 }
 
+/* IBM's code: the generation, then 8h, or Ch for WORM. */
+static unsigned medium_type(const struct emu *emu)
+{
+    unsigned generation = emu->model->generation - (emu_has_quirk(emu, EMU_OLD_CARTRIDGE) ? 2 : 0);
+    return generation << 4 | (emu->cartridge->worm ? 0xc : 0x8);
+}
+
 static void header_add(const struct emu *emu, const struct layout *layout, struct buf *reply)
 {
     bool loaded = emu->drive->place != EMU_EJECTED;
@@ -104,10 +131,12 @@ static void header_add(const struct emu *emu, const struct layout *layout, struc
         flags |= MODE_WRITE_PROTECTED;
     buf_add_zeros(reply, layout->header_size);
     be_put(reply->data, reply->size, layout->at_flags, 1, flags);
+    if (loaded && emu_has(emu, EMU_IBM))
+        be_put(reply->data, reply->size, layout->at_flags - 1, 1, medium_type(emu));
     if (emu_cdb(emu, 1, 1) & CDB_NO_DESCRIPTORS)
         return;
     be_put(reply->data, reply->size, layout->at_descriptors, layout->width, DESCRIPTOR_SIZE);
-    buf_add_be(reply, 1, loaded ? emu->model->density : 0);
+    buf_add_be(reply, 1, loaded ? emu_density(emu) : 0);
     buf_add_be(reply, DESCRIPTOR_SIZE - 1, emu->drive->block_length);
 }
 
@@ -175,7 +204,14 @@ static bool page_select(struct emu *emu, const uint8_t *list, size_t size, size_
         *field_value(modes, field) = field->bit ? (sent[field->byte] & field->bit) != 0
                                                 : be_get(sent, page->size, field->byte, 2);
     }
-    if (emu->drive->append_only && !modes->append_only && modes->place == EMU_THREADED)
+    if (page->code == MODE_PARTITIONS) {
+        if (sent[AT_FURTHER_PARTITIONS] > 1)
+            return emu_bad_parameter(emu, *offset + AT_FURTHER_PARTITIONS);
+        modes->partitions_asked = 1 + (uint64_t)sent[AT_FURTHER_PARTITIONS];
+    }
+    /* With a tape loaded, append-only mode comes on only at its start, and does not go off. */
+    if (modes->append_only != emu->drive->append_only && modes->place == EMU_THREADED &&
+        (!modes->append_only || modes->position != 0))
         return emu_bad_parameter(emu, *offset + page->fields[0].byte);
     *offset += page->size;
     return true;
@@ -203,7 +239,7 @@ bool emu_cmd_mode_select(struct emu *emu)
     modes.unbuffered = buffering == 0;
     if (descriptors) {
         uint8_t density = list[offset];
-        if (density != 0 && density != DENSITY_UNCHANGED && density != emu->model->density)
+        if (density != 0 && density != DENSITY_UNCHANGED && density != emu_density(emu))
             return emu_bad_parameter(emu, offset);
         modes.block_length = be_get(list, size, offset + 5, 3);
     }

@@ -64,6 +64,7 @@ static bool space_back(struct emu *emu, enum space_code code, uint64_t count)
 static bool space_to_end(struct emu *emu)
 {
     emu_seek(emu, emu->track->end.objects);
+    emu->drive->end = EMU_END_UNSEEN;
     return !emu->cartridge->eod_missing ||
            emu_refuse(emu, SENSE_BLANK_CHECK, ASC_END_OF_DATA_NOT_FOUND);
 }
@@ -142,13 +143,19 @@ bool emu_cmd_read_position(struct emu *emu)
     if (!form_check(emu, form))
         return false;
     struct emu_spot here = emu_here(emu);
-    struct emu_spot tape = emu_track_spot(emu->track, min_u64(emu->drive->on_tape, here.objects));
+    uint64_t on_tape = min_u64(emu->drive->on_tape, here.objects), passed = emu_passed(emu);
+    if (emu_has(emu, EMU_IBM) || emu_has_quirk(emu, EMU_HIDES_BUFFER))
+        here.objects += emu->drive->stranded;
+    struct emu_spot tape =
+        emu_has_quirk(emu, EMU_HIDES_BUFFER) ? here : emu_track_spot(emu->track, on_tape);
     uint64_t buffered = min_u64(here.objects - tape.objects, EMU_BLOCK_MAX);
 
     uint8_t reply[LONG_SIZE] = {here.objects == 0 ? POSITION_AT_BEGINNING : 0};
-    if (here.bytes > emu_warning_point(emu))
+    if (emu->drive->end == EMU_END_CROSSED)
+        reply[0] |= POSITION_BLOCK_UNKNOWN;
+    if (passed > emu_warning_point(emu))
         reply[0] |= POSITION_PAST_WARNING;
-    if (emu->drive->warning_mb && here.bytes + emu->drive->warning_mb * MB > emu_warning_point(emu))
+    if (emu->drive->warning_mb && passed + emu->drive->warning_mb * MB > emu_warning_point(emu))
         reply[0] |= PAST_PROGRAMMED_WARNING;
 
     if (form == POSITION_LONG) {
@@ -164,7 +171,8 @@ bool emu_cmd_read_position(struct emu *emu)
         be_put(reply, LONG_SIZE, 24, 8, here.bytes - tape.bytes);
         return emu_reply(emu, reply, LONG_SIZE, emu_cdb(emu, 7, 2));
     }
-    if (here.objects > UINT32_MAX)
+    if (here.objects > UINT32_MAX ||
+        (on_tape < here.objects && emu_has_quirk(emu, EMU_POSITION_ERROR)))
         reply[0] |= POSITION_OVERFLOW;
     be_put(reply, SHORT_SIZE, 4, 4, here.objects);
     be_put(reply, SHORT_SIZE, 8, 4, tape.objects);

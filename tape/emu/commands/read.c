@@ -9,7 +9,8 @@ static bool key_check(struct emu *emu, const struct emu_run *run)
         return cipher->decrypt != DECRYPT_ON ||
                emu_refuse(emu, SENSE_DATA_PROTECT, ASC_NOT_ENCRYPTED);
     if (cipher->decrypt == DECRYPT_OFF)
-        return emu_refuse(emu, SENSE_DATA_PROTECT, ASC_NO_KEY);
+        return emu_refuse(emu, SENSE_DATA_PROTECT,
+                          emu_has_quirk(emu, EMU_RARE_SENSE) ? ASC_IBM_KEY_REQUIRED : ASC_NO_KEY);
     return emu_cipher_check(cipher->key, run->nonce) == run->key_check ||
            emu_refuse(emu, SENSE_DATA_PROTECT, ASC_WRONG_KEY);
 }
@@ -47,6 +48,17 @@ static bool block_send(struct emu *emu, uint64_t object, const struct emu_run *r
     return true;
 }
 
+static bool end_read(struct emu *emu, int64_t residue)
+{
+    struct emu_drive *drive = emu->drive;
+    if (drive->end == EMU_END_UNSEEN || !emu_has_quirk(emu, EMU_CROSSES_END)) {
+        drive->end = EMU_END_MET;
+        return emu_stop_at_end(emu, 0, residue);
+    }
+    drive->end = EMU_END_CROSSED;
+    return emu_stop(emu, SENSE_MEDIUM_ERROR, ASC_BLOCK_SEQUENCE_ERROR, 0, residue);
+}
+
 /* Passes the next object, and returns its length if it is a block that could be read. */
 static uint64_t block_read(struct emu *emu, size_t size, int64_t residue)
 {
@@ -54,7 +66,7 @@ static uint64_t block_read(struct emu *emu, size_t size, int64_t residue)
     uint64_t object = drive->position;
     const struct emu_placed_run *placed = emu_track_find(emu->track, object);
     if (!placed)
-        return emu_stop_at_end(emu, 0, residue);
+        return end_read(emu, residue);
     const struct emu_run *run = &placed->run;
     if (run->kind != EMU_RUN_FILEMARKS && !key_check(emu, run))
         return 0;

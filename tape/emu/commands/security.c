@@ -55,7 +55,7 @@ bool emu_cmd_security_in(struct emu *emu)
     if (protocol == PROTOCOL_INFORMATION)
         return page == 0 ? emu_reply(emu, protocols, sizeof protocols, allocation)
                          : emu_bad_field(emu, AT_PAGE);
-    if (protocol != SECURITY_TAPE_ENCRYPTION)
+    if (protocol != SECURITY_TAPE_ENCRYPTION || emu_has_quirk(emu, EMU_HIDES_ENCRYPTION))
         return emu_bad_field(emu, AT_PROTOCOL);
 
     AUTO_BUF struct buf reply = {0};

@@ -1,4 +1,4 @@
-/* The drive as a whole: its sense data, loading, locks and self-test. */
+/* The drive as a whole: its sense data, loading, the lock and the self-test. */
 #include "tape/base/io.h"
 #include "tape/emu/target.h"
 
@@ -75,19 +75,6 @@ bool emu_cmd_load(struct emu *emu)
 bool emu_cmd_prevent(struct emu *emu)
 {
     emu->drive->locked = emu_cdb(emu, 4, 1) & CDB_PREVENT;
-    return true;
-}
-
-/* Every process is the same initiator, as on one host, so a reservation shuts nobody out. */
-bool emu_cmd_reserve(struct emu *emu)
-{
-    emu->drive->reserved = true;
-    return true;
-}
-
-bool emu_cmd_release(struct emu *emu)
-{
-    emu->drive->reserved = false;
     return true;
 }
 

@@ -1,4 +1,4 @@
-/* What changes the tape: WRITE, WRITE FILEMARKS, ERASE and SET CAPACITY, and their guards. */
+/* What changes the tape: WRITE, WRITE FILEMARKS, ERASE, SET CAPACITY and FORMAT MEDIUM. */
 #include <errno.h>
 #include <string.h>
 #include <sys/random.h>
@@ -17,6 +17,10 @@ static bool write_allowed(struct emu *emu)
     const struct emu_drive *drive = emu->drive;
     if (emu_protected(emu))
         return write_refuse(emu, ALERT_WRITE_PROTECT, ASC_WRITE_PROTECTED);
+    if (emu_has_quirk(emu, EMU_OLD_CARTRIDGE))
+        return write_refuse(emu, ALERT_READ_ONLY_FORMAT, ASC_CANNOT_WRITE_INCOMPATIBLE);
+    if (drive->end == EMU_END_CROSSED)
+        return emu_refuse(emu, SENSE_MEDIUM_ERROR, ASC_APPEND_ERROR);
     if (emu->faults->mam == EMU_MAM_DEAD && emu_has(emu, EMU_LTO)) {
         write_refuse(emu, ALERT_CHIP_FAILURE, ASC_WRITE_PROTECTED);
         return drive->position == 0 &&
@@ -30,7 +34,7 @@ static bool write_allowed(struct emu *emu)
     if (emu->cartridge->worm && over_blocks)
         return write_refuse(emu, ALERT_WORM_OVERWRITE, ASC_WORM_OVERWRITE);
     if (drive->append_only && drive->overwrite_at != drive->position + 1)
-        return emu_refuse(emu, SENSE_DATA_PROTECT, ASC_OVERWRITE_REFUSED);
+        return write_refuse(emu, ALERT_WRITE_PROTECT, ASC_OVERWRITE_REFUSED);
     return true;
 }
 
@@ -40,6 +44,7 @@ static bool write_begin(struct emu *emu)
     if (!write_allowed(emu))
         return false;
     emu->drive->overwrite_at = 0;
+    emu->drive->end = EMU_END_UNSEEN;
     emu->cartridge->eod_missing = false;
     emu->cartridge->change_reference++;
     if (emu->drive->position == emu->track->end.objects ||
@@ -51,7 +56,7 @@ static bool write_begin(struct emu *emu)
 
 static bool write_end(struct emu *emu, uint64_t bytes_before)
 {
-    uint64_t bytes = emu->track->end.bytes, warning = emu_warning_point(emu);
+    uint64_t bytes = emu_used(emu), warning = emu_warning_point(emu);
     uint64_t programmed = minus_u64(warning, emu->drive->warning_mb * MB);
     if (bytes > warning)
         return emu_stop(emu, SENSE_NO_SENSE, ASC_END_OF_MEDIUM, SENSE_EOM, 0);
@@ -107,7 +112,7 @@ static bool block_is_doomed(struct emu_faults *faults, size_t size)
 static bool block_write(struct emu *emu, const uint8_t *data, size_t size, int64_t residue)
 {
     struct emu_drive *drive = emu->drive;
-    if (emu->track->end.bytes + size > emu->cartridge->capacity)
+    if (emu_used(emu) + size > emu_physical_end(emu))
         return emu_flush(emu) &&
                emu_stop(emu, SENSE_VOLUME_OVERFLOW, ASC_END_OF_MEDIUM, SENSE_EOM, residue);
     bool doomed = block_is_doomed(emu->faults, size);
@@ -138,7 +143,7 @@ bool emu_cmd_write(struct emu *emu)
         return false;
 
     emu_delay(emu->faults->write_delay_ms);
-    uint64_t bytes_before = emu->track->end.bytes;
+    uint64_t bytes_before = emu_used(emu);
     for (uint64_t done = 0; done < transfer.count; done++)
         if (!block_write(emu, data + done * transfer.length, transfer.length,
                          emu_transfer_residue(&transfer, done)))
@@ -156,7 +161,7 @@ bool emu_cmd_write_filemarks(struct emu *emu)
         return false;
     if (!immediate && !emu_flush(emu))
         return false;
-    return run.count == 0 || write_end(emu, emu->track->end.bytes);
+    return run.count == 0 || write_end(emu, emu_used(emu));
 }
 
 /* Ends the data here, at once and for good. */
@@ -173,7 +178,7 @@ bool emu_cmd_erase(struct emu *emu)
     if (!tape_erase(emu))
         return false;
     if (how & CDB_ERASE_LONG)
-        emu_clock_erase(&emu->image, minus_u64(emu->cartridge->capacity, emu->track->end.bytes));
+        emu_clock_erase(&emu->image, minus_u64(emu_physical_end(emu), emu_used(emu)));
     if (!(how & CDB_ERASE_IMMED))
         emu_clock_wait(&emu->image);
     return true;
@@ -192,6 +197,35 @@ bool emu_cmd_set_capacity(struct emu *emu)
         full / UINT16_MAX * proportion + full % UINT16_MAX * proportion / UINT16_MAX;
     struct emu_sense rounded = {.key = SENSE_RECOVERED_ERROR, .code = ASC_ROUNDED_PARAMETER};
     return proportion == asked || emu_check(emu, rounded);
+}
+
+/* It takes the hosts' part of MAM too. Further partitions are counted, and cannot be entered. */
+bool emu_cmd_format_medium(struct emu *emu)
+{
+    enum { FORMAT_SECONDS = 60, FORMAT_POLLS = 2 };
+    struct emu_drive *drive = emu->drive;
+    uint64_t kind = emu_cdb(emu, 2, 1);
+    if (kind > FORMAT_BOTH)
+        return emu_bad_bits(emu, 2, 0x0f);
+    if (drive->position != 0)
+        return emu_refuse(emu, SENSE_ILLEGAL_REQUEST, ASC_NOT_AT_BEGINNING);
+    if (!tape_erase(emu))
+        return false;
+
+    if (kind == FORMAT_TO_DEFAULT)
+        emu->cartridge->further_partitions = 0;
+    else if (drive->partitions_asked)
+        emu->cartridge->further_partitions = drive->partitions_asked - 1;
+    drive->partitions_asked = 0;
+    emu->mam->size = emu->cartridge->mam_torn = 0;
+
+    bool calibrates = kind != FORMAT_BY_MODE_PAGE && emu_has(emu, EMU_CALIBRATES);
+    emu_clock_work(&emu->image, calibrates ? EMU_CALIBRATION_NS : FORMAT_SECONDS * NS_PER_SECOND);
+    if (emu_cdb(emu, 1, 1) & CDB_IMMED)
+        drive->formatting_polls = FORMAT_POLLS;
+    else
+        emu_clock_wait(&emu->image);
+    return true;
 }
 
 bool emu_cmd_allow_overwrite(struct emu *emu)

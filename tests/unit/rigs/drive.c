@@ -3,8 +3,8 @@
 #include "tape/emu/emu.h"
 #include "tests/support/scratch.h"
 
-const char *const models[MODEL_COUNT] = {"dlt4000", "dlt1", "viper200", "lto4",
-                                         "lto5",    "lto6", "lto8",     "lto9"};
+const char *const models[MODEL_COUNT] = {"dlt4000", "dlt1", "viper200", "lto4", "lto5",
+                                         "lto6",    "lto7", "lto8",     "lto9", "lto10"};
 const char *rig_model = "";
 
 static const unsigned record_blocks[] = {3, 1, 2};

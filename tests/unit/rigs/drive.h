@@ -11,7 +11,7 @@
 #include "tape/emu/fault.h"
 #include "tape/scsi/scsi.h"
 
-enum { MODEL_COUNT = 8, RIG_BLOCK = 1000 };
+enum { MODEL_COUNT = 10, RIG_BLOCK = 1000 };
 extern const char *const models[MODEL_COUNT];
 
 #define assert_result(call, expected)                                                              \

@@ -4,8 +4,8 @@
 
 #include "tape/base/text.h"
 
-const char *const models[MODELS] = {"dlt4000", "dlt1", "viper200", "lto4",
-                                    "lto5",    "lto6", "lto8",     "lto9"};
+const char *const models[MODELS] = {"dlt4000", "dlt1", "viper200", "lto4", "lto5",
+                                    "lto6",    "lto7", "lto8",     "lto9", "lto10"};
 const char *image;
 struct transport *drive;
 struct scsi_command last;
@@ -58,6 +58,8 @@ static const char *outcome_describe(void)
     const uint8_t *sense = last.sense;
     if (last.status == 0)
         return "GOOD";
+    if (last.status == 0x18)
+        return "conflict";
     buf_resize(&words, 0);
     buf_printf(&words, "%02X/%02X/%02X%s%s%s%s", sense[2] & 0x0f, sense[12], sense[13],
                (sense[0] & 0x7f) == 0x71 ? " deferred" : "", sense[2] & 0x80 ? " FM" : "",

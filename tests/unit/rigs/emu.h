@@ -13,7 +13,7 @@
 #include "tape/emu/report.h"
 #include "tests/support/scratch.h"
 
-enum { MODELS = 8, RIG_DATA_SIZE = 1 << 20 };
+enum { MODELS = 10, RIG_DATA_SIZE = 1 << 20 };
 
 extern const char *const models[MODELS];
 extern const char *image;
@@ -30,8 +30,8 @@ struct emu_report rig_report(void);
 void rig_strike(enum emu_event event);
 
 /*
- * These return the outcome in words: "GOOD", "no answer", or "KK/CC/QQ" followed by any of
- * " deferred", " FM", " EOM", " ILI", " info=N", and " cdb=BYTE[.BIT]" or " list=BYTE".
+ * These return the outcome in words: "GOOD", "no answer", "conflict", or "KK/CC/QQ" followed by
+ * any of " deferred", " FM", " EOM", " ILI", " info=N", and " cdb=BYTE[.BIT]" or " list=BYTE".
  */
 const char *run(const char *cdb, ...) PRINTF_LIKE(1);
 const char *run_data(size_t size, const char *cdb, ...) PRINTF_LIKE(2);

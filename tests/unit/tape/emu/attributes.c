@@ -9,7 +9,7 @@ SUITE(attributes);
 
 Test(attributes, hosts_get_the_budget_of_a_real_cartridge)
 {
-    static const size_t budgets[MODELS] = {0, 0, 0, 1014, 1014, 3062, 3062, 3062};
+    static const size_t budgets[MODELS] = {0, 0, 0, 1014, 1014, 3062, 3062, 3062, 3062, 3062};
     for (size_t m = 3; m < MODELS; m++) {
         rig_load(models[m], 0);
         cr_assert_eq(read_attribute(0x0004), budgets[m]);
@@ -78,7 +78,6 @@ Test(attributes, remaining_capacity_falls_by_what_is_written)
     rig_load("lto8", 40 * MIB);
     cr_assert_eq(read_attribute(0x0001), 39);
     GOOD(write_block(MIB, 'a'));
-    write_tape("|||");
     cr_assert_eq(read_attribute(0x0000), 38);
 }
 

@@ -1,6 +1,7 @@
 /* The virtual clock, against times worked out from the drives' published figures. */
 #include <unistd.h>
 
+#include "tape/base/io.h"
 #include "tape/emu/model.h"
 #include "tests/unit/rigs/emu.h"
 
@@ -19,14 +20,47 @@ static void write_megabytes(int count)
 
 Test(clock, writing_streams_at_the_native_rate_behind_the_buffer)
 {
+    const double each = 0.0002 + 1 / 580.0;
     rig_load("lto8", 0);
     write_megabytes(1000);
-    EXPECT_SECONDS(0);
-    write_megabytes(440);
-    EXPECT_SECONDS(440 / 360.0);
+    EXPECT_SECONDS(1000 * each);
+    write_megabytes(3600);
+    EXPECT_SECONDS(3600 / 360.0);
     GOOD(flush());
-    EXPECT_SECONDS(4 + 3);
+    EXPECT_SECONDS(4600 / 360.0 + 3);
     cr_assert_eq(rig_report().counters.backhitches, 1);
+}
+
+/* At 400 MB/s a block of 512 KiB has 1.31 ms. The bus takes 0.9, and a position check 1. */
+Test(clock, a_position_check_before_each_write_starves_an_lto9)
+{
+    for (int checks = 0; checks < 2; checks++) {
+        rig_load("lto9", 0);
+        memset(data, 0, 512 * KIB);
+        for (int i = 0; i < 2000; i++) {
+            if (checks)
+                GOOD(run("00 00 000000 00"));
+            GOOD(run_data(512 * KIB, "0a 00 080000 00"));
+        }
+        GOOD(flush());
+        EXPECT_SECONDS(2000 * (checks ? 0.001 + 0.0002 + 0.000904 : 0.00131) + 3);
+    }
+}
+
+Test(clock, each_stop_wastes_a_data_set_until_it_is_overwritten)
+{
+    rig_load("lto9", 0);
+    uint64_t blank = read_attribute(0x0000);
+    for (int i = 0; i < 100; i++) {
+        GOOD(write_block(512, 'a'));
+        GOOD(flush());
+    }
+    rig_reopen();
+    cr_assert_eq(rig_report().counters.bytes_wasted, 100 * 9806000);
+    cr_assert_float_eq((double)(blank - read_attribute(0x0000)), 100 * 9806000.0 / MIB, 1);
+    GOOD(run("01 00 000000 00"));
+    GOOD(run("19 00 000000 00"));
+    cr_assert_eq(read_attribute(0x0000), blank);
 }
 
 Test(clock, only_a_flush_with_something_to_write_costs_a_backhitch)
@@ -38,7 +72,7 @@ Test(clock, only_a_flush_with_something_to_write_costs_a_backhitch)
         GOOD(run("10 00 000001 00"));
         GOOD(flush());
     }
-    EXPECT_SECONDS(5 * 3);
+    EXPECT_SECONDS(5 * 3 + 5 * 0.002);
     cr_assert_eq(rig_report().counters.flushes, 5);
 }
 
@@ -98,8 +132,19 @@ Test(clock, a_mam_write_costs_what_it_changes)
     EXPECT_SECONDS(65 * 0.0158);
     emu_reset_counters(drive);
     GOOD(write_attribute(0x1400, 2043));
-    cr_assert_eq(rig_report().clock_ns, 0);
+    cr_assert_lt(rig_report().clock_ns, 2000000);
     cr_assert_eq(rig_report().counters.mam_writes, 1);
+}
+
+Test(clock, in_real_time_a_command_takes_at_least_what_it_is_charged)
+{
+    rig_load("lto8", 0);
+    emu_faults(drive)->real_time = true;
+    uint64_t began = io_now();
+    for (int i = 0; i < 50; i++)
+        GOOD(run("00 00 000000 00"));
+    cr_assert_geq(io_now() - began, 50 * NS_PER_MS);
+    cr_assert_eq(rig_report().clock_ns, 50 * NS_PER_MS);
 }
 
 Test(clock, a_pause_runs_the_buffer_dry_only_when_idle_time_counts)

@@ -9,31 +9,32 @@ Test(commands, each_model_has_just_its_own)
     static const struct {
         const char *cdb, *has; /* a letter for each model, oldest first */
     } cases[] = {
-        {"00 00 000000 00", "yyyyyyyy"},
-        {"03 00 0000 ff 00", "yyyyyyyy"},
-        {"05 00 000000 00", "yyyyyyyy"},
-        {"06 00 0000 01 00", "..y....."},
-        {"0b 00 00 ffff 00", "..yyyyyy"},
-        {"13 00 000000 00", "yyyyyyyy"},
-        {"16 00 000000 00", "yyyyyyyy"},
-        {"17 00 000000 00", "yyyyyyyy"},
-        {"1a 00 3f 00 ff 00", "yyyyyyyy"},
-        {"1c 00 00 0008 00", "yyyyyyyy"},
-        {"1d 04 00 0000 00", "yyyyyyyy"},
-        {"2b 00 00 00000000 00 00 00", "yyyyyyyy"},
-        {"3c 03 00 000000 000004 00", "yyyyyyyy"},
-        {"44 00 0000000000 0100 00", "..yyyyyy"},
-        {"4c 02 40 00000000 0000 00", "yyyyyyyy"},
-        {"4d 00 40 0000 0000 0100 00", "yyyyyyyy"},
-        {"5a 00 3f 00 000000 0100 00", "yyyyyyyy"},
-        {"82 00 00 00 0000000000000000 000000 00", "....yyyy"},
-        {"8c 00 000000 00 00 00 0000 00001000 00 00", "...yyyyy"},
-        {"8d 00 000000 00 00 00 0000 00000000 00 00", "...yyyyy"},
-        {"91 03 0000 0000000000000000 0000 00 00", "....yyyy"},
-        {"92 00 00 00 0000000000000000 000000 00", "...yyyyy"},
-        {"a0 00 00 000000 00000010 00 00", "..yyyyyy"},
-        {"a2 20 0020 00 00 00000100 00 00", "...yyyyy"},
-        {"28 00 00000000 00 0001 00", "........"},
+        {"00 00 000000 00", "yyyyyyyyyy"},
+        {"03 00 0000 ff 00", "yyyyyyyyyy"},
+        {"05 00 000000 00", "yyyyyyyyyy"},
+        {"06 00 0000 01 00", "..y......."},
+        {"0b 00 00 ffff 00", "..yyyyyyyy"},
+        {"13 00 000000 00", "yyyyyyyyyy"},
+        {"16 00 000000 00", "yyyyyyyyyy"},
+        {"17 00 000000 00", "yyyyyyyyyy"},
+        {"1a 00 3f 00 ff 00", "yyyyyyyyyy"},
+        {"1c 00 00 0008 00", "yyyyyyyyyy"},
+        {"1d 04 00 0000 00", "yyyyyyyyyy"},
+        {"2b 00 00 00000000 00 00 00", "yyyyyyyyyy"},
+        {"3c 03 00 000000 000004 00", "yyyyyyyyyy"},
+        {"44 00 0000000000 0100 00", "..yyyyyyyy"},
+        {"4c 02 40 00000000 0000 00", "yyyyyyyyyy"},
+        {"4d 00 40 0000 0000 0100 00", "yyyyyyyyyy"},
+        {"5a 00 3f 00 000000 0100 00", "yyyyyyyyyy"},
+        {"5e 00 0000000000 0100 00", "...yyyyyyy"},
+        {"82 00 00 00 0000000000000000 000000 00", "....yyyyyy"},
+        {"8c 00 000000 00 00 00 0000 00001000 00 00", "...yyyyyyy"},
+        {"8d 00 000000 00 00 00 0000 00000000 00 00", "...yyyyyyy"},
+        {"91 03 0000 0000000000000000 0000 00 00", "....yyyyyy"},
+        {"92 00 00 00 0000000000000000 000000 00", "...yyyyyyy"},
+        {"a0 00 00 000000 00000010 00 00", "..yyyyyyyy"},
+        {"a2 20 0020 00 00 00000100 00 00", "...yyyyyyy"},
+        {"28 00 00000000 00 0001 00", ".........."},
     };
     for (size_t m = 0; m < MODELS; m++) {
         rig_load(models[m], 0);
@@ -107,7 +108,7 @@ Test(commands, a_new_lto9_cartridge_calibrates_first)
     EXPECT(run("00 00 000000 00"), "02/04/01");
     EXPECT(write_block(512, 'a'), "02/04/01");
     GOOD(run("00 00 000000 00"));
-    cr_assert_eq(rig_report().clock_ns, UINT64_C(40) * 60 * 1000000000);
+    cr_assert_eq(rig_report().clock_ns / 1000000000, 40 * 60);
 }
 
 Test(commands, the_dlt_4000_takes_only_the_write_buffer_modes_of_its_manual)
@@ -145,10 +146,10 @@ Test(commands, mode_select_changes_all_or_nothing)
     EXPECT(run_list("15 10 0000 # 00", "00001008 00000000 00000200 3e020000"), "05/26/00 list=12");
     EXPECT(run_list("15 10 0000 # 00", "00001008 00000000 0000"), "05/1A/00");
     GOOD(run("1a 00 00 00 ff 00"));
-    EXPECT(data_hex(0, received()), "0b0010085e00000000000000");
+    EXPECT(data_hex(0, received()), "0b8810085e00000000000000");
     GOOD(run_list("55 10 0000000000 00# 00", "0000000000000008 00000000 00000200"));
     GOOD(run("1a 00 00 00 ff 00"));
-    EXPECT(data_hex(0, received()), "0b0000085e00000000000200");
+    EXPECT(data_hex(0, received()), "0b8800085e00000000000200");
 }
 
 Test(commands, tape_alert_clears_when_read_and_its_response_page_does_not)

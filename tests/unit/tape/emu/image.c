@@ -62,7 +62,7 @@ Test(image, position_modes_and_buffer_last_from_one_process_to_the_next)
 Test(image, creating_refuses_what_cannot_be_and_leaves_no_file)
 {
     const char *path = scratch_path("new.img");
-    cr_assert_eq(emu_create(path, "lto7", 0), -EINVAL);
+    cr_assert_eq(emu_create(path, "lto99", 0), -EINVAL);
     cr_assert_eq(emu_create(path, "lto8", 1), -EINVAL);
     cr_assert_eq(emu_create(path, "lto8", UINT64_MAX), -EINVAL);
     cr_assert_eq(access(path, F_OK), -1);

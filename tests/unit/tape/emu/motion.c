@@ -105,13 +105,13 @@ Test(motion, early_warning_accepts_the_block_and_overflow_does_not)
         for (int i = 0; i < 39; i++)
             GOOD(write_block(100000, 0));
         EXPECT(write_block(60000, 'a'), "00/00/02 EOM info=0");
-        EXPECT(write_block(60000, 'b'), "0D/00/02 EOM info=60000");
-        EXPECT(write_block(40000, 'c'), "00/00/02 EOM info=0");
+        EXPECT(write_block(260000, 'b'), "0D/00/02 EOM info=260000");
+        EXPECT(write_block(30000, 'c'), "00/00/02 EOM info=0");
         EXPECT(run("10 00 000001 00"), "00/00/02 EOM info=0");
         cr_assert_eq(position(), 42);
         cr_assert_eq(data[0], 0x40);
         GOOD(run("2b 00 00 00000028 00 00 00"));
-        GOOD(read_block(40000));
+        GOOD(read_block(30000));
         cr_assert_eq(data[0], 'c');
     }
 }

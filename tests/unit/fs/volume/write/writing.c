@@ -106,8 +106,8 @@ Test(writing, a_dirty_head_leaves_all_readable_and_appending_resumes_after_clean
 
 Test(writing, a_reset_rewind_or_reload_between_files_loses_nothing_on_any_model)
 {
-    static const char *const MODELS[] = {"dlt4000", "dlt1", "viper200", "lto4",
-                                         "lto5",    "lto6", "lto8",     "lto9"};
+    static const char *const MODELS[] = {"dlt4000", "dlt1", "viper200", "lto4", "lto5",
+                                         "lto6",    "lto7", "lto8",     "lto9", "lto10"};
     static const enum emu_event EVENTS[] = {EMU_RESET, EMU_REWIND, EMU_RELOAD, EMU_POWER_CYCLE};
     for (size_t i = 0; i < COUNT_OF(MODELS) * COUNT_OF(EVENTS); i++) {
         rig_format_with_old_file(MODELS[i / COUNT_OF(EVENTS)]);
