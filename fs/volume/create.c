@@ -83,7 +83,7 @@ static int doubt_blankness(struct volume *volume, struct buf *what)
 /* Says in `what` what erasing the tape would destroy, if anything. Sets the label that it finds. */
 static int look_at_tape(struct volume *volume, struct buf *what)
 {
-    int holding = identify_tape(volume->drive, &volume->label);
+    int holding = state_identify(volume);
     uuid_copy(volume->replaced_uuid,
               holding == HOLDS_VOLUME ? volume->label.uuid : volume->mam.anchor.uuid);
     if (holding == HOLDS_NOTHING)
@@ -107,9 +107,9 @@ static int look_at_tape(struct volume *volume, struct buf *what)
 static int check_erasable(struct volume *volume, const struct volume_format_options *format)
 {
     AUTO_BUF struct buf what = {0};
-    if (volume->drive_info.write_protected)
-        return fail(-EROFS, "the cartridge is write-protected; slide its tab to write to it");
-    int rc = look_at_tape(volume, &what);
+    int rc = drive_check_writable(&volume->drive_info);
+    if (!rc)
+        rc = look_at_tape(volume, &what);
     if (rc || !what.size)
         return rc;
     if (volume->drive_info.worm)

@@ -4,6 +4,7 @@
 #include <string.h>
 #include <uuid/uuid.h>
 
+#include "fs/format/tape_identify.h"
 #include "fs/volume/drive_thread.h"
 #include "fs/volume/index_copies.h"
 #include "fs/volume/read/cache.h"
@@ -66,6 +67,13 @@ int state_new(struct drive *drive, const struct volume_options *options, const u
     else
         volume->mam.anchor = (struct mam_anchor){0};
     return 0;
+}
+
+int state_identify(struct volume *volume)
+{
+    int holding = identify_tape(volume->drive, &volume->label);
+    volume->drive_info.max_block = drive_info(volume->drive)->max_block;
+    return holding;
 }
 
 void volume_close(struct volume *volume)

@@ -134,6 +134,9 @@ static inline int state_refuse_drive(struct drive *drive, int rc)
 int state_new(struct drive *drive, const struct volume_options *options, const uint8_t *key,
               struct volume **out) MUST_CHECK;
 
+/* As identify_tape(), for the volume's label. Its read also finds the adapter's true limit. */
+int state_identify(struct volume *volume) MUST_CHECK;
+
 /* The label, or NULL while an open has yet to learn it. */
 static inline const struct label *state_label(const struct volume *volume)
 {

@@ -10,7 +10,7 @@ int attributes_explain(const struct drive *drive, int result)
         return result;
     if (drive->sense.code == ASC_MAM_NOT_ACCESSIBLE)
         return fail(-EOPNOTSUPP, "the cartridge's memory chip is missing or does not answer");
-    if (drive->sense.code == ASC_MAM_FULL)
+    if (drive->sense.code == ASC_MAM_FULL || drive->sense.code == ASC_IBM_MAM_FULL)
         return fail(-ENOSPC, "the cartridge's memory chip is full");
     if (drive->sense.code == ASC_INVALID_FIELD_IN_LIST)
         return fail(-EOPNOTSUPP, "the drive does not take these attributes: %s",

@@ -1,4 +1,7 @@
-/* Capacity and free space, from whichever source the drive offers. */
+/*
+ * Capacity and free space, from whichever source the drive offers. Some drives count them to early
+ * warning, and others to the physical end, which may be 100 GB further on.
+ */
 #include "tape/drive/core.h"
 
 enum { ATTRIBUTE_REMAINING = 0x0000, ATTRIBUTE_CAPACITY = 0x0001, FIRST_ATTRIBUTES_SIZE = 64 };
@@ -7,8 +10,8 @@ enum { PARAMETER_REMAINING = 1, PARAMETER_CAPACITY = 3 };
 static struct drive_space space_of_mib(uint64_t capacity, uint64_t remaining)
 {
     if (capacity == 0 || capacity > INT64_MAX / MIB || remaining > INT64_MAX / MIB)
-        return (struct drive_space){TAPE_UNKNOWN, TAPE_UNKNOWN};
-    return (struct drive_space){capacity * MIB, min_u64(remaining, capacity) * MIB};
+        return DRIVE_SPACE_UNKNOWN;
+    return (struct drive_space){capacity * MIB, min_u64(remaining, capacity) * MIB, 0};
 }
 
 static int space_from_attributes(struct drive *drive, struct drive_space *space)
@@ -20,7 +23,7 @@ static int space_from_attributes(struct drive *drive, struct drive_space *space)
     return result;
 }
 
-/* The unit is assumed to be MiB. Where it is MB, early warning comes 5% sooner than expected. */
+/* The unit is assumed to be MiB. Where it is MB, the excess goes as tape beyond early warning. */
 static int space_from_log(struct drive *drive, struct drive_space *space)
 {
     AUTO_BUF struct buf page = {0};
@@ -28,6 +31,47 @@ static int space_from_log(struct drive *drive, struct drive_space *space)
     *space = space_of_mib(
         reply_log_counter(page.data, page.size, LOG_TAPE_CAPACITY, PARAMETER_CAPACITY),
         reply_log_counter(page.data, page.size, LOG_TAPE_CAPACITY, PARAMETER_REMAINING));
+    return result;
+}
+
+/* Cuts a figure to a limit that is known only to the megabyte, if it is clearly above that. */
+static uint64_t cut_to(uint64_t bytes, uint64_t megabytes)
+{
+    return bytes > (megabytes + 1) * MB ? minus_u64(megabytes, 1) * MB : bytes;
+}
+
+static void end_at_warning(struct drive_space *space, uint64_t megabytes)
+{
+    uint64_t beyond = space->capacity - cut_to(space->capacity, megabytes);
+    space->capacity -= beyond;
+    space->remaining = minus_u64(space->remaining, beyond);
+}
+
+/* Returns 1 if the sequential access page says where early warning lies. All ones is no answer. */
+static int trim_by_log(struct drive *drive, struct drive_space *space)
+{
+    enum { TO_END_OF_DATA = 4, TO_WARNING = 5 };
+    AUTO_BUF struct buf page = {0};
+    int result = log_page_read(drive, LOG_SEQUENTIAL, &page);
+    uint64_t used = reply_log_counter(page.data, page.size, LOG_SEQUENTIAL, TO_END_OF_DATA);
+    uint64_t warning = reply_log_counter(page.data, page.size, LOG_SEQUENTIAL, TO_WARNING);
+    if (warning == 0 || warning >= UINT32_MAX)
+        return result;
+    end_at_warning(space, warning);
+    if (used < UINT32_MAX) {
+        space->remaining = cut_to(space->remaining, minus_u64(warning, used));
+        space->overrun = minus_u64(used, warning + 1) * MB;
+    }
+    return 1;
+}
+
+/* The nominal capacity fits before early warning. One that is far off is not this cartridge's. */
+static int trim_by_density(struct drive *drive, struct drive_space *space)
+{
+    uint64_t megabytes;
+    int result = density_read_megabytes(drive, &megabytes);
+    if (megabytes * MB > space->capacity - space->capacity / 8)
+        end_at_warning(space, megabytes);
     return result;
 }
 
@@ -51,5 +95,10 @@ int drive_space(struct drive *drive, struct drive_space *space)
     result = space_from_attributes(drive, space);
     if (!command_is_fatal(result) && space->capacity == TAPE_UNKNOWN)
         result = space_from_log(drive, space);
+    if (!command_is_fatal(result) && space->capacity != TAPE_UNKNOWN) {
+        result = trim_by_log(drive, space);
+        if (result == 0)
+            result = trim_by_density(drive, space);
+    }
     return command_is_fatal(result) ? result : 0;
 }

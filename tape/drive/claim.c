@@ -28,13 +28,15 @@ static int apply_settings(struct drive *drive)
     int result = load_if_seated(drive);
     drive->attentions = 0;
     if (result == 0)
-        result = command_optional(command_simple(drive, SCSI_RESERVE_6, 0, 0));
+        result = reserve_take(drive);
     if (result == 0)
         result = command_optional(command_simple(drive, SCSI_PREVENT_ALLOW, 0, CDB_PREVENT));
     if (result == 0)
         result = command_optional(drive_read_limits(drive));
     if (result == 0)
         result = mode_settle(drive);
+    if (result == 0)
+        result = density_check_writable(drive);
     if (result == 0)
         result = encryption_settle(drive);
     return result < 0 ? result : read_worm(drive);
@@ -46,7 +48,7 @@ static int settle(struct drive *drive)
     int result = 0;
     drive->claim = CLAIM_SETTLING;
     drive->past_warning = false;
-    drive->dlt_space = (struct drive_space){TAPE_UNKNOWN, TAPE_UNKNOWN};
+    drive->dlt_space = DRIVE_SPACE_UNKNOWN;
     /* A reset on the way undoes what came before it, the key included. */
     for (int try = 0; try == 0 || (result == 0 && drive->attentions > 0); try++)
         result = try < TRIES ? apply_settings(drive)
@@ -93,8 +95,9 @@ int claim_unlock(struct drive *drive)
     int allowed = command_optional(command_simple(drive, SCSI_PREVENT_ALLOW, 0, 0));
     if (allowed == -ENODEV)
         return allowed;
-    int released = command_optional(command_simple(drive, SCSI_RELEASE_6, 0, 0));
-    return released < 0 ? released : allowed;
+    struct error_kept reason = error_keep();
+    int released = reserve_release(drive);
+    return released < 0 || allowed == 0 ? released : fail(allowed, "%s", reason.text);
 }
 
 /* Takes every step, even after one has failed. */
@@ -124,6 +127,13 @@ void claim_abandon(struct drive *drive)
         notice("%s", error_text());
 }
 
+/* At the start a REWIND moves nothing, and ends whatever state the last user left there. */
+static int find_footing(struct drive *drive)
+{
+    int result = position_learn(drive);
+    return result == 0 && drive->at.block == 0 ? seek_rewind(drive) : result;
+}
+
 int drive_claim(struct drive *drive, const uint8_t *key)
 {
     drive->info.encrypting = key != NULL;
@@ -136,12 +146,10 @@ int drive_claim(struct drive *drive, const uint8_t *key)
 
     int result = settle(drive);
     if (result == 0)
-        result = position_learn(drive);
+        result = find_footing(drive);
     /* Nothing depends on the cartridge yet, so a reset is no news to the caller. */
     if (result == -ESTALE)
-        result = position_learn(drive);
-    if (result == 0 && drive->at.block == 0)
-        result = capacity_note_ahead(drive, &drive->dlt_space.capacity);
+        result = find_footing(drive);
     if (result < 0)
         claim_abandon(drive);
     return result;

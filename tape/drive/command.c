@@ -8,6 +8,7 @@
 
 enum {
     ATTENTIONS_MOST = 32, /* a drive queues a few; more means that it is stuck */
+    REPEATS_MOST = 3,     /* after an error that may well recur */
     NAP_FIRST_MS = 2,
     NAP_LONGEST_MS = 1000,
     BUSY_LIMIT_MS = 900 * 1000,
@@ -39,6 +40,7 @@ static void adopt_requested_sense(struct scsi_command *command)
 static int send_once(struct drive *drive, struct scsi_command *command)
 {
     drive->sense = (struct sense){0};
+    drive->streaming = false;
     if (cdb_may_load_microcode(command))
         return fail(-EPERM, "refusing a WRITE BUFFER that could replace the drive's firmware");
 
@@ -51,6 +53,7 @@ static int send_once(struct drive *drive, struct scsi_command *command)
         return result;
     if (result < 0) {
         claim_lose_track(drive);
+        drive->buffer_lost = true;
         return result == -ENODEV || result == -ETIMEDOUT ? -ENODEV : -EIO;
     }
     if (command->cdb[0] == SCSI_REQUEST_SENSE && command->status == SCSI_GOOD)
@@ -87,36 +90,84 @@ static bool attention_is_harmless(const struct sense *sense)
            sense->code == ASC_CLEANING_REQUESTED || sense_in_family(sense, ASC_FAILURE_PREDICTED);
 }
 
+/* Whether the drive can show that the tape has not moved. */
+static bool can_confirm(const struct drive *drive)
+{
+    return drive->claim == CLAIM_HELD && drive->tells_position && drive->at.block != TAPE_UNKNOWN;
+}
+
+/* What sending one command has taken so far. */
+struct attempts {
+    unsigned waited_ms, attentions, repeats;
+};
+
+/* Takes note of an answer, and says whether the command is to be sent again. */
+static bool is_worth_repeating(struct drive *drive, const struct scsi_command *command,
+                               struct attempts *so_far)
+{
+    const struct sense *sense = &drive->sense;
+    bool relative = cdb_is_relative(command);
+    if (command->status == SCSI_BUSY || command->status == SCSI_TASK_SET_FULL) {
+        if (so_far->waited_ms >= BUSY_LIMIT_MS)
+            return false;
+        nap(drive, &so_far->waited_ms, "busy", NULL);
+        return true;
+    }
+    if (sense->key == SENSE_UNIT_ATTENTION) {
+        if (!attention_is_harmless(sense)) {
+            if (drive->claim == CLAIM_HELD || relative)
+                return false;
+            drive->attentions++;
+            drive->adrift |= sense_in_family(sense, ASC_RESET);
+        }
+        return ++so_far->attentions < ATTENTIONS_MOST;
+    }
+    if (sense->deferred && !reports_no_error(sense) && so_far->repeats == 0)
+        latch_deferred(drive);
+    /* A relative command may have run in part, which only the position can show. */
+    return (sense->deferred || sense_is_link_error(sense)) && (!relative || can_confirm(drive)) &&
+           ++so_far->repeats <= REPEATS_MOST;
+}
+
 /* Sends the command until the drive has taken it up, or has news that the caller must hear. */
 static int send_until_heard(struct drive *drive, struct scsi_command *command)
 {
-    const struct sense *sense = &drive->sense;
-    unsigned waited_ms = 0;
-    for (unsigned attentions = 0; attentions < ATTENTIONS_MOST;) {
+    for (struct attempts so_far = {0};;) {
         int result = send_once(drive, command);
-        if (result < 0)
+        if (result < 0 || !is_worth_repeating(drive, command, &so_far))
             return result;
-        if (command->status == SCSI_BUSY || command->status == SCSI_TASK_SET_FULL) {
-            if (waited_ms >= BUSY_LIMIT_MS)
-                break;
-            nap(drive, &waited_ms, "busy", NULL);
-            continue;
-        }
-        if (sense->deferred && sense->key != SENSE_UNIT_ATTENTION) {
-            if (!reports_no_error(sense))
-                latch_deferred(drive);
-            if (cdb_is_relative(command))
-                break;
-        } else if (sense->key != SENSE_UNIT_ATTENTION) {
-            break;
-        } else if (!attention_is_harmless(sense)) {
-            if (drive->claim == CLAIM_HELD || cdb_is_relative(command))
-                break;
-            drive->attentions++;
-        }
-        attentions++;
+        /* A busy drive may have been rewinding for someone else. */
+        if (cdb_is_relative(command) && can_confirm(drive) &&
+            ((result = drive_confirm(drive)) < 0 || (result = write_report_deferred(drive)) < 0))
+            return result;
     }
-    return 0;
+}
+
+/*
+ * A drive that was switched on with a cartridge in has rewound it, and refuses to go on until it
+ * is told where. Saying so for it is safe unless the command depends on the tape's being elsewhere.
+ */
+static bool may_lift_fence(const struct drive *drive, const struct scsi_command *command)
+{
+    if (drive->at.block != TAPE_UNKNOWN)
+        return drive->at.block == 0;
+    return !cdb_is_relative(command) || command->cdb[0] == SCSI_SPACE_6;
+}
+
+static int send_past_fence(struct drive *drive, struct scsi_command *command)
+{
+    int result = send_until_heard(drive, command);
+    if (result < 0 || !sense_is_fenced(&drive->sense) || !may_lift_fence(drive, command))
+        return result;
+    struct scsi_command rewind = cdb_new(SCSI_REWIND);
+    struct sense refusal = drive->sense;
+    result = send_until_heard(drive, &rewind);
+    if (result == 0 && rewind.status == SCSI_GOOD)
+        return send_until_heard(drive, command);
+    /* A unit attention is given once, so it must not be lost. */
+    if (drive->sense.key != SENSE_UNIT_ATTENTION)
+        drive->sense = refusal;
+    return result;
 }
 
 static bool is_unloaded(const struct sense *sense)
@@ -125,21 +176,29 @@ static bool is_unloaded(const struct sense *sense)
            (sense_in_family(sense, ASC_NO_MEDIUM) || sense->code == ASC_LOAD_NEEDED);
 }
 
-static int explain_protection(const struct sense *sense)
+static int explain_protection(const struct sense *sense, uint8_t opcode)
 {
-    if (sense->code == ASC_NO_KEY)
+    bool wants_key = sense->code == ASC_NO_KEY || sense->code == ASC_IBM_KEY_REQUIRED ||
+                     sense->code == ASC_IBM_ENCRYPTION_REQUIRED;
+    if (wants_key && (opcode == SCSI_WRITE || opcode == SCSI_WRITE_FILEMARKS))
+        return fail(-ENOKEY, "the drive is set to write only with an encryption key; give a key "
+                             "file, or change that setting in its library");
+    if (wants_key)
         return fail(-ENOKEY, "the cartridge is encrypted; give its key file");
     if (sense->code == ASC_WRONG_KEY)
         return fail(-EKEYREJECTED,
                     "the cartridge is encrypted with another key; check the key file");
-    if (sense->code == ASC_INTEGRITY_FAILED)
+    if (sense->code == ASC_INTEGRITY_FAILED || sense->code == ASC_DECRYPTION_FAILED)
         return fail(-EIO, "an encrypted block is damaged: %s", sense_describe(sense).text);
     if (sense_in_family(sense, ASC_WRITE_PROTECTED))
-        return fail(-EROFS, "the cartridge is write-protected; slide its tab to write to it");
+        return drive_check_writable(&(struct drive_info){.write_protected = true});
+    if (sense->code == ASC_CANNOT_WRITE_INCOMPATIBLE)
+        return drive_check_writable(&(struct drive_info){.too_old = true});
     if (sense->code == ASC_OVERWRITE_REFUSED)
         return fail(-EROFS, "the drive is in append-only mode; eject the cartridge, then run "
                             "`mamfs tape DEVICE append-only off`");
-    return fail(-EROFS, "the drive refuses to write here: %s", sense_describe(sense).text);
+    return fail(-EROFS, "the drive refuses to %s here: %s", opcode == SCSI_READ ? "read" : "write",
+                sense_describe(sense).text);
 }
 
 static int explain(const struct drive *drive, const struct scsi_command *command)
@@ -149,7 +208,8 @@ static int explain(const struct drive *drive, const struct scsi_command *command
     if (command->status == SCSI_GOOD || (reports_no_error(sense) && !sense->deferred))
         return 0;
     if (command->status == SCSI_RESERVATION_CONFLICT)
-        return fail(-EBUSY, "the drive is reserved by another host; release it there");
+        return fail(-EBUSY, "the drive is reserved by another host; release it there, or if that "
+                            "host is gone, switch the drive off and on");
 
     if (command->cause)
         return fail(-EIO, "%s", command->cause);
@@ -163,11 +223,17 @@ static int explain(const struct drive *drive, const struct scsi_command *command
         return fail(-ENOMEDIUM, "no cartridge is loaded; insert one");
     if (sense->key == SENSE_BLANK_CHECK || sense->code == ASC_END_OF_DATA_NOT_FOUND)
         return fail(-ENODATA, "the data on the tape ends too soon: %s", words.text);
+    if (sense_is_fenced(sense))
+        return fail(-EIO,
+                    "the drive refused %s, as it does after power-on until the tape is positioned; "
+                    "run `mamfs tape DEVICE rewind`: %s",
+                    name, words.text);
     switch (sense->key) {
     case SENSE_ILLEGAL_REQUEST:
-        return fail(-EOPNOTSUPP, "the drive refused %s: %s", name, words.text);
+        return fail(sense_is_unsupported(sense) ? -EOPNOTSUPP : -EIO, "the drive refused %s: %s",
+                    name, words.text);
     case SENSE_DATA_PROTECT:
-        return explain_protection(sense);
+        return explain_protection(sense, command->cdb[0]);
     case SENSE_VOLUME_OVERFLOW:
         return fail(-ENOSPC, "the tape is at its physical end; go on with another cartridge");
     default:
@@ -179,13 +245,14 @@ int command_try(struct drive *drive, struct scsi_command *command)
 {
     int result = claim_check(drive);
     if (result == 0)
-        result = send_until_heard(drive, command);
+        result = send_past_fence(drive, command);
     if (result < 0)
         return result;
 
     const struct sense *sense = &drive->sense;
     if (drive->claim == CLAIM_HELD) {
-        if (sense->key == SENSE_UNIT_ATTENTION || sense_is_becoming_ready(sense))
+        if (sense->key == SENSE_UNIT_ATTENTION || sense_is_becoming_ready(sense) ||
+            (sense_is_fenced(sense) && !may_lift_fence(drive, command)))
             return claim_upset(drive, sense_describe(sense).text);
         if (is_unloaded(sense)) {
             claim_lose_track(drive);
@@ -201,6 +268,15 @@ static bool must_wait(const struct drive *drive, int result)
     return result == -EIO && sense_is_becoming_ready(&drive->sense);
 }
 
+static const char *reason_to_wait(const struct sense *sense)
+{
+    if (sense->code == ASC_CLEANING_CARTRIDGE)
+        return "being cleaned";
+    if (sense->code == ASC_FORMAT_IN_PROGRESS)
+        return "formatting the cartridge";
+    return "becoming ready; a new LTO-9 cartridge can take two hours";
+}
+
 /* Signals get through only during a nap, so that none is missed. */
 static int try_until_ready(struct drive *drive, struct scsi_command *command)
 {
@@ -209,8 +285,7 @@ static int try_until_ready(struct drive *drive, struct scsi_command *command)
     pthread_sigmask(SIG_BLOCK, &all, &before);
     int result = -EIO;
     for (unsigned waited_ms = 0; must_wait(drive, result) && waited_ms < READY_LIMIT_MS;)
-        result = nap(drive, &waited_ms, "becoming ready; a new LTO-9 cartridge can take two hours",
-                     &before)
+        result = nap(drive, &waited_ms, reason_to_wait(&drive->sense), &before)
                      ? command_try(drive, command)
                      : fail(-ECANCELED, "interrupted while waiting for the drive");
     pthread_sigmask(SIG_SETMASK, &before, NULL);
@@ -223,15 +298,13 @@ int command_run(struct drive *drive, struct scsi_command *command)
     return must_wait(drive, result) ? try_until_ready(drive, command) : result;
 }
 
+/* Leave is asked first, since a refusal would raise an alert. */
 int command_start_over(struct drive *drive, struct scsi_command *command)
 {
-    int result = command_run(drive, command);
-    if (result != -EROFS || drive->sense.code != ASC_OVERWRITE_REFUSED)
-        return result;
     /* The leave names block 0, so the drive itself refuses it if the tape is elsewhere. */
     struct scsi_command leave = cdb_new(SCSI_ALLOW_OVERWRITE);
     leave.cdb[2] = command->cdb[0] == SCSI_FORMAT_MEDIUM ? OVERWRITE_FORMAT : OVERWRITE_AT_POSITION;
-    result = command_run(drive, &leave);
+    int result = drive->append_only ? command_run(drive, &leave) : 0;
     return command_is_fatal(result) ? result : command_run(drive, command);
 }
 

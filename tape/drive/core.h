@@ -9,11 +9,15 @@
 #include "tape/scsi/reply.h"
 #include "tape/scsi/sense.h"
 
-/* A position. Any field may be TAPE_UNKNOWN. */
+/* What a READ has found here. A second one at the end of data can cross it, so none is sent. */
+enum ending { END_UNSEEN, END_MARKED, END_UNMARKED };
+
+/* A position. Any number may be TAPE_UNKNOWN. */
 struct place {
     struct tape_addr addr;
     uint64_t block;       /* addr.start + addr.offset, which may be known when they are not */
     uint64_t marks_ahead; /* filemarks between here and the end of data */
+    enum ending end;
 };
 
 /* What a drive has refused, and is not asked again. */
@@ -31,7 +35,8 @@ enum claim {
     CLAIM_NONE,
     CLAIM_SETTLING, /* modes, key and locks are being set, so unit attentions are no news */
     CLAIM_HELD,
-    CLAIM_LAPSED, /* they were lost, and could not be set again yet */
+    CLAIM_FORMATTING, /* held, and the drive is busy at our own request */
+    CLAIM_LAPSED,     /* they were lost, and could not be set again yet */
 };
 
 struct drive {
@@ -42,6 +47,7 @@ struct drive {
     uint64_t log_pages; /* page N is bit N; 0 until asked */
     bool told_waiting;
     unsigned attentions; /* unit attentions that were passed over */
+    bool adrift;         /* one told of a reset, and the tape has not been put anywhere since */
 
     /* What cannot be asked for, and so goes by the drive's name. */
     unsigned dlt_unit; /* bytes in a unit of "tape remaining" in sense data; 0 if it has none */
@@ -49,6 +55,9 @@ struct drive {
 
     enum claim claim;
     bool stale_untold; /* the next command owes its caller -ESTALE */
+    bool registered;   /* the drive is held by a persistent reservation */
+    bool append_only;
+    uint8_t density; /* of the cartridge */
     uint8_t key[DRIVE_KEY_SIZE];
 
     struct place at;
@@ -56,7 +65,9 @@ struct drive {
     uint64_t confirmed_at; /* when `at` was last known to be right, by io_now() */
 
     bool armed;
-    bool overwriting; /* armed by drive_start_over(), and nothing is written yet */
+    bool streaming;     /* the last command was a write, and was soon done */
+    unsigned unchecked; /* writes since the drive last confirmed the position */
+    bool overwriting;   /* armed by drive_start_over(), and nothing is written yet */
     bool past_warning;
     bool unflushed;
     bool in_doubt;                  /* some of what was written may never reach the medium */
@@ -77,9 +88,9 @@ static inline bool drive_can(const struct drive *drive, enum ability ability)
 /* command.c */
 
 /*
- * Sends a command, and again only where the drive says that it did not run. Returns 0 for GOOD
+ * Sends a command, and again only where it is sure not to have run. Returns 0 for GOOD
  * and for sense data that reports no error. Otherwise it fails as drive.h says, or with
- * -EOPNOTSUPP for ILLEGAL REQUEST, -ENODATA at the end of data, -EBUSY for a reservation,
+ * -EOPNOTSUPP for one that the drive lacks, -ENODATA at the end of data, -EBUSY for a reservation,
  * -EMSGSIZE for a transfer that is too large, or -EIO. drive->sense has the details.
  */
 int command_run(struct drive *drive, struct scsi_command *command) MUST_CHECK;
@@ -116,14 +127,44 @@ int claim_upset(struct drive *drive, const char *why) MUST_CHECK;
 /* Returns what is owed for an earlier upset, if anything. */
 int claim_check(struct drive *drive) MUST_CHECK;
 
+/* reserve.c */
+
+/* Keeps other hosts out. Fails with -EBUSY only if one of them holds the drive. */
+int reserve_take(struct drive *drive) MUST_CHECK;
+int reserve_release(struct drive *drive) MUST_CHECK;
+/* Removes every host's registration, unless another host holds the drive. */
+int reserve_clear(struct drive *drive) MUST_CHECK;
+
 /* mode.c */
 
-/* Sets info.medium and info.write_protected, without waiting for a cartridge. */
+/* One mode page, within the reply that MODE SELECT takes back. */
+struct mode_page_copy {
+    uint8_t reply[252];
+    uint8_t *bytes; /* in `reply` */
+    size_t size;
+};
+/* Fails with -EOPNOTSUPP unless the drive has the page, with at least `least` bytes. */
+int mode_page_read(struct drive *drive, enum mode_page code, uint8_t subpage, size_t least,
+                   struct mode_page_copy *page) MUST_CHECK;
+int mode_page_write(struct drive *drive, struct mode_page_copy *page) MUST_CHECK;
+/* Sets density, info.medium and info.write_protected, without waiting for a cartridge. */
 int mode_read(struct drive *drive, struct mode_reply *mode) MUST_CHECK;
-/* Sets variable blocks and buffered mode, and turns block protection off. */
+/* Sets variable blocks and buffered mode, turns block protection off, and notes append_only. */
 int mode_settle(struct drive *drive) MUST_CHECK;
+
+/* density.c: these go by drive->density */
+
+/* The kind of cartridge, or "". */
+const char *density_name(const struct drive *drive);
+/* Sets info.too_old. */
+int density_check_writable(struct drive *drive) MUST_CHECK;
+/* The cartridge's nominal capacity; 0 if the drive does not say. */
+int density_read_megabytes(struct drive *drive, uint64_t *megabytes) MUST_CHECK;
+
+/* partition.c */
+
 /* Makes a partitioned cartridge one partition again, which erases it. The tape is rewound. */
-int mode_join_partitions(struct drive *drive) MUST_CHECK;
+int partition_join(struct drive *drive) MUST_CHECK;
 
 /* encryption.c */
 
@@ -150,6 +191,7 @@ bool position_is_old(const struct drive *drive);
 
 /* Goes to `place`, even if its block number is all that is known. */
 int seek_place(struct drive *drive, struct place place) MUST_CHECK;
+int seek_block(struct drive *drive, uint64_t block) MUST_CHECK; /* always sends a command */
 int seek_rewind(struct drive *drive) MUST_CHECK;
 /* Goes to the start of partition 0, from another partition. */
 int seek_first_partition(struct drive *drive) MUST_CHECK;
@@ -165,6 +207,8 @@ int read_skip(struct drive *drive) MUST_CHECK;
 
 /* Disarms writing and flushes, ahead of any motion. A write error is kept for drive_flush(). */
 int write_finish(struct drive *drive) MUST_CHECK;
+/* Fails with -EIO, once, if some command has brought a deferred error. */
+int write_report_deferred(struct drive *drive) MUST_CHECK;
 
 /* attributes.c and viper_mam.c */
 

@@ -86,7 +86,7 @@ int drive_attach(struct transport *transport, struct drive **out)
 {
     struct drive *drive = xcalloc(1, sizeof *drive);
     drive->transport = transport;
-    drive->dlt_space = (struct drive_space){TAPE_UNKNOWN, TAPE_UNKNOWN};
+    drive->dlt_space = DRIVE_SPACE_UNKNOWN;
     position_forget(drive);
     int result = identify(drive);
     if (result < 0)
@@ -103,6 +103,18 @@ void drive_close(struct drive *drive)
     claim_abandon(drive);
     drive->transport->close(drive->transport);
     free(drive);
+}
+
+int drive_check_writable(const struct drive_info *info)
+{
+    if (info->too_old)
+        return fail(-EROFS,
+                    "this drive can read %s cartridges, but not write them; use an older drive, "
+                    "or a newer cartridge",
+                    *info->medium ? info->medium : "such");
+    if (info->write_protected)
+        return fail(-EROFS, "the cartridge is write-protected; slide its tab to write to it");
+    return 0;
 }
 
 const struct drive_info *drive_info(const struct drive *drive)

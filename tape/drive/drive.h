@@ -18,7 +18,7 @@
 
 struct drive;
 
-enum { DRIVE_KEY_SIZE = 32 };
+enum { DRIVE_KEY_SIZE = 32, DRIVE_UNCHECKED_MOST = 64 };
 
 #define TAPE_UNKNOWN UINT64_MAX
 
@@ -32,10 +32,14 @@ struct tape_addr {
 struct drive_info {
     char vendor[9], product[17], revision[5], serial[33];
     char medium[16];  /* the kind of cartridge, such as "LTO-8"; empty if unknown */
-    size_t max_block; /* the least of the drive's and the adapter's limits */
+    size_t max_block; /* the drive's or the adapter's limit; a read may find that it is lower */
     /* Set by drive_claim(). */
     bool write_protected, worm, encrypting;
+    bool too_old; /* the drive reads this kind of cartridge, and cannot write it */
 };
+
+/* Fails with -EROFS, and the reason, unless the drive can write to its cartridge. */
+int drive_check_writable(const struct drive_info *info) MUST_CHECK;
 
 /*
  * Identifies the drive behind a transport, which it owns from then on, even if it fails. Needs no
@@ -105,7 +109,8 @@ int drive_is_partitioned(struct drive *drive) MUST_CHECK;
 /*
  * Success means only that the drive's buffer has the block or the mark. Early warning is no
  * failure: see drive_past_warning(). Fails with -ENOSPC at the physical end, -EROFS if protected,
- * and -EIO for a write error, which may be a deferred one.
+ * and -EIO for a write error, which may be a deferred one. The position is confirmed before a
+ * write unless it follows closely on another, and then before every DRIVE_UNCHECKED_MOST.
  */
 int drive_write(struct drive *drive, const void *data, size_t size) MUST_CHECK;
 int drive_write_filemark(struct drive *drive) MUST_CHECK;
@@ -114,16 +119,21 @@ int drive_write_filemark(struct drive *drive) MUST_CHECK;
  * reported it, fails the next write or flush.
  */
 int drive_flush(struct drive *drive) MUST_CHECK;
-/* Whether a write has met early warning. Sends nothing. */
+/* Whether the data is known to reach beyond early warning. Sends nothing. */
 bool drive_past_warning(const struct drive *drive);
-/* After a write error: blocks below this number are on the medium. TAPE_UNKNOWN if unsure. */
+/*
+ * After a write error: blocks below this number are on the medium, as a flush or reading back has
+ * shown. It may move the tape.
+ */
 uint64_t drive_blocks_on_medium(struct drive *drive);
 
 /* In bytes, up to early warning; TAPE_UNKNOWN where the drive does not say. */
 struct drive_space {
     uint64_t capacity;
     uint64_t remaining; /* after the end of data; may ignore what the drive still buffers */
+    uint64_t overrun;   /* the tape used beyond early warning; 0 if the drive does not say */
 };
+#define DRIVE_SPACE_UNKNOWN ((struct drive_space){TAPE_UNKNOWN, TAPE_UNKNOWN, 0})
 /* Moves no tape, flushes nothing and leaves writing armed. */
 int drive_space(struct drive *drive, struct drive_space *space) MUST_CHECK;
 

@@ -20,23 +20,26 @@ enum {
 
 enum { SCOPE_ALL_HOSTS = 2 << 5, CLEAR_KEY_ON_UNLOAD = 0x04 };
 
+/* AES-256-GCM has this number on the LTO drives that will say. */
+enum { USUAL_ALGORITHM = 1 };
+
+/* A drive that refuses one page may take another, and may hold a key. */
 static int run_for_page(struct drive *drive, struct scsi_command command, enum security_page page)
 {
     command.cdb[1] = SECURITY_TAPE_ENCRYPTION;
     cdb_put(&command, 2, 2, page);
-    return command_run(drive, &command);
+    int result = drive_can(drive, CAN_ENCRYPT) ? command_run(drive, &command) : -EOPNOTSUPP;
+    if (result == -EOPNOTSUPP && drive->sense.code == ASC_INVALID_OPCODE)
+        drive->lacks |= CAN_ENCRYPT;
+    if (!drive_can(drive, CAN_ENCRYPT))
+        return fail(-EOPNOTSUPP, "this drive cannot encrypt; that takes LTO-4 or later");
+    return result;
 }
 
 static int read_page(struct drive *drive, enum security_page page, uint8_t data[REPLY_SIZE])
 {
     memset(data, 0, REPLY_SIZE);
-    int result = drive_can(drive, CAN_ENCRYPT)
-                     ? run_for_page(drive, cdb_in(SCSI_SECURITY_IN, data, REPLY_SIZE, 6, 4), page)
-                     : -EOPNOTSUPP;
-    if (result != -EOPNOTSUPP)
-        return result;
-    drive->lacks |= CAN_ENCRYPT;
-    return fail(result, "this drive cannot encrypt; that takes LTO-4 or later");
+    return run_for_page(drive, cdb_in(SCSI_SECURITY_IN, data, REPLY_SIZE, 6, 4), page);
 }
 
 /* A NULL key turns encryption off. */
@@ -44,9 +47,10 @@ static int send_key(struct drive *drive, const uint8_t *key)
 {
     uint8_t reply[REPLY_SIZE];
     int result = read_page(drive, SECURITY_CAPABILITIES, reply);
-    if (result < 0)
+    if (result < 0 && result != -EOPNOTSUPP)
         return result;
-    int algorithm = reply_algorithm(reply, sizeof reply, DRIVE_KEY_SIZE);
+    int algorithm =
+        result < 0 ? USUAL_ALGORITHM : reply_algorithm(reply, sizeof reply, DRIVE_KEY_SIZE);
     if (algorithm < 0)
         return fail(-EOPNOTSUPP, "the drive offers no encryption with 256-bit keys");
 
@@ -75,14 +79,28 @@ int encryption_clear(struct drive *drive)
     return drive_can(drive, CAN_ENCRYPT) ? send_key(drive, NULL) : 0;
 }
 
+/* Where the drive will not say what it has, it is told what to have. */
+static int settle_unseen(struct drive *drive)
+{
+    if (drive->info.encrypting) {
+        notice("the drive has taken the key, but will not say whether it encrypts");
+        return 0;
+    }
+    int result = encryption_clear(drive);
+    return command_is_fatal(result) ? result : 0;
+}
+
 int encryption_settle(struct drive *drive)
 {
-    uint8_t status[REPLY_SIZE] = {0};
+    uint8_t status[REPLY_SIZE];
     int result = drive->info.encrypting ? send_key(drive, drive->key) : 0;
-    if (result == 0)
-        result = read_page(drive, SECURITY_STATUS, status);
+    if (result == -EOPNOTSUPP && drive_can(drive, CAN_ENCRYPT))
+        return fail(result, "this drive cannot encrypt with a key from the host: %s", error_text());
     if (result < 0)
-        return drive->info.encrypting ? result : command_optional(result);
+        return result;
+    result = read_page(drive, SECURITY_STATUS, status);
+    if (result < 0)
+        return result == -EOPNOTSUPP ? settle_unseen(drive) : result;
 
     if (drive->info.encrypting)
         return status[STATUS_ENCRYPT] == ENCRYPT_ON

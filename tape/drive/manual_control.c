@@ -24,8 +24,13 @@ int manual_status(struct drive *drive, struct drive_status *status)
 
     struct mode_reply mode;
     result = mode_read(drive, &mode);
+    if (result == 0)
+        result = density_check_writable(drive);
+    /* TEST UNIT READY gets past a persistent reservation. */
+    if (result == -EBUSY)
+        status->state = DRIVE_RESERVED;
     if (result < 0)
-        return result;
+        return result == -EBUSY ? 0 : result;
     if (mode.has_descriptor) {
         status->block_size = mode.block_size;
         status->density = mode.density;
@@ -41,9 +46,10 @@ int manual_status(struct drive *drive, struct drive_status *status)
     return 0;
 }
 
+/* It may take hours, and only the wait after an immediate command can be interrupted. */
 int manual_load(struct drive *drive)
 {
-    int result = command_simple(drive, SCSI_LOAD_UNLOAD, 0, CDB_LOAD);
+    int result = command_simple(drive, SCSI_LOAD_UNLOAD, CDB_IMMED, CDB_LOAD);
     return result < 0 ? result : command_await_ready(drive);
 }
 
@@ -55,13 +61,16 @@ int manual_retension(struct drive *drive)
 int manual_unlock(struct drive *drive)
 {
     int result = claim_unlock(drive);
+    if (result == 0)
+        result = reserve_clear(drive);
     return result < 0 ? result : encryption_settle(drive);
 }
 
+/* A drive that has given up on a cartridge may refuse all but this. */
 int manual_eject(struct drive *drive)
 {
     int result = claim_unlock(drive);
-    return result < 0 ? result : command_simple(drive, SCSI_LOAD_UNLOAD, 0, 0);
+    return result == -ENODEV ? result : command_simple(drive, SCSI_LOAD_UNLOAD, 0, 0);
 }
 
 int manual_rewind(struct drive *drive)
@@ -84,10 +93,7 @@ int manual_to_end(struct drive *drive)
 
 int manual_locate(struct drive *drive, uint64_t block)
 {
-    position_forget(drive);
-    struct place place = drive->at;
-    place.block = block;
-    return seek_place(drive, place);
+    return seek_block(drive, block);
 }
 
 int manual_space_filemarks(struct drive *drive, int32_t count)
@@ -100,17 +106,30 @@ int manual_space_blocks(struct drive *drive, int32_t count)
     return space(drive, SPACE_BLOCKS, count);
 }
 
+/* The last program may have read the end of data, and a second READ there can cross it. */
+static int locate_in_place(struct drive *drive)
+{
+    struct position_reply here;
+    int result = position_ask_fully(drive, &here);
+    if (result <= 0 || here.block == 0)
+        return result < 0 ? result : 0;
+    return command_optional(seek_block(drive, here.block));
+}
+
 static int check_nothing_follows(struct drive *drive)
 {
+    int result = locate_in_place(drive);
+    if (result < 0)
+        return result;
     char data[512];
     struct scsi_command command = cdb_in(SCSI_READ, data, sizeof data, 2, 3);
-    int result = command_run(drive, &command);
+    result = command_run(drive, &command);
     if (result == -ENODATA)
         return 0;
     /* Spacing back by a block also steps back over a filemark. */
     if (result == 0)
         result = seek_space(drive, SPACE_BLOCKS, -1);
-    if (command_is_fatal(result))
+    if (command_is_fatal(result) || sense_is_fenced(&drive->sense))
         return result;
     return fail(-EEXIST, "this would destroy the data that follows on the tape; "
                          "add --force if that is meant");
@@ -119,6 +138,9 @@ static int check_nothing_follows(struct drive *drive)
 static int run_destructive(struct drive *drive, struct scsi_command command, unsigned flags)
 {
     int result = command_await_ready(drive);
+    if (result == 0 && drive->adrift)
+        return fail(-ESTALE, "the drive has been reset, so the tape may not be where it was left; "
+                             "position it, and try again");
     if (result == 0 && !(flags & MANUAL_FORCE))
         result = check_nothing_follows(drive);
     position_forget(drive);

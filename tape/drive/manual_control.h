@@ -32,10 +32,11 @@ int manual_status(struct drive *drive, struct drive_status *status) MUST_CHECK;
 
 int manual_load(struct drive *drive) MUST_CHECK;
 int manual_retension(struct drive *drive) MUST_CHECK;
-/* Undoes the lock, the reservation and the key that a killed process left. */
+/* Undoes the lock, the reservation, the registrations and the key that killed programs left. */
 int manual_unlock(struct drive *drive) MUST_CHECK;
 int manual_eject(struct drive *drive) MUST_CHECK;
-/* Makes the drive itself refuse writes before the end of data. Only an empty one can undo it. */
+/* Rewinds, and has the drive refuse writes before the end of data. Only an empty one can undo it.
+ */
 int manual_append_only(struct drive *drive, bool on) MUST_CHECK;
 
 /* These fail with -ENODATA if something stops the tape early, and say what. */
@@ -52,7 +53,8 @@ enum { MANUAL_FORCE = 1 << 0, MANUAL_LONG = 1 << 1 };
 /*
  * Both discard all that follows the position. If anything does, they fail with -EEXIST and leave
  * the tape where it was, unless `flags` has MANUAL_FORCE. MANUAL_LONG overwrites the rest of the
- * tape, where a short erase only marks the end of data.
+ * tape, where a short erase only marks the end of data. They fail with -ESTALE if the drive reports
+ * a reset, until the tape has been positioned.
  */
 int manual_write_filemarks(struct drive *drive, uint32_t count, unsigned flags) MUST_CHECK;
 int manual_erase(struct drive *drive, unsigned flags) MUST_CHECK;

@@ -16,14 +16,16 @@ static void step(uint64_t *count, int by)
 
 void position_forget(struct drive *drive)
 {
-    drive->at =
-        (struct place){{TAPE_UNKNOWN, TAPE_UNKNOWN, TAPE_UNKNOWN}, TAPE_UNKNOWN, TAPE_UNKNOWN};
+    drive->at = (struct place){
+        {TAPE_UNKNOWN, TAPE_UNKNOWN, TAPE_UNKNOWN}, TAPE_UNKNOWN, TAPE_UNKNOWN, END_UNSEEN};
+    drive->unchecked = 0;
 }
 
 void position_pass_block(struct drive *drive)
 {
     step(&drive->at.block, 1);
     step(&drive->at.addr.offset, 1);
+    drive->at.end = END_UNSEEN;
 }
 
 void position_pass_filemark(struct drive *drive)
@@ -34,6 +36,7 @@ void position_pass_filemark(struct drive *drive)
     step(&at->marks_ahead, -1);
     at->addr.start = at->block;
     at->addr.offset = 0;
+    at->end = END_UNSEEN;
 }
 
 struct tape_addr drive_tell(const struct drive *drive)
@@ -83,6 +86,7 @@ int position_ask(struct drive *drive, enum position_form form, struct position_r
     if (!reply_position(data, size, form, reply))
         return 0;
     drive->tells_position = true;
+    drive->past_warning |= reply->past_warning;
     return 1;
 }
 
@@ -114,6 +118,23 @@ int position_learn(struct drive *drive)
     return 0;
 }
 
+/* A tape that is found at its very start has not been written since it was rewound. */
+static int report_moved(struct drive *drive, uint64_t block)
+{
+    uint64_t expected = drive->at.block;
+    bool overwritten = drive->unchecked > 0 && block > 0 && block < expected;
+    char why[96];
+    snprintf(why, sizeof why, "the tape is at block %" PRIu64 " instead of %" PRIu64, block,
+             expected);
+    int result = claim_upset(drive, why);
+    if (!overwritten)
+        return result;
+    return fail(-EIO,
+                "another program moved the tape while it was being written: %s. Files that it "
+                "held before may be lost too; run 'mamfs verify', and write nothing more to it",
+                why);
+}
+
 int drive_confirm(struct drive *drive)
 {
     uint64_t expected = drive->at.block;
@@ -128,12 +149,9 @@ int drive_confirm(struct drive *drive)
         return 0;
     if (result == 0 || reply.partition != 0)
         return claim_upset(drive, "it has lost its position");
-    if (reply.block != expected) {
-        char why[96];
-        snprintf(why, sizeof why, "the tape is at block %" PRIu64 " instead of %" PRIu64,
-                 reply.block, expected);
-        return claim_upset(drive, why);
-    }
+    if (reply.block != expected)
+        return report_moved(drive, reply.block);
+    drive->unchecked = 0;
     drive->confirmed_at = io_now();
     return 0;
 }

@@ -3,6 +3,18 @@
 
 enum { SKIP_SIZE = 512 };
 
+/* IBM's drives have no code for a missing end-of-data mark, but give no used capacity without. */
+static bool lacks_end_mark(struct drive *drive)
+{
+    enum { PARAMETER_USED = 0x0203 };
+    AUTO_BUF struct buf page = {0};
+    int result = log_page_read(drive, LOG_VOLUME_STATISTICS, &page);
+    drive->stale_untold |= result == -ESTALE;
+    uint64_t record =
+        reply_log_counter(page.data, page.size, LOG_VOLUME_STATISTICS, PARAMETER_USED);
+    return record != UINT64_MAX && (uint32_t)record == UINT32_MAX;
+}
+
 /* Drives differ on whether they pass a block that they cannot read. */
 static int pass_bad_block(struct drive *drive)
 {
@@ -21,7 +33,9 @@ static int pass_bad_block(struct drive *drive)
     if (command_is_fatal(result))
         return result;
     if (result < 0)
-        return fail(-EIO, "the tape cannot be read from here on: %s", why.text);
+        return fail(-EIO, "the tape cannot be read from here on%s: %s",
+                    lacks_end_mark(drive) ? ", which may be where a power cut ended its data" : "",
+                    why.text);
     drive->at = after;
     /* What could not be read was a filemark, and the drive knows it from its directory. */
     if (result > 0 && now.record != TAPE_UNKNOWN && now.record > 0 &&
@@ -33,17 +47,33 @@ static int pass_bad_block(struct drive *drive)
     return fail(-EBADMSG, "a block is unreadable: %s", why.text);
 }
 
+/* Whether the fault lies in one block, and not in the cartridge or the position. */
+static bool is_bad_block(const struct sense *sense)
+{
+    if (sense->deferred)
+        return false;
+    if (sense->key != SENSE_MEDIUM_ERROR)
+        return sense->code == ASC_INTEGRITY_FAILED || sense->code == ASC_DECRYPTION_FAILED ||
+               sense->code == ASC_BLOCK_PROTECTION_FAILED;
+    return !sense->eom && sense->code != ASC_BLOCK_SEQUENCE_ERROR &&
+           !sense_in_family(sense, ASC_INCOMPATIBLE_MEDIUM) &&
+           !sense_in_family(sense, ASC_CARTRIDGE_FAULT) && !sense_in_family(sense, ASC_LOAD_FAILED);
+}
+
+static int meet_end(struct drive *drive)
+{
+    drive->at.end = drive->sense.code == ASC_END_OF_DATA_NOT_FOUND ? END_UNMARKED : END_MARKED;
+    drive->confirmed_at = io_now();
+    return DRIVE_END;
+}
+
 static int read_failed(struct drive *drive, int result)
 {
-    const struct sense *sense = &drive->sense;
     if (result == -ENODATA)
-        return DRIVE_END;
+        return meet_end(drive);
     if (result == -ENOKEY || result == -EKEYREJECTED || result == -EMSGSIZE)
         return result;
-    bool damaged = (sense->key == SENSE_MEDIUM_ERROR && !sense->eom && !sense->deferred &&
-                    !sense_in_family(sense, ASC_INCOMPATIBLE_MEDIUM)) ||
-                   sense->code == ASC_INTEGRITY_FAILED;
-    if (result == -EIO && damaged)
+    if (result == -EIO && is_bad_block(&drive->sense))
         return pass_bad_block(drive);
     position_forget(drive);
     return command_is_fatal(result) ? result : -EIO;
@@ -53,10 +83,12 @@ static int read_failed(struct drive *drive, int result)
 static int read_once(struct drive *drive, void *data, size_t size, size_t *length)
 {
     const struct sense *sense = &drive->sense;
+    *length = 0;
+    if (drive->at.end != END_UNSEEN)
+        return DRIVE_END;
     /* Without SILI, which lets some drives cut a long block short in silence. */
     struct scsi_command command = cdb_in(SCSI_READ, data, size, 2, 3);
     int result = command_run(drive, &command);
-    *length = 0;
     if (result < 0)
         return read_failed(drive, result);
     if (sense->filemark) {
@@ -64,7 +96,7 @@ static int read_once(struct drive *drive, void *data, size_t size, size_t *lengt
         return DRIVE_FILEMARK;
     }
     if (sense->code == ASC_END_OF_DATA)
-        return DRIVE_END;
+        return meet_end(drive);
 
     int64_t residue = sense->ili ? sense->information : 0;
     if (sense->ili && (residue == 0 || residue >= (int64_t)size || residue < -SCSI_LENGTH_MOST)) {

@@ -17,6 +17,8 @@ static int move(struct drive *drive, struct scsi_command command)
         position_forget(drive);
     if (result == 0)
         drive->confirmed_at = io_now();
+    if (result == 0 && (!cdb_is_relative(&command) || command.cdb[1] == SPACE_END_OF_DATA))
+        drive->adrift = false;
     return result;
 }
 
@@ -184,11 +186,19 @@ int seek_place(struct drive *drive, struct place place)
     return place.block == TAPE_UNKNOWN && drive->tells_position ? position_learn(drive) : 0;
 }
 
+int seek_block(struct drive *drive, uint64_t block)
+{
+    position_forget(drive);
+    struct place place = drive->at;
+    place.block = block;
+    return seek_place(drive, place);
+}
+
 int drive_seek(struct drive *drive, struct tape_addr addr)
 {
     if (addr.record == 0)
         addr.start = 0;
-    struct place place = {addr, TAPE_UNKNOWN, TAPE_UNKNOWN};
+    struct place place = {addr, TAPE_UNKNOWN, TAPE_UNKNOWN, END_UNSEEN};
     if (addr.offset < TAPE_UNKNOWN - addr.start)
         place.block = addr.start + addr.offset;
     return seek_place(drive, place);

@@ -1,12 +1,16 @@
 /*
  * Writing. A write anywhere but at the end of data destroys all that follows it, so the position
- * is confirmed before each one.
+ * is confirmed whenever there is time to ask. Between the writes of a stream there is none.
  */
 #include <stdio.h>
 
 #include "tape/drive/core.h"
 
-static int report_deferred(struct drive *drive)
+/* A gap after which the stream has ended, and a write so slow that it may have met a rewind. */
+#define GAP_NS (100 * NS_PER_MS)
+#define STALL_NS (2 * NS_PER_SECOND)
+
+int write_report_deferred(struct drive *drive)
 {
     if (!drive->deferred[0])
         return 0;
@@ -16,28 +20,48 @@ static int report_deferred(struct drive *drive)
     return -EIO;
 }
 
+/* Sees what lies ahead. An end that was met long ago is checked by the position, or sought anew. */
+static int look_ahead(struct drive *drive)
+{
+    struct place here = drive->at;
+    if (here.end == END_UNSEEN || drive->tells_position || !position_is_old(drive))
+        return read_skip(drive);
+    bool armed = drive->armed;
+    here.end = END_UNSEEN;
+    position_forget(drive);
+    int result = seek_place(drive, here);
+    drive->armed = armed && result == 0;
+    return result < 0 ? result : read_skip(drive);
+}
+
 /* Where the drive keeps no position, all that can be checked is that nothing lies ahead. */
 static int confirm_by_reading(struct drive *drive)
 {
     if (drive->overwriting || !position_is_old(drive))
         return 0;
-    int met = read_skip(drive);
+    int met = look_ahead(drive);
     if (met == DRIVE_END || command_is_fatal(met))
         return met < 0 ? met : 0;
     return claim_upset(drive, "the tape is no longer at the end of its data");
 }
 
+static bool is_in_stream(const struct drive *drive)
+{
+    return drive->streaming && drive->unchecked < DRIVE_UNCHECKED_MOST &&
+           io_now() - drive->confirmed_at < GAP_NS;
+}
+
 static int check_before_write(struct drive *drive)
 {
-    int result = report_deferred(drive);
+    int result = write_report_deferred(drive);
     if (result == 0)
         result = claim_check(drive);
     if (result == 0 && !drive->armed)
         return fail(-EPERM, "refusing to write where the end of data has not been confirmed");
-    if (result == 0)
+    if (result == 0 && !is_in_stream(drive))
         result = drive->tells_position ? drive_confirm(drive) : confirm_by_reading(drive);
     if (result == 0)
-        result = report_deferred(drive);
+        result = write_report_deferred(drive);
     if (result < 0)
         drive->armed = false;
     return result;
@@ -47,12 +71,15 @@ static int check_before_write(struct drive *drive)
 static int run_write(struct drive *drive, struct scsi_command *command, size_t amount)
 {
     const struct sense *sense = &drive->sense;
+    const uint64_t began = io_now();
     int result =
         drive->overwriting ? command_start_over(drive, command) : command_run(drive, command);
-    if (sense->eom || sense->code == ASC_PROGRAMMABLE_WARNING)
+    /* The programmable warning is one that LTFS has asked for, up to 65 GB ahead. */
+    if (sense->eom && sense->code != ASC_PROGRAMMABLE_WARNING)
         drive->past_warning = true;
     if (result == 0) {
         drive->confirmed_at = io_now();
+        drive->streaming = drive->confirmed_at - began < STALL_NS;
         return 0;
     }
     if (result == -EROFS && sense->code == ASC_OVERWRITE_REFUSED && !drive->overwriting)
@@ -63,7 +90,7 @@ static int run_write(struct drive *drive, struct scsi_command *command, size_t a
     if (refused)
         return result;
     claim_lose_track(drive);
-    if (report_deferred(drive) < 0)
+    if (write_report_deferred(drive) < 0)
         return -EIO;
     return result == -ENOSPC || command_is_fatal(result) ? result : -EIO;
 }
@@ -76,6 +103,7 @@ static int conclude(struct drive *drive, int result)
         return result;
     }
     drive->unflushed = true;
+    drive->unchecked++;
     drive->overwriting = false;
     drive->at.marks_ahead = 0;
     return 0;
@@ -131,7 +159,7 @@ static int flush(struct drive *drive)
     if (result == 0)
         result = capacity_note_ahead(drive, &drive->dlt_space.remaining);
     if (result == 0)
-        result = report_deferred(drive);
+        result = write_report_deferred(drive);
     if (result < 0) {
         claim_lose_track(drive);
         return result;
@@ -144,7 +172,7 @@ static int flush(struct drive *drive)
 
 int drive_flush(struct drive *drive)
 {
-    int result = report_deferred(drive);
+    int result = write_report_deferred(drive);
     if (result == 0)
         result = claim_check(drive);
     if (result < 0)
@@ -177,7 +205,7 @@ static void arm(struct drive *drive)
 
 static int confirm_end(struct drive *drive)
 {
-    int met = read_skip(drive);
+    int met = look_ahead(drive);
     if (met == DRIVE_BLOCK || met == DRIVE_FILEMARK || met == -ENOKEY || met == -EKEYREJECTED) {
         /* Unless someone moved the tape, and that is why. */
         int result = drive_confirm(drive);
@@ -185,7 +213,7 @@ static int confirm_end(struct drive *drive)
     }
     if (met < 0)
         return met;
-    if (drive->sense.code == ASC_END_OF_DATA_NOT_FOUND && drive->at.block != 0)
+    if (drive->at.end == END_UNMARKED && drive->at.block != 0)
         return fail(-EROFS, "the tape has no end-of-data mark, as after a power cut, so the drive "
                             "cannot append to it; copy it to another cartridge");
     drive->at.marks_ahead = 0;
@@ -199,7 +227,9 @@ int drive_append_at(struct drive *drive, struct tape_addr end)
         at.offset == end.offset)
         return 0;
 
-    int result = drive_seek(drive, end);
+    int result = write_report_deferred(drive);
+    if (result == 0)
+        result = drive_seek(drive, end);
     if (result == 0)
         result = confirm_end(drive);
     if (result < 0)
@@ -211,13 +241,13 @@ int drive_append_at(struct drive *drive, struct tape_addr end)
 
 int drive_start_over(struct drive *drive)
 {
-    if (drive->info.write_protected)
-        return fail(-EROFS, "the cartridge is write-protected; slide its tab to write to it");
-    int result = write_finish(drive);
+    int result = drive_check_writable(&drive->info);
+    if (result == 0)
+        result = write_finish(drive);
     if (result == 0)
         result = seek_rewind(drive);
     if (result == 0)
-        result = mode_join_partitions(drive);
+        result = partition_join(drive);
     if (result < 0)
         return result;
     arm(drive);
@@ -231,13 +261,35 @@ bool drive_past_warning(const struct drive *drive)
     return drive->past_warning;
 }
 
+/*
+ * Goes to the end of data, and reads what lies just before it. A drive records in order, so all
+ * before that is on the medium too. Returns 1 if so, with the tape at that end.
+ */
+static int read_last_object(struct drive *drive)
+{
+    int result = write_finish(drive);
+    if (result == 0)
+        result = seek_space(drive, SPACE_END_OF_DATA, 0);
+    if (result == 0)
+        result = position_learn(drive);
+    uint64_t end = drive->at.block;
+    if (result < 0 || end == TAPE_UNKNOWN || end <= drive->flushed_block)
+        return result;
+    result = seek_block(drive, end - 1);
+    if (result < 0)
+        return result;
+    char data[512];
+    size_t length;
+    int met = drive_read(drive, data, sizeof data, &length);
+    return met == -EOVERFLOW ? 1 : met < 0 ? met : met != DRIVE_END;
+}
+
+/* READ POSITION has a field for this, but some drives count all that they buffer as written. */
 uint64_t drive_blocks_on_medium(struct drive *drive)
 {
-    struct position_reply reply;
-    int result = drive->buffer_lost ? 0 : position_ask(drive, POSITION_SHORT, &reply);
+    int result = drive->buffer_lost || !drive->tells_position ? 0 : read_last_object(drive);
+    uint64_t blocks = result > 0 ? drive->at.block : drive->flushed_block;
     drive->stale_untold |= result == -ESTALE;
-    if (result <= 0)
-        return TAPE_UNKNOWN;
-    /* With an empty buffer, some drives leave the field 0. */
-    return max_u64(min_u64(reply.on_medium, reply.block), drive->flushed_block);
+    position_forget(drive);
+    return blocks;
 }

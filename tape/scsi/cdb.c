@@ -4,15 +4,15 @@
 
 /*
  * Time-outs in seconds. One that expires resets the drive and loses its buffer, so each is at
- * least the longest that any LTO drive is known to ask for.
+ * least the longest that any LTO drive is known to ask for, added to that of an immediate command
+ * or a flush that may be ahead of it.
  */
 enum {
     TIMEOUT_INQUIRY = 60,
-    TIMEOUT_USUAL = 900, /* even a query may queue behind an immediate rewind */
-    TIMEOUT_TRANSFER = 2400,
-    TIMEOUT_SEEK = 4000,
-    TIMEOUT_CALIBRATE = 3 * 3600, /* a new LTO-9 cartridge takes up to 132 minutes */
-    TIMEOUT_WHOLE_TAPE = 48 * 3600,
+    TIMEOUT_USUAL = 2400,
+    TIMEOUT_TRANSFER = 2 * 3600,
+    TIMEOUT_CALIBRATE = 3 * 3600,   /* a new LTO-9 cartridge takes up to 132 minutes */
+    TIMEOUT_WHOLE_TAPE = 48 * 3600, /* without the tape's directory, a seek reads its way there */
 };
 
 static const struct {
@@ -29,7 +29,7 @@ static const struct {
     [SCSI_WRITE] = {"WRITE", TIMEOUT_TRANSFER},
     [SCSI_SET_CAPACITY] = {"SET CAPACITY", TIMEOUT_CALIBRATE},
     [SCSI_WRITE_FILEMARKS] = {"WRITE FILEMARKS", TIMEOUT_TRANSFER},
-    [SCSI_SPACE_6] = {"SPACE", TIMEOUT_WHOLE_TAPE}, /* without its directory, a drive reads on */
+    [SCSI_SPACE_6] = {"SPACE", TIMEOUT_WHOLE_TAPE},
     [SCSI_INQUIRY] = {"INQUIRY", TIMEOUT_INQUIRY},
     [SCSI_VERIFY] = {"VERIFY", TIMEOUT_WHOLE_TAPE},
     [SCSI_MODE_SELECT_6] = {"MODE SELECT", 0},
@@ -39,9 +39,9 @@ static const struct {
     [SCSI_MODE_SENSE_6] = {"MODE SENSE", 0},
     [SCSI_LOAD_UNLOAD] = {"LOAD/UNLOAD", TIMEOUT_CALIBRATE},
     [SCSI_RECEIVE_DIAGNOSTIC] = {"RECEIVE DIAGNOSTIC RESULTS", 0},
-    [SCSI_SEND_DIAGNOSTIC] = {"SEND DIAGNOSTIC", TIMEOUT_SEEK},
+    [SCSI_SEND_DIAGNOSTIC] = {"SEND DIAGNOSTIC", TIMEOUT_TRANSFER},
     [SCSI_PREVENT_ALLOW] = {"PREVENT/ALLOW", 0},
-    [SCSI_LOCATE_10] = {"LOCATE", TIMEOUT_SEEK},
+    [SCSI_LOCATE_10] = {"LOCATE", TIMEOUT_WHOLE_TAPE},
     [SCSI_READ_POSITION] = {"READ POSITION", 0},
     [SCSI_WRITE_BUFFER] = {"WRITE BUFFER", 0},
     [SCSI_READ_BUFFER] = {"READ BUFFER", 0},
@@ -52,11 +52,13 @@ static const struct {
     [SCSI_RESERVE_10] = {"RESERVE(10)", 0},
     [SCSI_RELEASE_10] = {"RELEASE(10)", 0},
     [SCSI_MODE_SENSE_10] = {"MODE SENSE(10)", 0},
+    [SCSI_PERSISTENT_IN] = {"PERSISTENT RESERVE IN", 0},
+    [SCSI_PERSISTENT_OUT] = {"PERSISTENT RESERVE OUT", 0},
     [SCSI_ALLOW_OVERWRITE] = {"ALLOW OVERWRITE", 0},
     [SCSI_READ_ATTRIBUTE] = {"READ ATTRIBUTE", 0},
     [SCSI_WRITE_ATTRIBUTE] = {"WRITE ATTRIBUTE", 0},
     [SCSI_SPACE_16] = {"SPACE(16)", TIMEOUT_WHOLE_TAPE},
-    [SCSI_LOCATE_16] = {"LOCATE(16)", TIMEOUT_SEEK},
+    [SCSI_LOCATE_16] = {"LOCATE(16)", TIMEOUT_WHOLE_TAPE},
     [SCSI_REPORT_LUNS] = {"REPORT LUNS", 0},
     [SCSI_SECURITY_IN] = {"SECURITY PROTOCOL IN", 0},
     [SCSI_MAINTENANCE_IN] = {"MAINTENANCE IN", 0},

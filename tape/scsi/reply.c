@@ -20,7 +20,8 @@ void reply_text(const void *field, size_t width, char *out, size_t size)
 bool reply_position(const void *data, size_t size, unsigned form, struct position_reply *out)
 {
     uint64_t flags = be_get(data, size, 0, 1);
-    *out = (struct position_reply){.on_medium = UINT64_MAX, .record = UINT64_MAX};
+    *out = (struct position_reply){.record = UINT64_MAX,
+                                   .past_warning = flags & POSITION_PAST_WARNING};
     if (form == POSITION_LONG) {
         if (!bytes_hold(size, 16, 8))
             return false;
@@ -29,11 +30,12 @@ bool reply_position(const void *data, size_t size, unsigned form, struct positio
         if (!(flags & POSITION_FILE_UNKNOWN))
             out->record = be_get(data, size, 16, 8);
     } else {
-        if (!bytes_hold(size, 8, 4) || (flags & POSITION_OVERFLOW))
-            return false;
         out->partition = be_get(data, size, 1, 1);
         out->block = be_get(data, size, 4, 4);
-        out->on_medium = be_get(data, size, 8, 4);
+        /* Any field may be the one that has overflowed. Drives with many blocks have the long form.
+         */
+        if (!bytes_hold(size, 4, 4) || (flags & POSITION_OVERFLOW && out->block == UINT32_MAX))
+            return false;
     }
     /* A target that keeps no position answers 0 everywhere, but does not claim to be rewound. */
     return !(flags & POSITION_BLOCK_UNKNOWN) && out->block <= INT64_MAX &&
@@ -58,6 +60,19 @@ bool reply_mode(const void *data, size_t size, struct mode_reply *out)
         out->block_size = (uint32_t)be_get(data, size, 9, 3);
     }
     return true;
+}
+
+bool reply_density(const void *data, size_t size, size_t number, struct density_reply *out)
+{
+    enum { HEADER = 4, DESCRIPTOR = 52, WRITE_OK = 0x80 };
+    size_t at = HEADER + number * DESCRIPTOR;
+    size = min_u64(size, 2 + be_get(data, size, 0, 2));
+    *out = (struct density_reply){
+        .code = (uint8_t)be_get(data, size, at, 1),
+        .writable = be_get(data, size, at + 2, 1) & WRITE_OK,
+        .megabytes = be_get(data, size, at + 12, 4),
+    };
+    return bytes_hold(size, at, DESCRIPTOR);
 }
 
 /* How much of the data belongs to `page`, its header included. */

@@ -8,12 +8,12 @@
 /* Copies a padded ASCII field as a string: trimmed, and with '?' for what cannot be printed. */
 void reply_text(const void *field, size_t width, char *out, size_t size);
 
-/* The reply to READ POSITION. */
+/* The reply to READ POSITION. Its account of the buffer is left out: some drives make that up. */
 struct position_reply {
     uint64_t partition;
     uint64_t block;
-    uint64_t on_medium; /* short form only: the next block to leave the buffer */
-    uint64_t record;    /* long form only */
+    uint64_t record; /* long form only */
+    bool past_warning;
 };
 /* Fields that the form lacks are UINT64_MAX. False unless it gives a believable block number. */
 bool reply_position(const void *data, size_t size, unsigned form, struct position_reply *out);
@@ -27,6 +27,15 @@ struct mode_reply {
     size_t page_offset, page_size;
 };
 bool reply_mode(const void *data, size_t size, struct mode_reply *out);
+
+/* One recording format, in the reply to REPORT DENSITY SUPPORT. */
+struct density_reply {
+    uint8_t code;
+    bool writable;
+    uint64_t megabytes; /* a cartridge's nominal capacity */
+};
+/* False if the reply has no format with this number, counted from 0. */
+bool reply_density(const void *data, size_t size, size_t number, struct density_reply *out);
 
 /* One parameter of a log page. */
 struct log_parameter {

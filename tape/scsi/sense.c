@@ -44,14 +44,17 @@ static const struct {
     {ASC_FORMAT_IN_PROGRESS, "format in progress"},
     {ASC_BUSY_WITH_OPERATION, "operation in progress"},
     {ASC_MAM_NOT_ACCESSIBLE, "cartridge memory not accessible"},
+    {ASC_TOO_HOT, "the drive is too hot"},
     {ASC_WRITE_ERROR, "write error"},
     {ASC_MAM_WRITE_ERROR, "cartridge memory write error"},
+    {ASC_INVALID_INFORMATION_UNIT, "the link garbled the command"},
     {ASC_BLOCK_PROTECTION_FAILED, "block protection check failed"},
     {ASC_READ_ERROR, "unrecovered read error"},
     {ASC_MAM_READ_ERROR, "cartridge memory read error"},
     {ASC_ENTITY_NOT_FOUND, "recorded entity not found"},
     {ASC_RECORD_NOT_FOUND, "record not found"},
     {ASC_END_OF_DATA_NOT_FOUND, "end of data not found"},
+    {ASC_BLOCK_SEQUENCE_ERROR, "block sequence error"},
     {ASC_PARAMETER_LIST_LENGTH, "parameter list length error"},
     {ASC_INVALID_OPCODE, "invalid command operation code"},
     {ASC_INVALID_FIELD_IN_CDB, "invalid field in CDB"},
@@ -82,11 +85,13 @@ static const struct {
     {ASC_MICROCODE_CHANGED, "microcode has been changed"},
     {ASC_INTERNAL_FAILURE, "internal drive failure"},
     {ASC_PARITY_ERROR, "parity error on the bus"},
+    {ASC_DATA_PHASE_ERROR, "data phase error on the bus"},
     {ASC_APPEND_ERROR, "write append error"},
     {ASC_ERASE_FAILURE, "erase failure"},
     {ASC_CARTRIDGE_FAULT, "cartridge fault"},
     {ASC_LOAD_FAILED, "load or eject failed"},
     {ASC_REMOVAL_PREVENTED, "medium removal prevented"},
+    {ASC_IBM_MAM_FULL, "cartridge memory out of space"},
     {ASC_MAM_FULL, "cartridge memory out of space"},
     {ASC_REMOVAL_REQUESTED, "the eject button was pressed"},
     {ASC_OVERWRITE_REFUSED, "the drive is set to refuse overwriting"},
@@ -95,6 +100,9 @@ static const struct {
     {ASC_NOT_ENCRYPTED, "unencrypted data met while decrypting"},
     {ASC_WRONG_KEY, "incorrect data encryption key"},
     {ASC_INTEGRITY_FAILED, "cryptographic integrity check failed"},
+    {ASC_DECRYPTION_FAILED, "error decrypting data"},
+    {ASC_IBM_KEY_REQUIRED, "an encryption key is required"},
+    {ASC_IBM_ENCRYPTION_REQUIRED, "an encryption key is required"},
 };
 
 /* The bytes that both arrived and are counted by the data's own length field. */
@@ -179,7 +187,26 @@ bool sense_is_becoming_ready(const struct sense *sense)
     return sense->key == SENSE_NOT_READY &&
            (sense->code == ASC_BECOMING_READY || sense->code == ASC_FORMAT_IN_PROGRESS ||
             sense->code == ASC_BUSY_WITH_OPERATION || sense->code == ASC_OPERATION_IN_PROGRESS ||
-            sense->code == ASC_NOT_CONFIGURED);
+            sense->code == ASC_NOT_CONFIGURED || sense->code == ASC_CLEANING_CARTRIDGE);
+}
+
+bool sense_is_fenced(const struct sense *sense)
+{
+    return sense->key == SENSE_ILLEGAL_REQUEST && sense->code == ASC_COMMAND_SEQUENCE;
+}
+
+bool sense_is_unsupported(const struct sense *sense)
+{
+    return sense->key == SENSE_ILLEGAL_REQUEST && sense->code != ASC_OPERATION_IN_PROGRESS &&
+           !sense_in_family(sense, ASC_INVALID_INFORMATION_UNIT) &&
+           !sense_in_family(sense, ASC_RESET) && !sense_in_family(sense, ASC_COMMAND_SEQUENCE);
+}
+
+bool sense_is_link_error(const struct sense *sense)
+{
+    return sense->key == SENSE_ABORTED_COMMAND && !sense->deferred &&
+           (sense_in_family(sense, ASC_PARITY_ERROR) ||
+            sense_in_family(sense, ASC_DATA_PHASE_ERROR));
 }
 
 bool sense_is_seated(const struct sense *sense)

@@ -28,6 +28,12 @@ static inline bool sense_in_family(const struct sense *sense, enum sense_code co
 }
 
 bool sense_is_becoming_ready(const struct sense *sense);
+/* Whether the drive was switched on with the cartridge in, and wants it positioned first. */
+bool sense_is_fenced(const struct sense *sense);
+/* Whether the drive refuses the command as such, and not only in the state that it is in. */
+bool sense_is_unsupported(const struct sense *sense);
+/* Whether the command or its data came to grief on the way. */
+bool sense_is_link_error(const struct sense *sense);
 /* Whether the drive holds a cartridge that only needs LOAD. */
 bool sense_is_seated(const struct sense *sense);
 

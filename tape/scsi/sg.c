@@ -84,7 +84,8 @@ static int check_delivery(const sg_io_hdr_t *io)
 
 static int explain_refusal(const struct scsi_command *command)
 {
-    if ((errno == ENOMEM || errno == EINVAL) && command->data_size > TRANSFER_ALWAYS)
+    bool for_size = errno == ENOMEM || errno == EINVAL || errno == EBUSY;
+    if (for_size && command->data_size > TRANSFER_ALWAYS)
         return fail(-EMSGSIZE, "the adapter cannot transfer %zu bytes at once; use another adapter",
                     command->data_size);
     if (errno == ENODEV || errno == ENXIO)

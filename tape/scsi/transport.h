@@ -34,10 +34,10 @@ struct scsi_command {
 struct transport {
     /*
      * Returns 0 if the drive answered, whatever its status. A negative errno means that it did
-     * not, and that the command may or may not have run.
+     * not, and that the command may or may not have run; after -EMSGSIZE, it has not.
      */
     int (*execute)(struct transport *self, struct scsi_command *command);
     /* Frees the transport, and any that it wraps. */
     void (*close)(struct transport *self);
-    size_t max_transfer; /* the most bytes that one command can move */
+    size_t max_transfer; /* the most bytes that one command can move, if the adapter is right */
 };

@@ -32,6 +32,18 @@ test_writing_many_files_flushes_at_most_three_times() {
     assert_equal "$(since .backward_seeks)" 0
 }
 
+test_a_stream_has_at_most_one_other_command_for_twenty_writes() {
+    local writes
+    new_tape tape.img lto9
+    mount_tape tape.img mnt
+    mark
+    workload write mnt/large 1 600MB -z
+    workload write mnt/small 1000 100000 -z
+    unmount_tape mnt
+    writes=$(($(drive .blocks) - 2))
+    assert_at_most $(($(since .commands) - writes)) $((writes / 20)) "other commands"
+}
+
 test_an_fsync_costs_one_flush_and_no_mam_write() {
     new_tape tape.img
     mount_tape tape.img mnt

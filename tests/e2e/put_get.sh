@@ -285,7 +285,7 @@ test_ctrl_c_stops_put_and_get_cleanly_and_both_resume() {
     assert_equal "$(files_on tape.img)" src/a
     assert_quiet mamfs put tape.img src
 
-    assert_fails interrupted signal_at TERM pwrite64 30 mamfs get tape.img --to out
+    assert_fails interrupted signal_at TERM pwrite64 45 mamfs get tape.img --to out
     assert_equal "$(files_in out)" src/a
     assert_quiet mamfs get tape.img --to out
     assert_same_tree src out/src

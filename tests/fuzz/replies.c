@@ -96,6 +96,7 @@ static int use_drive(void)
             if (drive_read(drive, block, sizeof block, &length) == DRIVE_BLOCK)
                 REQUIRE(length <= sizeof block);
         failures += drive_append_at(drive, (struct tape_addr){1, 2, 0}) < 0;
+        failures += drive_blocks_on_medium(drive) != 2;
         drive_watch_health(drive, &health);
         failures += drive_release(drive, false) < 0;
     }
@@ -155,6 +156,8 @@ static void replies_run(const uint8_t *data, size_t size)
         REQUIRE(mode.page_size == 0 || bytes_hold(size, mode.page_offset, mode.page_size));
     for (unsigned form = 0; form <= 8; form++)
         reply_position(data, size, form, &(struct position_reply){0});
+    for (size_t number = 0; reply_density(data, size, number, &(struct density_reply){0}); number++)
+        REQUIRE(number < size);
     REQUIRE(reply_attribute_size(data, size, 0) <= size);
     reply_attribute_number(data, size, (uint16_t)be_get(data, size, 0, 2));
     reply_algorithm(data, size, DRIVE_KEY_SIZE);

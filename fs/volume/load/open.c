@@ -47,7 +47,7 @@ static int check_label(const struct volume *volume)
 
 static int read_label(struct volume *volume)
 {
-    int holding = identify_tape(volume->drive, &volume->label);
+    int holding = state_identify(volume);
     if (holding < 0 || holding == HOLDS_VOLUME)
         return holding < 0 ? holding : check_label(volume);
     bool vouched_for = volume->mam.anchor.newest.generation && volume->mam.freshness == MAM_FRESH;
@@ -100,8 +100,8 @@ static int find_tree(struct volume *volume, struct search *search, struct tail *
 
 static void decide_access(struct volume *volume, const struct tail *tail, const struct doubt *doubt)
 {
-    if (volume->drive_info.write_protected) {
-        fall_back_to_reading(volume, "the cartridge is write-protected");
+    if (drive_check_writable(&volume->drive_info) != 0) {
+        fall_back_to_reading(volume, error_text());
     } else if (volume->label.features[FEATURE_TO_WRITE] || tail->newer) {
         fall_back_to_reading(volume, "only a newer mamfs can write to this volume");
     } else if (volume->label.encrypted && !volume->drive_info.encrypting) {

@@ -221,10 +221,8 @@ int appender_flush(struct appender *appender)
 
 uint64_t appender_safe_blocks(const struct appender *appender)
 {
-    uint64_t said =
-        appender->doubted ? TAPE_UNKNOWN : drive_blocks_on_medium(appender->setting.drive);
-    return said == TAPE_UNKNOWN ? 0
-                                : min_u64(said, appender->now.at.start + appender->now.at.offset);
+    uint64_t known = appender->doubted ? 0 : drive_blocks_on_medium(appender->setting.drive);
+    return min_u64(known, appender->now.at.start + appender->now.at.offset);
 }
 
 int appender_leave_for(struct appender *appender, struct tape_addr addr)

@@ -21,7 +21,7 @@ void records_ask_space(struct volume *volume)
 {
     struct drive_space said;
     if (drive_space(volume->drive, &said) != 0)
-        said = (struct drive_space){TAPE_UNKNOWN, TAPE_UNKNOWN};
+        said = DRIVE_SPACE_UNKNOWN;
     LOCK_SCOPE(&volume->lock);
     space_learn(volume->space, said, drive_past_warning(volume->drive),
                 appender_status(volume->appender).unflushed);

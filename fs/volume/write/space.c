@@ -290,8 +290,8 @@ void space_learn(struct space *space, struct drive_space said, bool past_warning
         space->remaining = min_u64(said.remaining, unflushed ? space->remaining : NO_LIMIT);
     if (past_warning)
         space->remaining = 0;
-    if (space->remaining)
-        space->overdrawn = 0;
+    /* Each stop takes tape that no count of bytes shows. */
+    space->overdrawn = space->remaining ? 0 : max_u64(space->overdrawn, said.overrun);
     space->unasked = 0;
 }
 

@@ -55,10 +55,13 @@ static void print_json(const struct report *report)
     json_add_text_or_null(out, "serial", info->serial);
     json_add_text_or_null(out, "medium", status->state == DRIVE_READY ? info->medium : "");
     json_add_number(out, "density", status->density);
-    if (status->state == DRIVE_READY)
+    if (status->state == DRIVE_READY) {
         json_add_bool(out, "write_protected", info->write_protected);
-    else
+        json_add_bool(out, "writable", drive_check_writable(info) == 0);
+    } else {
         json_add_text(out, "write_protected", NULL);
+        json_add_text(out, "writable", NULL);
+    }
     json_add_number(out, "block", status->block);
     json_add_number(out, "record", status->record);
     json_add_number(out, "partition", status->partition);
@@ -99,7 +102,9 @@ static void print_text(const struct report *report)
     printf("Cartridge:   %s", *info->medium ? info->medium : "of unknown kind");
     if (status->density != TAPE_UNKNOWN)
         printf(", density %02" PRIX64 "h", status->density);
-    puts(info->write_protected ? ", write-protected" : ", writable");
+    puts(info->write_protected ? ", write-protected"
+         : info->too_old       ? ", too old for this drive to write"
+                               : ", writable");
     print_position(status);
     if (status->block_size == 0 || status->block_size == TAPE_UNKNOWN)
         printf("Block size:  variable, up to %zu bytes\n", info->max_block);

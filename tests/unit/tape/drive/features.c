@@ -155,6 +155,21 @@ Test(encryption, a_key_that_was_left_in_the_drive_is_cleared_by_the_next_claim)
     rig_close(&rig);
 }
 
+Test(encryption, a_drive_that_will_not_say_what_key_it_has_is_given_the_right_one_or_none)
+{
+    rig_open(&rig, "lto8");
+    assert_ok(emu_add_quirk(rig.emu, EMU_HIDES_ENCRYPTION | EMU_RARE_SENSE));
+    assert_ok(drive_claim(rig.drive, key));
+    rig_fill(&rig);
+    assert_ok(drive_claim(rig.drive, NULL));
+    assert_ok(drive_seek(rig.drive, (struct tape_addr){0}));
+    assert_result(rig_read(&rig), -ENOKEY);
+    assert_result(read_first_block_with(key), DRIVE_BLOCK);
+    assert_ok(drive_release(rig.drive, false));
+    assert_result(rig_read(&rig), -ENOKEY);
+    rig_close(&rig);
+}
+
 Test(health, alerts_accumulate_and_each_is_told_once)
 {
     for (size_t model = 1; model < MODEL_COUNT; model++) {

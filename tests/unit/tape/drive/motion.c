@@ -158,17 +158,18 @@ Test(motion, space_shrinks_to_early_warning_and_writing_goes_on_to_the_end)
         struct drive_space before, after;
         assert_ok(drive_space(rig.drive, &before));
         cr_assert(before.capacity > 56 * MIB && before.capacity <= 64 * MIB, "%s", rig_model);
-        assert_ok(emu_fill(rig.emu, before.remaining - 2 * MIB));
+        assert_ok(emu_fill(rig.emu, before.remaining - 4 * MIB));
         assert_ok(drive_claim(rig.drive, NULL));
         assert_ok(drive_seek_back(rig.drive, 0));
         assert_ok(drive_append_at(rig.drive, drive_tell(rig.drive)));
         assert_ok(drive_space(rig.drive, &after));
-        cr_assert(after.remaining >= MIB && after.remaining <= 2 * MIB, "%s", rig_model);
+        cr_assert(after.remaining >= 2 * MIB && after.remaining <= 5 * MIB, "%s", rig_model);
 
         uint64_t written = 0;
         for (; !drive_past_warning(rig.drive); written += sizeof block)
             assert_ok(drive_write(rig.drive, block, sizeof block));
-        cr_assert(written >= after.remaining && written <= after.remaining + 2 * MIB);
+        cr_assert(written >= after.remaining && written <= after.remaining + 3 * MIB, "%s",
+                  rig_model);
         int result;
         while ((result = drive_write(rig.drive, block, sizeof block)) == 0)
             continue;

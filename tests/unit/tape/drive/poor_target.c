@@ -38,6 +38,7 @@ static bool be_poor(struct rig *self, struct scsi_command *command)
 static void start(void)
 {
     rig_start(&rig, "lto4");
+    assert_ok(emu_add_quirk(rig.emu, EMU_CROSSES_END));
     rig.meddle = be_poor;
     rig_reopen(&rig);
     assert_ok(drive_claim(rig.drive, NULL));

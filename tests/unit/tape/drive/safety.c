@@ -24,16 +24,80 @@ Test(safety, nothing_is_written_after_a_reset_a_rewind_or_a_reload)
     }
 }
 
-Test(safety, a_rewind_between_two_writes_is_noticed)
+static void pause_for_a_moment(void)
 {
-    EACH_MODEL(rig)
-    {
-        assert_ok(rig_write(&rig, 9));
-        emu_faults(rig.emu)->rewind_at = 1;
-        assert_result(rig_write(&rig, 10), -ESTALE);
-        assert_reason("block 0 instead of 10");
-        rig_expect_filled(&rig);
+    rig.drive->confirmed_at -= 150 * NS_PER_MS;
+}
+
+static void ask_something_else(void)
+{
+    struct drive_space space;
+    assert_ok(drive_space(rig.drive, &space));
+}
+
+static void flush_the_buffer(void)
+{
+    assert_ok(drive_flush(rig.drive));
+}
+
+Test(safety, a_rewind_is_noticed_after_any_break_in_the_stream)
+{
+    static void (*const breaks[])(void) = {pause_for_a_moment, ask_something_else,
+                                           flush_the_buffer};
+    for (size_t i = 0; i < COUNT_OF(breaks); i++) {
+        EACH_MODEL(rig)
+        {
+            assert_ok(rig_write(&rig, 9));
+            breaks[i]();
+            emu_faults(rig.emu)->rewind_at = 1;
+            assert_result(rig_write(&rig, 10), -ESTALE);
+            assert_reason("block 0 instead of 10");
+            rig_expect_filled(&rig);
+        }
     }
+}
+
+/* A busy host may pause, which only adds checks. So the stream's own clock is held still. */
+static int write_in_stream(void)
+{
+    rig.drive->confirmed_at = io_now();
+    return rig_write(&rig, 9);
+}
+
+Test(safety, a_stream_has_nothing_but_writes_and_a_check_now_and_then)
+{
+    rig_start(&rig, "lto9");
+    for (int i = 0; i < 10 * DRIVE_UNCHECKED_MOST; i++)
+        assert_ok(write_in_stream());
+    cr_assert_geq(rig.sent[SCSI_READ_POSITION], 10);
+    cr_assert_leq((rig.total - rig.sent[SCSI_WRITE]) * 20, rig.sent[SCSI_WRITE]);
+    rig_close(&rig);
+}
+
+Test(safety, a_rewind_within_a_stream_is_soon_found_and_owned_up_to)
+{
+    rig_start(&rig, "lto8");
+    assert_ok(write_in_stream());
+    assert_ok(emu_strike(rig.emu, EMU_REWIND));
+    int result, misplaced = 0;
+    while ((result = write_in_stream()) == 0)
+        misplaced++;
+    assert_result(result, -EIO);
+    assert_reason("moved the tape while it was being written");
+    cr_assert_leq(misplaced, DRIVE_UNCHECKED_MOST);
+    rig_close(&rig);
+}
+
+Test(safety, append_only_mode_leaves_no_such_gap)
+{
+    rig_start(&rig, "lto8");
+    assert_ok(manual_append_only(rig.drive, true));
+    assert_ok(drive_append_at(rig.drive, RIG_END));
+    assert_ok(write_in_stream());
+    assert_ok(emu_strike(rig.emu, EMU_REWIND));
+    assert_result(write_in_stream(), -ESTALE);
+    rig_expect_filled(&rig);
+    rig_close(&rig);
 }
 
 static int append_a_record(void)
@@ -74,7 +138,7 @@ Test(safety, a_flush_after_a_power_cycle_does_not_claim_the_lost_buffer)
         assert_ok(emu_strike(rig.emu, EMU_POWER_CYCLE));
         assert_result(drive_flush(rig.drive), -ESTALE);
         assert_result(drive_flush(rig.drive), -EIO);
-        cr_assert_eq(drive_blocks_on_medium(rig.drive), TAPE_UNKNOWN);
+        cr_assert_eq(drive_blocks_on_medium(rig.drive), 9);
         assert_result(drive_append_at(rig.drive, (struct tape_addr){3, 9, 1}), -ENODATA);
     }
 }
@@ -133,6 +197,16 @@ Test(safety, a_deferred_error_stops_the_writes_that_follow)
         assert_result(rig_write(&rig, 13), -EPERM);
         cr_assert_eq(drive_blocks_on_medium(rig.drive), 10);
     }
+}
+
+Test(safety, a_block_that_cannot_be_read_back_is_not_counted_as_on_the_medium)
+{
+    rig_start(&rig, "lto6");
+    defer_an_error();
+    assert_result(drive_flush(rig.drive), -EIO);
+    assert_ok(emu_damage(rig.emu, 9, EMU_UNREADABLE));
+    cr_assert_eq(drive_blocks_on_medium(rig.drive), 9);
+    rig_close(&rig);
 }
 
 Test(safety, a_dead_drive_is_told_and_no_write_is_repeated)
@@ -222,13 +296,17 @@ Test(safety, append_only_mode_gives_way_to_starting_over_alone)
     struct scsi_command command =
         cdb_out(SCSI_MODE_SELECT_6, append_only, sizeof append_only, 4, 1);
     command.cdb[1] = CDB_PAGE_FORMAT;
+    cr_assert_eq(send_behind_the_core(cdb_new(SCSI_REWIND)), SCSI_GOOD);
     cr_assert_eq(send_behind_the_core(command), SCSI_GOOD);
+    assert_ok(drive_claim(rig.drive, NULL));
     assert_ok(append_a_record());
     cr_assert_eq(rig.sent[SCSI_ALLOW_OVERWRITE], 0);
 
     assert_ok(drive_start_over(rig.drive));
     assert_ok(rig_write(&rig, 'n'));
-    cr_assert_eq(rig.sent[SCSI_ALLOW_OVERWRITE], 1);
+    struct drive_health health = {0};
+    assert_ok(drive_health(rig.drive, &health));
+    cr_assert(rig.sent[SCSI_ALLOW_OVERWRITE] == 1 && health.alerts == 0);
     assert_ok(drive_seek(rig.drive, (struct tape_addr){0}));
     rig_expect_block(&rig, 'n');
     assert_result(rig_read(&rig), DRIVE_END);

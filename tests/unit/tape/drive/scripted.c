@@ -77,11 +77,12 @@ static void start(const char *vendor_and_product)
     buf_add_text(&inquiry, "018002021f000000");
     text_add_hex(&inquiry, vendor_and_product, strlen(vendor_and_product));
     const struct step limits = {"05", .data = "00 ffffff 0001"};
-    const struct step mode = {"1a0000", .data = "0b 00 10 08 40 000000 00 000000"};
+    const struct step mode = {"1a0000", .data = "0b 00 10 08 00 000000 00 000000"};
     rig_notices();
     PLAY({"1200000024", .data = inquiry.data}, BAD_FIELD("120180"), limits, mode, {.cdb = "00"},
-         {.cdb = "16"}, {.cdb = "1e00000001"}, limits, mode, BAD_FIELD("1a000af0"), REFUSED("a2"),
-         REFUSED("8c"), BAD_FIELD("3406"), POSITION("00", "00000005", "00000005"));
+         {.cdb = "16"}, {.cdb = "1e00000001"}, limits, mode, BAD_FIELD("1a001001"),
+         BAD_FIELD("1a000af0"), REFUSED("a2"), REFUSED("8c"), BAD_FIELD("3406"),
+         POSITION("00", "00000005", "00000005"));
     assert_ok(drive_attach(&transport, &drive));
     assert_ok(drive_claim(drive, NULL));
     DONE();
@@ -104,6 +105,13 @@ static void arm(void)
          POSITION("00", "00000005", "00000005"));
     assert_ok(drive_append_at(drive, (struct tape_addr){1, 5, 0}));
     DONE();
+}
+
+/* The next write of a stream, however long the test has paused. */
+static int write_on(void)
+{
+    drive->confirmed_at = io_now();
+    return drive_write(drive, block, 512);
 }
 
 TestSuite(scripted, .init = start_plain, .fini = stop);
@@ -146,9 +154,32 @@ Test(scripted, a_bad_block_that_the_drive_stops_before_is_passed_by_locate)
          POSITION("00", "00000005", "00000005"), {.cdb = "2b000000000006"},
          {"08", .sense = "f0 00 03 00000200 0a 00000000 1100"},
          POSITION("00", "00000006", "00000006"),
-         {"2b000000000007", .sense = "70 00 03 00000000 0a 00000000 3b00"});
+         {"2b000000000007", .sense = "70 00 03 00000000 0a 00000000 3b00"},
+         {"4d0040", .data = "00 00 0001 17"},
+         {"4d0057", .data = "17 00 000c 0203 03 08 07 00 0000 ffffffff"});
     assert_result(drive_read(drive, block, 512, &length), -EBADMSG);
     assert_result(drive_read(drive, block, 512, &length), -EIO);
+    assert_reason("where a power cut ended its data");
+    DONE();
+}
+
+Test(scripted, a_failed_crc_costs_one_block_and_a_fault_of_the_cartridge_ends_the_reading)
+{
+    PLAY({"08", .sense = "70 00 04 00000000 0a 00000000 1001"},
+         POSITION("00", "00000006", "00000006"),
+         {"08", .sense = "70 00 03 00000000 0a 00000000 5200"});
+    assert_result(drive_read(drive, block, 512, &length), -EBADMSG);
+    assert_result(drive_read(drive, block, 512, &length), -EIO);
+    DONE();
+}
+
+Test(scripted, the_end_of_data_is_read_once)
+{
+    PLAY({"08", .sense = "f0 00 08 00000200 0a 00000000 0005"},
+         POSITION("00", "00000005", "00000005"));
+    assert_result(drive_read(drive, block, 512, &length), DRIVE_END);
+    assert_result(drive_read(drive, block, 512, &length), DRIVE_END);
+    assert_ok(drive_append_at(drive, (struct tape_addr){1, 5, 0}));
     DONE();
 }
 
@@ -172,12 +203,11 @@ Test(scripted, early_warning_keeps_the_block_and_overflow_does_not)
     arm();
     PLAY(POSITION("00", "00000005", "00000005"),
          {"0a00000200", .sense = "f0 00 40 00000000 0a 00000000 0002"},
-         POSITION("40", "00000006", "00000005"),
          {"0a00000200", .sense = "f0 00 4d 00000200 0a 00000000 0002"}, {.cdb = "100000000000"},
          POSITION("40", "00000006", "00000006"));
     assert_ok(drive_write(drive, block, 512));
     cr_assert(drive_past_warning(drive));
-    assert_result(drive_write(drive, block, 512), -ENOSPC);
+    assert_result(write_on(), -ENOSPC);
     assert_ok(drive_flush(drive));
     DONE();
 }
@@ -186,25 +216,130 @@ Test(scripted, an_overflow_whose_residue_covers_earlier_blocks_fails_the_flush)
 {
     arm();
     PLAY(POSITION("00", "00000005", "00000005"), {.cdb = "0a"},
-         POSITION("00", "00000006", "00000005"),
          {"0a", .sense = "f0 00 4d 00000400 0a 00000000 0002"});
     assert_ok(drive_write(drive, block, 512));
-    assert_result(drive_write(drive, block, 512), -ENOSPC);
+    assert_result(write_on(), -ENOSPC);
     assert_result(drive_flush(drive), -EIO);
 }
 
-Test(scripted, a_write_is_repeated_only_when_the_drive_says_it_did_not_run)
+Test(scripted, the_warning_that_ltfs_has_programmed_is_not_early_warning)
+{
+    arm();
+    PLAY(POSITION("01", "00000005", "00000005"),
+         {"0a", .sense = "f0 00 40 00000000 0a 00000000 0007"});
+    assert_ok(drive_write(drive, block, 512));
+    cr_assert_not(drive_past_warning(drive));
+}
+
+Test(scripted, the_position_says_that_early_warning_is_past_and_its_error_bit_is_no_error)
+{
+    PLAY(POSITION("42", "00000005", "00000005"));
+    assert_ok(drive_confirm(drive));
+    cr_assert(drive_past_warning(drive));
+}
+
+Test(scripted, a_write_is_repeated_only_when_the_position_shows_that_it_did_not_run)
+{
+    const struct step at_5 = POSITION("00", "00000005", "00000005");
+    const struct step link_error = {"0a", .sense = "70 00 0b 00000000 0a 00000000 4700"};
+    arm();
+    PLAY(at_5, {"0a", .status = SCSI_BUSY}, at_5,
+         {"0a", .sense = "70 00 06 00000000 0a 00000000 5d00"}, at_5,
+         {"0a", .sense = "71 00 01 00000000 0a 00000000 0c00"}, at_5, link_error, at_5,
+         {.cdb = "0a"}, link_error, POSITION("00", "00000007", "00000005"),
+         {"00", .error = -ENODEV});
+    assert_ok(drive_write(drive, block, 512));
+    assert_result(write_on(), -ENODEV);
+    DONE();
+}
+
+Test(scripted, a_write_is_not_repeated_on_a_drive_that_was_busy_rewinding)
 {
     arm();
     PLAY(POSITION("00", "00000005", "00000005"), {"0a", .status = SCSI_BUSY},
-         {"0a", .sense = "70 00 06 00000000 0a 00000000 5d00"}, {.cdb = "0a"},
-         POSITION("00", "00000006", "00000005"),
-         {"0a", .sense = "70 00 0b 00000000 0a 00000000 4700"},
-         POSITION("00", "00000006", "00000005"));
-    assert_ok(drive_write(drive, block, 512));
-    assert_result(drive_write(drive, block, 512), -EIO);
-    assert_result(drive_write(drive, block, 512), -EPERM);
+         POSITION("80", "00000000", "00000000"), {"00", .error = -ENODEV});
+    assert_result(drive_write(drive, block, 512), -ENODEV);
+    DONE();
+}
+
+/* The position counts three blocks that the drive has only buffered, and says that it has none. */
+Test(scripted, what_reached_the_tape_is_not_taken_from_read_position)
+{
+    arm();
+    PLAY(POSITION("00", "00000005", "00000005"), {.cdb = "0a"}, {.cdb = "0a"}, {.cdb = "0a"},
+         {"0a", .sense = "f0 00 03 00000000 0a 00000000 0c00"}, {.cdb = "1103"},
+         POSITION("00", "00000008", "00000008"), {.cdb = "2b000000000007"},
+         {"08", .sense = "f0 00 08 00000200 0a 00000000 0005"});
+    for (int i = 0; i < 3; i++)
+        assert_ok(write_on());
+    assert_result(write_on(), -EIO);
     cr_assert_eq(drive_blocks_on_medium(drive), 5);
+    DONE();
+}
+
+Test(scripted, a_drive_that_writes_only_with_a_key_says_so)
+{
+    arm();
+    PLAY(POSITION("00", "00000005", "00000005"),
+         {"0a", .sense = "70 00 07 00000000 0a 00000000 efa0"});
+    assert_result(drive_write(drive, block, 512), -EIO);
+    assert_reason("write only with an encryption key");
+}
+
+Test(scripted, a_refusal_for_the_drives_state_does_not_count_as_a_lack)
+{
+    PLAY({"3400", .sense = "70 00 05 00000000 0a 00000000 0016"},
+         POSITION("00", "00000005", "00000005"));
+    assert_result(drive_confirm(drive), -EIO);
+    assert_ok(drive_confirm(drive));
+    DONE();
+}
+
+Test(scripted, a_fence_that_stops_read_position_too_is_lifted_by_a_rewind)
+{
+    position_forget(drive);
+    PLAY({"3400", .sense = "70 00 05 00000000 0a 00000000 2c00"}, {.cdb = "01"},
+         POSITION("80", "00000000", "00000000"));
+    assert_ok(position_learn(drive));
+    cr_assert_eq(drive_tell(drive).start, 0);
+    DONE();
+}
+
+Test(scripted, a_registration_that_cannot_be_removed_costs_only_the_reservation)
+{
+    PLAY({"16", .status = SCSI_RESERVATION_CONFLICT}, {"1a", .data = "03 00 10 00"},
+         REFUSED("5f06"));
+    assert_ok(reserve_take(drive));
+    cr_assert(strstr(rig_notices(), "other hosts are not kept out"));
+    DONE();
+}
+
+Test(scripted, a_cartridge_that_the_drive_does_not_list_goes_by_its_generation)
+{
+    static const struct step lto7_alone = {"4400", .data = "0036 0000 5c 5c a0"};
+    for (drive->density = 0x58; drive->density <= 0x5c; drive->density += 2) {
+        PLAY(lto7_alone);
+        assert_ok(density_check_writable(drive));
+        cr_assert_eq(drive_info(drive)->too_old, drive->density == 0x58);
+    }
+}
+
+/* The capacity is a real HP LTO-6's, here with 100,000 MiB left. */
+Test(scripted, capacity_ends_at_early_warning_by_the_log_or_else_by_the_density)
+{
+    static const struct step attributes = {
+        "8c", .data = "0000001a 0000 80 0008 00000000000186a0 0001 80 0008 00000000002621ed"};
+    struct drive_space space;
+    drive->lacks = 0;
+    drive->density = 0x5a;
+    drive->log_pages = 1 << LOG_SEQUENTIAL;
+    PLAY(attributes, {"4d004c", .data = "0c 00 0008 0005 60 04 00267aff"}, attributes,
+         {"4d004c", .data = "0c 00 0008 0005 60 04 ffffffff"},
+         {"4401", .data = "0036 0000 5a 5a a0 0000 000000 0000 0000 002625a0"});
+    assert_ok(drive_space(drive, &space));
+    cr_assert(space.capacity / GB == 2521 && space.remaining / GB == 6);
+    assert_ok(drive_space(drive, &space));
+    cr_assert(space.capacity / GB == 2499 && space.remaining == 0);
     DONE();
 }
 
@@ -224,19 +359,26 @@ Test(scripted, a_reservation_is_named)
     assert_reason("reserved by another host");
 }
 
-Test(scripted, starting_over_joins_the_partitions_of_an_ltfs_cartridge)
+static const struct step partitioned = {"1a0011",
+                                        .data = "0f 00 10 00 11 0a 01 01 3c 03 09 00 0025 05a0"};
+
+Test(scripted, partitions_are_joined_by_the_default_format_where_nothing_better_is_taken)
 {
-    PLAY({.cdb = "01"}, {"1a0011", .data = "0f 00 10 00 11 0a 01 01 3c 03 09 00 0025 05a0"},
-         {.cdb = "040000000000"});
+    drive->append_only = true;
+    PLAY({.cdb = "01"}, partitioned, BAD_FIELD("15"), {.cdb = "820002"}, BAD_FIELD("040100"),
+         {.cdb = "820002"}, {.cdb = "040000"}, {.cdb = "00"}, {.cdb = "01"},
+         {"1a0011", .data = "0f 00 10 00 11 0a 01 00 3c 03 09 00 05c5 0000"});
     assert_ok(drive_start_over(drive));
     DONE();
 }
 
-Test(scripted, joining_partitions_asks_leave_of_a_drive_in_append_only_mode)
+Test(scripted, a_format_that_fails_in_the_background_is_told)
 {
-    PLAY({.cdb = "01"}, {"1a0011", .data = "0f 00 10 00 11 0a 01 01 3c 03 09 00 0025 05a0"},
-         {"04", .sense = "70 00 07 00000000 0a 00000000 5a02"}, {.cdb = "820002"}, {.cdb = "04"});
-    assert_ok(drive_start_over(drive));
+    PLAY({.cdb = "01"}, partitioned, {.cdb = "15"}, {.cdb = "040101"},
+         {"00", .sense = "70 00 02 00000000 0a 00000000 0404"},
+         {"00", .sense = "71 00 03 00000000 0a 00000000 3101"}, {.cdb = "00"}, {.cdb = "01"});
+    assert_result(drive_start_over(drive), -EIO);
+    assert_reason("could not format the cartridge");
     DONE();
 }
 

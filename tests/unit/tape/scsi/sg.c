@@ -99,7 +99,7 @@ Test(sg, signals_wait_until_the_command_is_over)
     assert_ok(send_write((sg_io_hdr_t){0}));
     pthread_sigmask(SIG_BLOCK, NULL, &after);
     cr_assert(sigismember(&kernel.blocked, SIGTERM) && !sigismember(&after, SIGTERM));
-    cr_assert(kernel.asked.timeout == 2400 * 1000 && kernel.asked.cmd_len == 6);
+    cr_assert(kernel.asked.timeout == 7200 * 1000 && kernel.asked.cmd_len == 6);
     cr_assert_eq(kernel.asked.dxfer_direction, SG_DXFER_TO_DEV);
 }
 

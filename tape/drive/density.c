@@ -1,0 +1,77 @@
+/* Kinds of cartridge, by their density codes, and what the drive can do with each. */
+#include <string.h>
+
+#include "tape/drive/core.h"
+
+enum { REPLY_SIZE = 2048 };
+
+static const struct {
+    unsigned generation;
+    const char *name;
+} lto[UINT8_MAX + 1] = {
+    [0x40] = {1, "LTO-1"}, [0x42] = {2, "LTO-2"},    [0x44] = {3, "LTO-3"},
+    [0x46] = {4, "LTO-4"}, [0x58] = {5, "LTO-5"},    [0x5a] = {6, "LTO-6"},
+    [0x5c] = {7, "LTO-7"}, [0x5d] = {7, "LTO-7 M8"}, [0x5e] = {8, "LTO-8"},
+    [0x60] = {9, "LTO-9"}, [0x62] = {10, "LTO-10"},  [0x63] = {10, "LTO-10 PA"},
+};
+
+/* The DLT1 uses LTO-1's code for a format of its own. */
+static bool is_dlt(const struct drive *drive)
+{
+    return drive->dlt_unit || strstr(drive->info.product, "DLT");
+}
+
+const char *density_name(const struct drive *drive)
+{
+    if (is_dlt(drive))
+        return drive->density ? "DLT" : "";
+    return lto[drive->density].name ? lto[drive->density].name : "";
+}
+
+/* Leaves the reply empty if the drive has none to give. */
+static int report(struct drive *drive, uint8_t flags, uint8_t reply[REPLY_SIZE])
+{
+    memset(reply, 0, REPLY_SIZE);
+    struct scsi_command command = cdb_in(SCSI_REPORT_DENSITY, reply, REPLY_SIZE, 7, 2);
+    command.cdb[1] = flags;
+    int result = command_run(drive, &command);
+    if (result < 0)
+        memset(reply, 0, REPLY_SIZE);
+    return command_is_fatal(result) ? result : 0;
+}
+
+/*
+ * The write-protect bit need not be set for such a cartridge. A DLT's code is that of the last
+ * recording, which a new one replaces, so it says nothing.
+ */
+int density_check_writable(struct drive *drive)
+{
+    unsigned generation = is_dlt(drive) ? 0 : lto[drive->density].generation;
+    drive->info.too_old = false;
+    if (generation == 0)
+        return 0;
+    uint8_t reply[REPLY_SIZE];
+    int result = report(drive, 0, reply);
+    struct density_reply format;
+    for (size_t i = 0; reply_density(reply, sizeof reply, i, &format); i++) {
+        if (format.code == drive->density) {
+            drive->info.too_old = !format.writable;
+            break;
+        }
+        /* No LTO drive writes further back than one generation. */
+        drive->info.too_old |= lto[format.code].generation > generation + 1;
+    }
+    return result;
+}
+
+int density_read_megabytes(struct drive *drive, uint64_t *megabytes)
+{
+    uint8_t reply[REPLY_SIZE];
+    int result = report(drive, CDB_OF_MEDIUM, reply);
+    struct density_reply format;
+    *megabytes = 0;
+    for (size_t i = 0; reply_density(reply, sizeof reply, i, &format); i++)
+        if (format.code == drive->density)
+            *megabytes = format.megabytes;
+    return result;
+}
