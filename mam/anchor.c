@@ -88,7 +88,7 @@ int anchor_parse(const struct buf *list, struct anchor_record *record)
 {
     *record = (struct anchor_record){0};
     struct attribute stored = attribute_find(list, LAYOUT_ANCHOR);
-    if (stored.size == 0 || layout_foreign(list))
+    if (stored.size == 0 || layout_foreign(list) || layout_void(list))
         return fail(-ENODATA, "the cartridge's memory holds no mamfs index");
 
     /* The checksum comes first, so that damage is not taken for a newer version. */

@@ -1,5 +1,8 @@
 #include "mam/layout.h"
 
+#include <string.h>
+
+#include "mam/standard.h"
 #include "tape/base/bytes.h"
 
 enum { SEAL_SIZE = LAYOUT_MAGIC_SIZE + LAYOUT_CHECKSUM_SIZE };
@@ -7,6 +10,13 @@ enum { SEAL_SIZE = LAYOUT_MAGIC_SIZE + LAYOUT_CHECKSUM_SIZE };
 static bool has_magic(struct attribute attribute)
 {
     return be_get(attribute.value, attribute.size, 0, LAYOUT_MAGIC_SIZE) == LAYOUT_MAGIC;
+}
+
+bool layout_void(const struct buf *list)
+{
+    char name[sizeof LAYOUT_VOID];
+    attribute_text(attribute_find(list, STANDARD_APPLICATION), name, sizeof name);
+    return strcmp(name, LAYOUT_VOID) == 0;
 }
 
 bool layout_foreign(const struct buf *list)

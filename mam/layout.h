@@ -19,6 +19,10 @@ enum {
     LAYOUT_CHECKSUM_SIZE = 8,
 };
 
+/* As the application's name, a standard attribute, this says that ours are out of date. */
+#define LAYOUT_VOID "mamfs (anchor void)"
+bool layout_void(const struct buf *list);
+
 /* Whether other software, and not mamfs, is using these IDs. */
 bool layout_foreign(const struct buf *list);
 

@@ -57,7 +57,8 @@ void mam_listing_free(struct mam_listing *listing);
  * Writes all three parts in the space there is, then reads them back; call it once the tape is
  * flushed. `listing` is breadth first, with each folder's entries together and its subfolders
  * first; as much is kept as fits, and none of it if the volume is encrypted. An empty `barcode`
- * leaves the cartridge's own. Fails with -EOPNOTSUPP where there is no MAM to write.
+ * leaves the cartridge's own. Fails with -EOPNOTSUPP where there is no MAM to write, or none for
+ * the anchor. The standard attributes are stored even then, and no earlier volume's anchor is left.
  */
 int mam_store(struct drive *drive, const struct mam_anchor *anchor, const char *label,
               const char *barcode, const struct mam_listing *listing) MUST_CHECK;
@@ -65,7 +66,8 @@ int mam_store(struct drive *drive, const struct mam_anchor *anchor, const char *
 /* Sets in_use in the stored anchor, if there is one, with the smallest write that does it. */
 int mam_mark_in_use(struct drive *drive) MUST_CHECK;
 
-/* Deletes the anchor, the seal and the listing. Finding none that can be read is no failure. */
+/* Deletes all that mam_store() writes but the barcode. Finding none that can be read is no failure.
+ */
 int mam_forget(struct drive *drive) MUST_CHECK;
 /* Deletes only the seal and the listing, so that the anchor reads as in use. */
 int mam_forget_listing(struct drive *drive) MUST_CHECK;

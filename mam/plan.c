@@ -32,8 +32,7 @@ static bool among_first(unsigned id, size_t count)
     return false;
 }
 
-/* Whether a plan sets or deletes `id`. What an earlier volume left there would now be false. */
-static bool plan_governs(const struct plan_request *request, unsigned id)
+bool plan_governs(const struct plan_request *request, unsigned id)
 {
     if (id >= LAYOUT_ANCHOR)
         return id < LAYOUT_END;
@@ -58,8 +57,7 @@ size_t plan_space(const struct plan_request *request)
     return ours + min_u64(remaining, UINT16_MAX);
 }
 
-/* Every standard attribute that has something to say, whether or not there is room. */
-static void standards_offer(const struct plan_request *request, struct buf *list)
+void plan_offer_standards(const struct plan_request *request, struct buf *list)
 {
     standard_add_text(list, STANDARD_VENDOR, "mamfs");
     standard_add_text(list, STANDARD_APPLICATION, "mamfs");
@@ -82,7 +80,7 @@ static void standards_offer(const struct plan_request *request, struct buf *list
 static void standards_add(const struct plan_request *request, size_t dropped, struct buf *wanted)
 {
     AUTO_BUF struct buf offered = {0};
-    standards_offer(request, &offered);
+    plan_offer_standards(request, &offered);
     struct attribute attribute;
     for (size_t offset = 0; attribute_next(&offered, &offset, &attribute);)
         if (plan_governs(request, attribute.id) && !among_first(attribute.id, dropped))

@@ -11,6 +11,12 @@ struct plan_request {
     bool own_only;          /* leave the standard attributes as they are */
 };
 
+/* Whether a plan sets or deletes `id`. What an earlier volume left there would now be false. */
+bool plan_governs(const struct plan_request *request, unsigned id);
+
+/* Appends every standard attribute that has something to say, whether or not there is room. */
+void plan_offer_standards(const struct plan_request *request, struct buf *list);
+
 /* The space for the attributes that a plan replaces: what they take now, and what is free. */
 size_t plan_space(const struct plan_request *request);
 

@@ -199,12 +199,13 @@ Test(store, other_software_that_uses_our_ids_keeps_them)
 {
     struct bench *bench = bench_open("lto8");
     bench_put(bench, LAYOUT_ANCHOR, "theirs", 6);
-    bench->writes = 0;
-    cr_assert_eq(mam_store(bench->drive, &SAMPLE_ANCHOR, "", "", &tree), -EOPNOTSUPP);
+    cr_assert_eq(mam_store(bench->drive, &SAMPLE_ANCHOR, "Ours", "", &tree), -EOPNOTSUPP);
+    cr_assert_eq(mam_load(bench->drive, &volume), -ENODATA);
+    cr_assert_str_eq(volume.label, "Ours");
     cr_assert_eq(mam_mark_in_use(bench->drive), 0);
     cr_assert_eq(mam_forget(bench->drive), 0);
-    cr_assert_eq(bench->writes, 0);
-    cr_assert_eq(mam_load(bench->drive, &volume), -ENODATA);
+    cr_assert_arr_eq(attribute_find(bench_attributes(bench), LAYOUT_ANCHOR).value, "theirs", 6);
+    cr_assert_eq(held_size(bench, LAYOUT_SEAL) + held_size(bench, STANDARD_LABEL), 0);
 }
 
 Test(store, any_free_space_is_well_used_or_cleanly_refused)
@@ -248,6 +249,83 @@ Test(store, a_refused_attribute_does_not_cost_the_anchor)
     bench->refused_id = LAYOUT_LISTING;
     store(bench);
     cr_assert(volume.anchor.files == 60 && volume.listing.count == 0);
+}
+
+static void expect_label_alone(struct bench *bench, const char *label)
+{
+    mam_listing_free(&volume.listing);
+    cr_assert_eq(mam_load(bench->drive, &volume), -ENODATA);
+    cr_assert_str_eq(volume.label, label);
+}
+
+Test(store, a_drive_that_refuses_our_attributes_gets_the_standard_ones_and_shows_no_old_volume)
+{
+    struct mam_anchor other = SAMPLE_ANCHOR;
+    other.uuid[0]++;
+    tree = tree_random(13, 200, false);
+    for (int deletes = 0; deletes < 2; deletes++) {
+        struct bench *bench = bench_open("lto4");
+        store(bench);
+        bench->refused_id = LAYOUT_ANCHOR;
+        emu_faults(bench->emu)->quirks = deletes ? 0 : EMU_NO_VENDOR_MAM;
+        cr_assert_eq(mam_store(bench->drive, &other, "New", "NEW001L4", &tree), -EOPNOTSUPP);
+        expect_label_alone(bench, "New");
+        cr_assert_str_eq(volume.barcode, "NEW001L4");
+        cr_assert_eq(held_size(bench, LAYOUT_ANCHOR) == 0, deletes);
+        cr_assert_eq(mam_store(bench->drive, &other, "", "", &tree), -EOPNOTSUPP);
+        expect_label_alone(bench, "");
+
+        bench->refused_id = 0;
+        emu_faults(bench->emu)->quirks = 0;
+        store_as(bench, &other, "Back", "");
+        cr_assert(volume.anchor.uuid[0] == other.uuid[0] && volume.listing.count > 1);
+    }
+}
+
+Test(store, an_anchor_that_cannot_be_marked_or_deleted_is_void)
+{
+    static int (*const changes[])(struct drive *) = {mam_mark_in_use, mam_forget_listing,
+                                                     mam_forget};
+    for (size_t i = 0; i < COUNT_OF(changes); i++) {
+        struct bench *bench = bench_open("lto4");
+        store(bench);
+        emu_faults(bench->emu)->quirks = EMU_NO_VENDOR_MAM;
+        cr_assert_eq(changes[i](bench->drive), 0, "%s", error_text());
+        expect_label_alone(bench, changes[i] == mam_forget ? "" : "Photos 2026");
+    }
+}
+
+static bool holds_label(struct bench *bench, const char *label)
+{
+    char held[MAM_LABEL_MAX + 2];
+    attribute_text(attribute_find(bench_attributes(bench), STANDARD_LABEL), held, sizeof held);
+    return strcmp(held, label) == 0;
+}
+
+Test(store, an_old_label_goes_whatever_the_drive_refuses_or_ignores)
+{
+    struct bench *bench = bench_open("lto8");
+    store(bench);
+    bench->refused_id = STANDARD_WRITTEN;
+    struct mam_anchor later = SAMPLE_ANCHOR;
+    later.written += 3600;
+    store_as(bench, &later, "Second", "");
+    cr_assert(holds_label(bench, "Second") && held_size(bench, STANDARD_WRITTEN) == 0);
+
+    bench->refused_id = 0;
+    bench->ignores_deletes = true;
+    store_as(bench, &later, "", "");
+    cr_assert(holds_label(bench, ""));
+}
+
+Test(store, a_full_chip_is_known_by_ibms_other_code_too)
+{
+    static const char filler[3062];
+    struct bench *bench = bench_open("lto8");
+    emu_faults(bench->emu)->quirks = EMU_RARE_SENSE;
+    AUTO_BUF struct buf list = {0};
+    attribute_add(&list, 0x1400, ATTRIBUTE_BINARY, filler, sizeof filler);
+    cr_assert_eq(drive_write_attributes(bench->drive, list.data, list.size), -ENOSPC);
 }
 
 Test(store, chunks_that_cannot_be_deleted_are_ignored)
