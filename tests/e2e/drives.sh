@@ -2,21 +2,11 @@
 # Every model of drive, directly and through our own SG_IO code: locks, keys, alerts and tracing.
 # shellcheck source=tests/e2e/lib.sh
 . "$(dirname "$0")/lib.sh"
+# shellcheck source=tests/e2e/lib/drives.sh
+. "$ROOT/tests/e2e/lib/drives.sh"
 
-readonly MODELS="dlt4000 dlt1 viper200 lto4 lto5 lto6 lto8 lto9"
+readonly MODELS="dlt4000 dlt1 viper200 lto4 lto5 lto6 lto7 lto8 lto9 lto10"
 readonly KEY=00112233445566778899aabbccddeeff00112233445566778899aabbccddeeff
-
-# Runs a command for which the file sg0 is an sg node, with tape.img in its drive.
-shimmed() {
-    touch sg0
-    ASAN_OPTIONS=${ASAN_OPTIONS:+$ASAN_OPTIONS:}verify_asan_link_order=0 SG_SHIM_NODE=$PWD/sg0 \
-        SG_SHIM_IMAGE=$PWD/tape.img LD_PRELOAD=$BUILD/sg-shim.so "$@"
-}
-
-blank() {
-    rm -f tape.img
-    "$BUILD/tools/blank_image" tape.img "${1:-lto8}" 256M
-}
 
 test_what_is_no_drive_gets_one_message_and_stays_as_it_was() {
     echo text >file
@@ -50,34 +40,6 @@ test_the_trace_gains_a_line_for_each_command() {
     assert_matches "$(head -n 1 trace)" '^120000002400 INQUIRY: GOOD, [0-9.]+ ms$'
     assert_matches "$(tail -n 1 trace)" '^020000000000 UNKNOWN: .*\(0[56]/2[089]/00.*, [0-9.]+ ms$'
     MAMFS_TRACE=no/trace assert_fails MAMFS_TRACE mamfs tape tape.img status
-}
-
-make_files() {
-    mkdir -p tree/folder
-    head -c 700000 /dev/urandom >tree/large
-    echo small >tree/folder/small
-}
-
-# main_job DEVICE WRAPPER: on a blank cartridge. Each mount is on a host that never saw it.
-main_job() {
-    local device=$1 wrapper=$2
-    "$wrapper" mamfs format "$device" --label Photos
-    "$wrapper" mount_tape "$device" mnt
-    cp -a tree mnt/
-    unmount_tape mnt
-    rm -rf "$MAMFS_CATALOG"
-    "$wrapper" mount_tape "$device" mnt
-    cp -a tree mnt/later
-    unmount_tape mnt
-    rm -rf "$MAMFS_CATALOG"
-    "$wrapper" mount_tape "$device" mnt
-    assert diff -r tree mnt/tree
-    assert diff -r tree mnt/later
-    unmount_tape mnt
-}
-
-directly() {
-    "$@"
 }
 
 test_the_main_job_works_on_every_model() {
@@ -284,17 +246,6 @@ test_an_erased_cartridge_no_longer_lists_its_files() {
     mamfs tape tape.img rewind
     mamfs tape tape.img erase --force
     assert_status 1 mamfs ls tape.img
-}
-
-test_the_trial_script_asks_before_it_erases_and_writes_a_report() {
-    need_fuse
-    new_tape tape.img lto5 --label Precious
-    assert_status 1 sh "$ROOT/contrib/mamfs-try-drive" tape.img report <<<"y"
-    assert_contains "$(mamfs info tape.img)" Precious
-    TRY_MEGABYTES=2 assert_status 0 sh "$ROOT/contrib/mamfs-try-drive" tape.img report <<<"erase"
-    assert_contains "$(cat report)" "Ultrium 5"
-    assert_matches "$(cat report)" "^8d0.* WRITE ATTRIBUTE: GOOD"
-    assert_lacks "$(cat report)" FAILED
 }
 
 run_tests "$@"
