@@ -37,6 +37,7 @@ struct draft {
     bool cut_short; /* a write was refused, of these bytes: */
     uint64_t refused_from, refused_to;
     const struct extent *frozen; /* the chunk being encoded, which must not change */
+    bool awaited;                /* some thread waits for that chunk to go */
     size_t memory;               /* what the chunks take of the buffer */
     uint64_t closed_at;          /* by io_now() */
     TAILQ_ENTRY(draft) open;

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "fs/volume/read/piece_fetch.h"
+#include "fs/volume/write/buffer.h"
 #include "fs/volume/write/commit.h"
 #include "fs/volume/write/member.h"
 #include "fs/volume/write/schedule.h"
@@ -105,6 +106,7 @@ static void *work(void *context)
             drive_watch_health(volume->drive, &volume->health);
             pthread_mutex_lock(&volume->lock);
         } else if (!take_turn(volume, &wake)) {
+            buffer_wake_writers(volume->buffer);
             sleep_until(volume, wake);
         } else if (!thread->health_due) {
             thread->health_due = io_now() + HEALTH_NS;

@@ -2,13 +2,14 @@
 # Tape time and motion, from the emulator's virtual clock and counters.
 
 tape_heading() {
-    heading "Tape time, simulated on the \`lto8\` model:" Work mamfs Goal Result
+    heading "Tape time, simulated on the \`lto8\` model unless another is named:" Work mamfs Goal Result
 }
 
-# stream WORK COUNT SIZE: 20 GB in all. The host's own delays pass on the clock as they are.
+# stream WORK COUNT SIZE: 20 GB in all. The host's own delays pass on the clock as they are, and
+# the program that writes has as long to work during each command as a drive would give it.
 stream() {
-    local before_unmount share flushes whole
-    mamfs emu tape.img --idle 100
+    local before_unmount share flushes whole writes
+    mamfs emu tape.img --idle 100 --real-time
     mount_tape tape.img mnt -o commit=3600
     mark
     workload write mnt/tree "$2" "$3" -z
@@ -17,16 +18,18 @@ stream() {
     unmount_tape mnt
     share=$(calc %.1f "100 * $before_unmount * 20e9 / $(since .bytes) / $(drive .native_rate)")
     whole=$(calc %.1f "100 * 20e9 / $(since .clock_seconds) / $(drive .native_rate)")
-    flushes=$(since .flushes)
+    flushes=$(since .flushes) writes=$(since '.blocks / (.commands - .blocks) | floor')
+    mamfs emu tape.img --clear
     mount_tape tape.img mnt
     workload check mnt/tree "$2" "$3" -z
     unmount_tape mnt
-    row "$1" "$share% of the native rate ($whole% with the unmount); flushes: $flushes" \
-        "95%; 3 flushes" "$(verdict "$share >= 95 && $flushes <= 3")"
+    row "$1 (\`lto9\`, 6 Gb SAS)" \
+        "$share% of the native rate ($whole% with the unmount); flushes: $flushes; $writes WRITEs for each other command" \
+        "97%; 3 flushes; 20 WRITEs" "$(verdict "$share >= 97 && $flushes <= 3 && $writes >= 20")"
 }
 
 bench_stream_large() {
-    new_tape tape.img
+    new_tape tape.img lto9 2>/dev/null
     stream "Writing 20 GB of 2 GB files" 10 2GB
 }
 
@@ -34,7 +37,7 @@ bench_stream_large() {
 bench_stream_small() {
     [ "$(df --output=avail -B 1G "$BENCH_DISK" | tail -n 1)" -gt 21 ] ||
         skip "needs 21 GiB free in BENCH_DISK"
-    new_tape "$BENCH_DISK/tape.img"
+    new_tape "$BENCH_DISK/tape.img" lto9 2>/dev/null
     ln -s "$BENCH_DISK/tape.img" .
     stream "Writing 20 GB of 100 KB files" 200000 100000
 }

@@ -25,6 +25,7 @@ struct buffer {
     size_t kept_head, kept_bytes;
     pthread_cond_t *room;
     unsigned waiting; /* writers that need room */
+    size_t untold;    /* room that has been made since they were last woken */
     bool gated;       /* a commit is emptying it */
 };
 
@@ -230,26 +231,36 @@ void buffer_detach(struct draft *draft, struct extent *chunk)
     draft->memory -= chunk->capacity + CHUNK_OVERHEAD;
 }
 
+void buffer_wake_writers(struct buffer *buffer)
+{
+    if (buffer->waiting && buffer->untold)
+        pthread_cond_broadcast(buffer->room);
+    buffer->untold = 0;
+}
+
 static void free_chunk(struct buffer *buffer, struct extent *chunk)
 {
     buffer->used -= chunk->capacity + CHUNK_OVERHEAD;
+    buffer->untold += chunk->capacity + CHUNK_OVERHEAD;
     free(chunk);
     trim(buffer);
-    if (buffer->waiting)
-        pthread_cond_broadcast(buffer->room);
 }
 
 static void release_chunk(struct buffer *buffer, struct extent *chunk)
 {
     give_back(buffer, chunk->data, chunk->capacity);
     free_chunk(buffer, chunk);
+    buffer_wake_writers(buffer);
 }
 
+/* Waking a writer for each small file would take more time than the drive has between blocks. */
 void buffer_keep(struct buffer *buffer, struct extent *chunk, const struct piece *piece)
 {
     ARRAY_ADD(&buffer->kept, (struct kept){*piece, chunk->data, chunk->capacity});
     buffer->kept_bytes += chunk->capacity + CHUNK_OVERHEAD;
     free_chunk(buffer, chunk);
+    if (buffer->untold >= buffer->piece_size / 4)
+        buffer_wake_writers(buffer);
 }
 
 const char *buffer_kept(const struct buffer *buffer, const struct piece *piece)

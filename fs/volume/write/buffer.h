@@ -47,6 +47,8 @@ struct extent *buffer_freeze(struct buffer *buffer, struct draft *draft);
 void buffer_detach(struct draft *draft, struct extent *chunk);
 /* Frees a chunk that the drive has been given. Its data stays while no writer needs room. */
 void buffer_keep(struct buffer *buffer, struct extent *chunk, const struct piece *piece);
+/* That wakes writers only once there is a good deal of room. This tells them of any. */
+void buffer_wake_writers(struct buffer *buffer);
 
 /* The decoded data of a piece, if it has stayed; else NULL. */
 const char *buffer_kept(const struct buffer *buffer, const struct piece *piece);

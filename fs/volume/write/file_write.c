@@ -136,6 +136,7 @@ static int await_room(struct volume *volume, uint64_t id, uint64_t offset, size_
         if (buffer_has_room(volume->buffer, draft, id == volume->schedule.stream) &&
             !meets_frozen(draft, offset, size))
             return 0;
+        draft->awaited |= meets_frozen(draft, offset, size);
         buffer_count_waiter(volume->buffer, +1);
         pthread_cond_signal(&volume->work);
         state_wait(volume);
@@ -249,13 +250,15 @@ int file_truncate(struct volume *volume, uint64_t id, uint64_t size, struct node
             forgive_refusals(volume, *file, size);
         if (rc || size == content_size((*file)->content))
             return rc;
-        const struct draft *draft = node_draft(*file);
-        if (must_go_out_first(draft))
+        struct draft *draft = node_draft(*file);
+        if (must_go_out_first(draft)) {
             rc = write_next_member(volume, id);
-        else if (draft && draft->frozen)
+        } else if (draft && draft->frozen) {
+            draft->awaited = true;
             state_wait(volume);
-        else
+        } else {
             break;
+        }
         if (rc)
             return rc;
     }

@@ -76,9 +76,12 @@ static void publish(struct volume *volume, struct member *member)
     AUTO_BUF struct buf statements = {0};
     changes_state_moves(volume, &statements);
     if (member->chunk) {
-        node_draft(node)->frozen = NULL;
-        buffer_detach(node_draft(node), member->chunk);
-        pthread_cond_broadcast(&volume->progress);
+        struct draft *draft = node_draft(node);
+        if (draft->awaited)
+            pthread_cond_broadcast(&volume->progress);
+        draft->frozen = NULL;
+        draft->awaited = false;
+        buffer_detach(draft, member->chunk);
     }
     if (node_draft(node)) {
         changes_state_step(volume, &statements, node, extent);
