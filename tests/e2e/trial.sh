@@ -41,6 +41,20 @@ stand_in() {
     export MAMFS=$PWD/stand-in
 }
 
+test_an_awkward_drive_gives_the_other_answers() {
+    new_tape tape.img lto6
+    mamfs emu tape.img --quirk={no-vendor-mam,position-error,hides-encryption,crosses-end,fence} \
+        --refuse-above 300K --power-cut now --reservation other-registered
+    trial
+    finds "Vendor attributes" "0 bytes, because the drive refuses: .*05/26/00"
+    finds "Repositions" "0 for each 100 MB"
+    finds "Capacity" "remaining capacity counts beyond early warning, by 10107[0-9] MB"
+    finds "Position while writing" "READ POSITION shows no buffered blocks .* error bit is set"
+    finds "Transfer limit" ".* format chose blocks of 262144"
+    finds "Reservations" "RESERVE is refused: .* lists 1 keys"
+    finds "Encryption" "works; SECURITY PROTOCOL IN for the status is refused"
+}
+
 test_it_asks_before_it_erases() {
     new_tape tape.img lto5 --label Precious
     assert_status 1 sh "$SCRIPT" tape.img report <<<"y"
