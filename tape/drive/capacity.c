@@ -40,6 +40,12 @@ static uint64_t cut_to(uint64_t bytes, uint64_t megabytes)
     return bytes > (megabytes + 1) * MB ? minus_u64(megabytes, 1) * MB : bytes;
 }
 
+/* Whether a capacity could be this cartridge's up to early warning, and not in some other unit. */
+static bool is_near_capacity(const struct drive_space *space, uint64_t megabytes)
+{
+    return (megabytes + 1) * MB > space->capacity - space->capacity / 8;
+}
+
 static void end_at_warning(struct drive_space *space, uint64_t megabytes)
 {
     uint64_t beyond = space->capacity - cut_to(space->capacity, megabytes);
@@ -47,30 +53,38 @@ static void end_at_warning(struct drive_space *space, uint64_t megabytes)
     space->remaining = minus_u64(space->remaining, beyond);
 }
 
-/* Returns 1 if the sequential access page says where early warning lies. All ones is no answer. */
+/* A length on the sequential access page, in MB. All ones is no answer, and gives 0. */
+static uint64_t logged(const struct buf *page, uint16_t parameter)
+{
+    uint64_t megabytes = reply_log_counter(page->data, page->size, LOG_SEQUENTIAL, parameter);
+    return megabytes < UINT32_MAX ? megabytes : 0;
+}
+
+/* Returns 1 if that page says where early warning lies. */
 static int trim_by_log(struct drive *drive, struct drive_space *space)
 {
-    enum { TO_END_OF_DATA = 4, TO_WARNING = 5 };
+    enum { TO_END_OF_DATA = 4, TO_WARNING = 5, AFTER_WARNING = 6 };
     AUTO_BUF struct buf page = {0};
     int result = log_page_read(drive, LOG_SEQUENTIAL, &page);
-    uint64_t used = reply_log_counter(page.data, page.size, LOG_SEQUENTIAL, TO_END_OF_DATA);
-    uint64_t warning = reply_log_counter(page.data, page.size, LOG_SEQUENTIAL, TO_WARNING);
-    if (warning == 0 || warning >= UINT32_MAX)
+    uint64_t used = logged(&page, TO_END_OF_DATA), warning = logged(&page, TO_WARNING);
+    if (warning == 0)
         return result;
-    end_at_warning(space, warning);
-    if (used < UINT32_MAX) {
-        space->remaining = cut_to(space->remaining, minus_u64(warning, used));
-        space->overrun = minus_u64(used, warning + 1) * MB;
-    }
+    if (is_near_capacity(space, warning))
+        end_at_warning(space, warning);
+    /* Some virtual drives give the whole tape as used, however empty it is. */
+    bool believable = used + 1 < warning + logged(&page, AFTER_WARNING);
+    space->capacity = cut_to(space->capacity, warning);
+    space->remaining = cut_to(space->remaining, minus_u64(warning, believable ? used : 0));
+    space->overrun = space->remaining ? 0 : minus_u64(used, warning + 1) * MB;
     return 1;
 }
 
-/* The nominal capacity fits before early warning. One that is far off is not this cartridge's. */
+/* The nominal capacity fits before early warning. */
 static int trim_by_density(struct drive *drive, struct drive_space *space)
 {
     uint64_t megabytes;
     int result = density_read_megabytes(drive, &megabytes);
-    if (megabytes * MB > space->capacity - space->capacity / 8)
+    if (megabytes && is_near_capacity(space, megabytes))
         end_at_warning(space, megabytes);
     return result;
 }

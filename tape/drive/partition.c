@@ -22,17 +22,15 @@ int drive_is_partitioned(struct drive *drive)
     return read_page(drive, &page);
 }
 
-/* Returns the kind of format that will give one partition. The default one calibrates an LTO-9. */
 static int ask_for_one(struct drive *drive, struct mode_page_copy *page)
 {
     if (page->size < SIZES + 2)
-        return FORMAT_TO_DEFAULT;
+        return -EOPNOTSUPP;
     page->bytes[FURTHER] = 0;
     page->bytes[METHOD] = (page->bytes[METHOD] & ~METHOD_MASK) | METHOD_BY_SIZES;
     memset(page->bytes + SIZES, 0, page->size - SIZES);
     be_put(page->bytes, page->size, SIZES, 2, SIZE_ALL_THE_REST);
-    int result = mode_page_write(drive, page);
-    return result == 0 ? FORMAT_BY_MODE_PAGE : result == -EOPNOTSUPP ? FORMAT_TO_DEFAULT : result;
+    return mode_page_write(drive, page);
 }
 
 /* The drive is not ready meanwhile, which at any other time would mean a change of cartridge. */
@@ -51,6 +49,7 @@ static int await_format(struct drive *drive)
     return result;
 }
 
+/* Returns 1 if there are still further partitions afterwards. */
 static int format(struct drive *drive, enum format_kind kind)
 {
     struct scsi_command command = cdb_new(SCSI_FORMAT_MEDIUM);
@@ -61,7 +60,24 @@ static int format(struct drive *drive, enum format_kind kind)
         command.cdb[1] = 0;
         result = command_start_over(drive, &command);
     }
-    return result < 0 ? result : await_format(drive);
+    if (result == 0)
+        result = await_format(drive);
+    return result < 0 ? result : drive_is_partitioned(drive);
+}
+
+/* The default format comes last, since an LTO-9 calibrates the cartridge again for it. */
+static int format_as_one(struct drive *drive, struct mode_page_copy *page)
+{
+    notice("joining the cartridge's partitions into one");
+    int result = ask_for_one(drive, page);
+    if (result == 0)
+        result = format(drive, FORMAT_BY_MODE_PAGE);
+    if (result > 0 || result == -EOPNOTSUPP) {
+        notice("formatting it in the drive's own way, which on LTO-9 can take two hours");
+        result = format(drive, FORMAT_TO_DEFAULT);
+    }
+    return result > 0 ? fail(-EIO, "the drive has formatted the cartridge, but kept its partitions")
+                      : result;
 }
 
 /* Formatting wipes the hosts' attributes. The barcode is the cartridge's, not the old volume's. */
@@ -81,15 +97,8 @@ int partition_join(struct drive *drive)
         return result;
     AUTO_BUF struct buf attributes = {0};
     result = drive_read_attributes(drive, &attributes);
-    int kind = command_is_fatal(result) ? result : ask_for_one(drive, &page);
-    if (kind < 0)
-        return kind;
-    notice("joining the cartridge's partitions into one%s",
-           kind == FORMAT_TO_DEFAULT ? "; on LTO-9 this can take two hours" : "");
-    if ((result = format(drive, kind)) < 0 || (result = drive_is_partitioned(drive)) < 0)
+    if (command_is_fatal(result) || (result = format_as_one(drive, &page)) < 0)
         return result;
-    if (result > 0)
-        return fail(-EIO, "the drive has formatted the cartridge, but kept its partitions");
     result = restore_barcode(drive, &attributes);
     if (result < 0 && !command_is_fatal(result))
         notice("the barcode is no longer in the cartridge's memory: %s", error_text());

@@ -343,6 +343,19 @@ Test(scripted, capacity_ends_at_early_warning_by_the_log_or_else_by_the_density)
     DONE();
 }
 
+/* As mhvtl has a blank 500 MiB: its attributes in bytes, its log in MiB, and all of it used. */
+Test(scripted, a_log_that_calls_an_empty_tape_used_does_not_fill_it)
+{
+    struct drive_space space;
+    drive->lacks = 0;
+    drive->log_pages = 1 << LOG_SEQUENTIAL;
+    PLAY({"8c", .data = "0000001a 0000 80 0008 000000001f400000 0001 80 0008 000000001f400000"},
+         {"4d004c", .data = "0c 00 0018 0004 40 04 000001f4 0005 40 04 000001f2"
+                            "0006 40 04 00000002"});
+    assert_ok(drive_space(drive, &space));
+    cr_assert(space.capacity == 497 * MB && space.remaining == 497 * MB);
+}
+
 Test(scripted, a_filemark_is_immediate_unless_the_drive_refuses_that)
 {
     arm();
