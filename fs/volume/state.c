@@ -208,6 +208,14 @@ void state_wait(struct volume *volume)
     pthread_cond_wait(&volume->progress, &volume->lock);
 }
 
+/* Neither the host nor the chip may go on vouching for files that the tape has lost. */
+static void disown_tape(struct volume *volume)
+{
+    state_tell_overwritten(volume, volume->label.uuid);
+    if (mam_forget_listing(volume->drive) < 0)
+        notice("the cartridge's memory still lists the files: %s", error_text());
+}
+
 int state_fail(struct volume *volume)
 {
     if (!volume->failed) {
@@ -217,11 +225,14 @@ int state_fail(struct volume *volume)
             notice("writing has stopped: %s", reason.text);
         drive_watch_health(volume->drive, &volume->health);
 
-        LOCK_SCOPE(&volume->lock);
+        pthread_mutex_lock(&volume->lock);
         volume->failed = true;
         flight_crash(volume, safe_blocks);
         snprintf(volume->trouble, sizeof volume->trouble, "%s", reason.text);
         pthread_cond_broadcast(&volume->progress);
+        pthread_mutex_unlock(&volume->lock);
+        if (drive_has_overwritten(volume->drive))
+            disown_tape(volume);
     }
     return fail(-EIO, "%s", volume->trouble);
 }

@@ -122,7 +122,7 @@ static bool is_worth_repeating(struct drive *drive, const struct scsi_command *c
         }
         return ++so_far->attentions < ATTENTIONS_MOST;
     }
-    if (sense->deferred && !reports_no_error(sense) && so_far->repeats == 0)
+    if (sense->deferred && !reports_no_error(sense))
         latch_deferred(drive);
     /* A relative command may have run in part, which only the position can show. */
     return (sense->deferred || sense_is_link_error(sense)) && (!relative || can_confirm(drive)) &&

@@ -68,6 +68,7 @@ struct drive {
     bool streaming;     /* the last command was a write, and was soon done */
     unsigned unchecked; /* writes since the drive last confirmed the position */
     bool overwriting;   /* armed by drive_start_over(), and nothing is written yet */
+    bool overwritten;   /* see drive_has_overwritten() */
     bool past_warning;
     bool unflushed;
     bool in_doubt;                  /* some of what was written may never reach the medium */

@@ -119,6 +119,8 @@ int drive_write_filemark(struct drive *drive) MUST_CHECK;
  * reported it, fails the next write or flush.
  */
 int drive_flush(struct drive *drive) MUST_CHECK;
+/* After a write error: whether another program moved the tape, and writes went astray. */
+bool drive_has_overwritten(const struct drive *drive);
 /* Whether the data is known to reach beyond early warning. Sends nothing. */
 bool drive_past_warning(const struct drive *drive);
 /*

@@ -129,9 +129,11 @@ static int report_moved(struct drive *drive, uint64_t block)
     int result = claim_upset(drive, why);
     if (!overwritten)
         return result;
+    drive->overwritten = true;
     return fail(-EIO,
                 "another program moved the tape while it was being written: %s. Files that it "
-                "held before may be lost too; run 'mamfs verify', and write nothing more to it",
+                "held before may be lost too; run 'mamfs verify', and write nothing more to it. "
+                "From LTO-5 on, 'mamfs tape DEVICE append-only on' prevents this",
                 why);
 }
 

@@ -65,6 +65,8 @@ static int take_past_registration(struct drive *drive)
 int reserve_take(struct drive *drive)
 {
     int result = command_simple(drive, SCSI_RESERVE_6, 0, 0);
+    if (result == 0)
+        drive->registered = false; /* as after a power cut */
     if (result != -EBUSY)
         return command_optional(result);
     result = check_no_other_holder(drive);

@@ -20,11 +20,30 @@ int write_report_deferred(struct drive *drive)
     return -EIO;
 }
 
-/* Sees what lies ahead. An end that was met long ago is checked by the position, or sought anew. */
+/* Another program may have added to the data since its end was read, and have come back here. */
+static int find_end_again(struct drive *drive)
+{
+    struct place here = drive->at;
+    int result = drive_confirm(drive);
+    if (result == 0)
+        result = seek_space(drive, SPACE_END_OF_DATA, 0);
+    if (result == 0)
+        result = position_learn(drive);
+    if (result < 0)
+        return result;
+    if (drive->at.block != here.block)
+        return DRIVE_BLOCK;
+    drive->at = here;
+    return DRIVE_END;
+}
+
+/* Returns what lies ahead, as an enum drive_met, without a second READ at the end of data. */
 static int look_ahead(struct drive *drive)
 {
     struct place here = drive->at;
-    if (here.end == END_UNSEEN || drive->tells_position || !position_is_old(drive))
+    if (here.end == END_MARKED && drive->tells_position)
+        return find_end_again(drive);
+    if (here.end == END_UNSEEN || !position_is_old(drive))
         return read_skip(drive);
     bool armed = drive->armed;
     here.end = END_UNSEEN;
@@ -254,6 +273,11 @@ int drive_start_over(struct drive *drive)
     drive->overwriting = true;
     drive->past_warning = false;
     return 0;
+}
+
+bool drive_has_overwritten(const struct drive *drive)
+{
+    return drive->overwritten;
 }
 
 bool drive_past_warning(const struct drive *drive)

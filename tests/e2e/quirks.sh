@@ -298,6 +298,9 @@ test_a_rewind_in_mid_stream_is_owned_up_to() {
     MAMFS_CATALOG=$PWD/rehearsal MAMFS_TRACE=trace mamfs put rehearsal.img large
     mamfs emu tape.img --foreign-rewind $(($(grep -n -m 1 ^0a trace | cut -d: -f1) + 5))
     assert_fails "moved the tape while it was being written" mamfs put tape.img large
+    assert_status 1 mamfs find small
+    assert_contains "$stdout" "[overwritten]"
+    assert_status 1 mamfs ls tape.img
     assert_status 1 mamfs verify tape.img
 }
 

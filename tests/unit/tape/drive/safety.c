@@ -271,6 +271,17 @@ Test(safety, a_claim_locks_the_cartridge_in_until_the_release)
     }
 }
 
+Test(safety, a_persistent_reservation_that_a_power_cut_ended_does_not_stop_the_eject)
+{
+    rig_open(&rig, "lto8");
+    assert_ok(emu_set_reservation(rig.emu, EMU_OTHER_REGISTERED));
+    assert_ok(drive_claim(rig.drive, NULL));
+    assert_ok(emu_strike(rig.emu, EMU_POWER_CYCLE));
+    assert_result(drive_confirm(rig.drive), -ESTALE);
+    assert_ok(drive_release(rig.drive, true));
+    rig_close(&rig);
+}
+
 Test(safety, a_claim_undoes_fixed_blocks_and_unbuffered_mode)
 {
     static const uint8_t fixed[] = {0, 0, 0, 8, 0, 0, 0, 0, 0, 0, 2, 0};

@@ -38,6 +38,8 @@ static size_t length;
         opcode, .sense = "70 00 05 00000000 0a 00000000 2400"                                      \
     }
 
+static const struct step at_5 = POSITION("00", "00000005", "00000005");
+
 static size_t unhex(const char *hex, uint8_t *out, size_t size)
 {
     size_t count = 0;
@@ -81,8 +83,7 @@ static void start(const char *vendor_and_product)
     rig_notices();
     PLAY({"1200000024", .data = inquiry.data}, BAD_FIELD("120180"), limits, mode, {.cdb = "00"},
          {.cdb = "16"}, {.cdb = "1e00000001"}, limits, mode, BAD_FIELD("1a001001"),
-         BAD_FIELD("1a000af0"), REFUSED("a2"), REFUSED("8c"), BAD_FIELD("3406"),
-         POSITION("00", "00000005", "00000005"));
+         BAD_FIELD("1a000af0"), REFUSED("a2"), REFUSED("8c"), BAD_FIELD("3406"), at_5);
     assert_ok(drive_attach(&transport, &drive));
     assert_ok(drive_claim(drive, NULL));
     DONE();
@@ -101,8 +102,7 @@ static void stop(void)
 
 static void arm(void)
 {
-    PLAY({"08", .sense = "f0 00 08 00000200 0a 00000000 0005"},
-         POSITION("00", "00000005", "00000005"));
+    PLAY({"08", .sense = "f0 00 08 00000200 0a 00000000 0005"}, at_5);
     assert_ok(drive_append_at(drive, (struct tape_addr){1, 5, 0}));
     DONE();
 }
@@ -150,8 +150,7 @@ Test(scripted, a_recovered_error_is_a_good_block)
 
 Test(scripted, a_bad_block_that_the_drive_stops_before_is_passed_by_locate)
 {
-    PLAY({"08", .sense = "f0 00 03 00000200 0a 00000000 1100"},
-         POSITION("00", "00000005", "00000005"), {.cdb = "2b000000000006"},
+    PLAY({"08", .sense = "f0 00 03 00000200 0a 00000000 1100"}, at_5, {.cdb = "2b000000000006"},
          {"08", .sense = "f0 00 03 00000200 0a 00000000 1100"},
          POSITION("00", "00000006", "00000006"),
          {"2b000000000007", .sense = "70 00 03 00000000 0a 00000000 3b00"},
@@ -175,11 +174,31 @@ Test(scripted, a_failed_crc_costs_one_block_and_a_fault_of_the_cartridge_ends_th
 
 Test(scripted, the_end_of_data_is_read_once)
 {
-    PLAY({"08", .sense = "f0 00 08 00000200 0a 00000000 0005"},
-         POSITION("00", "00000005", "00000005"));
+    PLAY({"08", .sense = "f0 00 08 00000200 0a 00000000 0005"}, at_5, {.cdb = "1103"}, at_5, at_5);
     assert_result(drive_read(drive, block, 512, &length), DRIVE_END);
     assert_result(drive_read(drive, block, 512, &length), DRIVE_END);
     assert_ok(drive_append_at(drive, (struct tape_addr){1, 5, 0}));
+    DONE();
+}
+
+Test(scripted, data_that_was_added_since_the_end_was_read_is_not_overwritten)
+{
+    const struct step at_9 = POSITION("00", "00000009", "00000009");
+    PLAY({"08", .sense = "f0 00 08 00000200 0a 00000000 0005"}, at_5, {.cdb = "1103"}, at_9, at_9);
+    assert_result(drive_read(drive, block, 512, &length), DRIVE_END);
+    assert_result(drive_append_at(drive, (struct tape_addr){1, 5, 0}), -EEXIST);
+    DONE();
+}
+
+Test(scripted, a_deferred_error_that_meets_a_repeated_flush_fails_it)
+{
+    arm();
+    PLAY(at_5, {.cdb = "0a"}, {"10", .sense = "71 00 01 00000000 0a 00000000 0c01"},
+         POSITION("00", "00000006", "00000006"),
+         {"10", .sense = "71 00 03 00000000 0a 00000000 0c00"});
+    assert_ok(drive_write(drive, block, 512));
+    assert_result(drive_flush(drive), -EIO);
+    assert_reason("03/0C/00");
     DONE();
 }
 
@@ -201,8 +220,7 @@ Test(scripted, a_block_past_32_bits_is_reached_by_the_long_locate)
 Test(scripted, early_warning_keeps_the_block_and_overflow_does_not)
 {
     arm();
-    PLAY(POSITION("00", "00000005", "00000005"),
-         {"0a00000200", .sense = "f0 00 40 00000000 0a 00000000 0002"},
+    PLAY(at_5, {"0a00000200", .sense = "f0 00 40 00000000 0a 00000000 0002"},
          {"0a00000200", .sense = "f0 00 4d 00000200 0a 00000000 0002"}, {.cdb = "100000000000"},
          POSITION("40", "00000006", "00000006"));
     assert_ok(drive_write(drive, block, 512));
@@ -215,8 +233,7 @@ Test(scripted, early_warning_keeps_the_block_and_overflow_does_not)
 Test(scripted, an_overflow_whose_residue_covers_earlier_blocks_fails_the_flush)
 {
     arm();
-    PLAY(POSITION("00", "00000005", "00000005"), {.cdb = "0a"},
-         {"0a", .sense = "f0 00 4d 00000400 0a 00000000 0002"});
+    PLAY(at_5, {.cdb = "0a"}, {"0a", .sense = "f0 00 4d 00000400 0a 00000000 0002"});
     assert_ok(drive_write(drive, block, 512));
     assert_result(write_on(), -ENOSPC);
     assert_result(drive_flush(drive), -EIO);
@@ -240,7 +257,6 @@ Test(scripted, the_position_says_that_early_warning_is_past_and_its_error_bit_is
 
 Test(scripted, a_write_is_repeated_only_when_the_position_shows_that_it_did_not_run)
 {
-    const struct step at_5 = POSITION("00", "00000005", "00000005");
     const struct step link_error = {"0a", .sense = "70 00 0b 00000000 0a 00000000 4700"};
     arm();
     PLAY(at_5, {"0a", .status = SCSI_BUSY}, at_5,
@@ -256,8 +272,8 @@ Test(scripted, a_write_is_repeated_only_when_the_position_shows_that_it_did_not_
 Test(scripted, a_write_is_not_repeated_on_a_drive_that_was_busy_rewinding)
 {
     arm();
-    PLAY(POSITION("00", "00000005", "00000005"), {"0a", .status = SCSI_BUSY},
-         POSITION("80", "00000000", "00000000"), {"00", .error = -ENODEV});
+    PLAY(at_5, {"0a", .status = SCSI_BUSY}, POSITION("80", "00000000", "00000000"),
+         {"00", .error = -ENODEV});
     assert_result(drive_write(drive, block, 512), -ENODEV);
     DONE();
 }
@@ -266,7 +282,7 @@ Test(scripted, a_write_is_not_repeated_on_a_drive_that_was_busy_rewinding)
 Test(scripted, what_reached_the_tape_is_not_taken_from_read_position)
 {
     arm();
-    PLAY(POSITION("00", "00000005", "00000005"), {.cdb = "0a"}, {.cdb = "0a"}, {.cdb = "0a"},
+    PLAY(at_5, {.cdb = "0a"}, {.cdb = "0a"}, {.cdb = "0a"},
          {"0a", .sense = "f0 00 03 00000000 0a 00000000 0c00"}, {.cdb = "1103"},
          POSITION("00", "00000008", "00000008"), {.cdb = "2b000000000007"},
          {"08", .sense = "f0 00 08 00000200 0a 00000000 0005"});
@@ -280,16 +296,14 @@ Test(scripted, what_reached_the_tape_is_not_taken_from_read_position)
 Test(scripted, a_drive_that_writes_only_with_a_key_says_so)
 {
     arm();
-    PLAY(POSITION("00", "00000005", "00000005"),
-         {"0a", .sense = "70 00 07 00000000 0a 00000000 efa0"});
+    PLAY(at_5, {"0a", .sense = "70 00 07 00000000 0a 00000000 efa0"});
     assert_result(drive_write(drive, block, 512), -EIO);
     assert_reason("write only with an encryption key");
 }
 
 Test(scripted, a_refusal_for_the_drives_state_does_not_count_as_a_lack)
 {
-    PLAY({"3400", .sense = "70 00 05 00000000 0a 00000000 0016"},
-         POSITION("00", "00000005", "00000005"));
+    PLAY({"3400", .sense = "70 00 05 00000000 0a 00000000 0016"}, at_5);
     assert_result(drive_confirm(drive), -EIO);
     assert_ok(drive_confirm(drive));
     DONE();
@@ -359,8 +373,7 @@ Test(scripted, a_log_that_calls_an_empty_tape_used_does_not_fill_it)
 Test(scripted, a_filemark_is_immediate_unless_the_drive_refuses_that)
 {
     arm();
-    PLAY(POSITION("00", "00000005", "00000005"), BAD_FIELD("100100000100"),
-         {.cdb = "100000000100"});
+    PLAY(at_5, BAD_FIELD("100100000100"), {.cdb = "100000000100"});
     assert_ok(drive_write_filemark(drive));
     DONE();
 }
