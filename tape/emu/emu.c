@@ -11,6 +11,7 @@
 #define CAPACITY_MIN (64 * KIB)
 #define TRANSFER_MAX (16 * MIB)
 #define IDLE_MAX_NS 1e15
+#define OVERDUE_MAX_NS (10 * NS_PER_MS)
 
 static void emu_close(struct transport *transport);
 
@@ -59,13 +60,14 @@ static void idle_pass(struct emu *emu)
 }
 
 /*
- * Gives the host's other threads the time that a drive would. A command that has really taken too
- * long, as when the image's disk stalls, shortens the next ones.
+ * Gives the host's other threads the time that a drive would. A late wake-up shortens the next
+ * commands. A stall of the image's disk does not, or they would run faster than any drive.
  */
 static void pace_keep(struct emu *emu, uint64_t simulated_ns, uint64_t began)
 {
     emu_sleep(minus_u64(simulated_ns, emu->overdue_ns + io_now() - began));
-    emu->overdue_ns = minus_u64(emu->overdue_ns + io_now() - began, simulated_ns);
+    emu->overdue_ns =
+        min_u64(minus_u64(emu->overdue_ns + io_now() - began, simulated_ns), OVERDUE_MAX_NS);
 }
 
 static void command_run(struct emu *emu, struct scsi_command *command)
