@@ -75,7 +75,7 @@ static int execute(struct transport *transport, struct scsi_command *command)
 {
     struct wrapper *wrapper = (struct wrapper *)transport;
     struct saboteur *saboteur = wrapper->saboteur;
-    /* No host can see a rewind between its last question and a write: see docs/recovery.md. */
+    /* No host can see a rewind between its last question and a write: see docs/drives.md. */
     if (++saboteur->commands == saboteur->at && saboteur->fault == FAULT_REWIND &&
         !saboteur->append_only && is_write(command))
         saboteur->at++;
