@@ -123,4 +123,14 @@ test_the_second_catalog_keeps_its_marks() {
         "Short [lost]" later Worn sound "Worn [damaged]" scratched)"
 }
 
+test_a_void_anchor_stays_void_in_a_drive_that_keeps_its_quirks() {
+    need jq
+    FROZEN=$ROOT/tests/frozen/3 thaw void
+    assert_equal "$(mamfs emu tape.img --json | jq -c '[.model, .registered, .faults.quirks]')" \
+        '["lto10",true,["crosses-end","no-vendor-mam"]]'
+    assert_equal "$(mamfs ls tape.img 2>/dev/null)" later
+    mamfs get tape.img --to out
+    assert_equal "$(cat out/later)" later
+}
+
 run_tests "$@"
