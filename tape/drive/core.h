@@ -110,6 +110,11 @@ static inline int command_optional(int result)
     return result == -EOPNOTSUPP ? 0 : result;
 }
 
+/* answer.c */
+
+/* The result of a command that the drive has answered, as command_run() gives it. */
+int answer_explain(const struct drive *drive, const struct scsi_command *command) MUST_CHECK;
+
 /* drive.c */
 
 /* Sets info.max_block, which may depend on the cartridge. */

@@ -182,6 +182,17 @@ bool sense_parse_dlt(const void *data, size_t size, struct dlt_sense *out)
     return true;
 }
 
+bool sense_is_no_error(const struct sense *sense)
+{
+    return sense->present && sense->key <= SENSE_RECOVERED_ERROR;
+}
+
+bool sense_is_unloaded(const struct sense *sense)
+{
+    return sense->key == SENSE_NOT_READY &&
+           (sense_in_family(sense, ASC_NO_MEDIUM) || sense->code == ASC_LOAD_NEEDED);
+}
+
 bool sense_is_becoming_ready(const struct sense *sense)
 {
     return sense->key == SENSE_NOT_READY &&

@@ -27,6 +27,9 @@ static inline bool sense_in_family(const struct sense *sense, enum sense_code co
     return sense->code >> 8 == (unsigned)code >> 8;
 }
 
+bool sense_is_no_error(const struct sense *sense);
+/* Whether there is no cartridge, or one that is not threaded. */
+bool sense_is_unloaded(const struct sense *sense);
 bool sense_is_becoming_ready(const struct sense *sense);
 /* Whether the drive was switched on with the cartridge in, and wants it positioned first. */
 bool sense_is_fenced(const struct sense *sense);
