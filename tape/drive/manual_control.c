@@ -113,7 +113,8 @@ static int locate_in_place(struct drive *drive)
     int result = position_ask_fully(drive, &here);
     if (result <= 0 || here.block == 0)
         return result < 0 ? result : 0;
-    return command_optional(seek_block(drive, here.block));
+    result = seek_block(drive, here.block);
+    return drive_can(drive, CAN_LOCATE) ? result : 0;
 }
 
 static int check_nothing_follows(struct drive *drive)
