@@ -65,3 +65,11 @@ void attribute_text(struct attribute attribute, char *text, size_t size)
         length--;
     text[length] = '\0';
 }
+
+void attribute_add_change(struct buf *changes, const struct buf *held, unsigned id,
+                          struct attribute next)
+{
+    struct attribute now = attribute_find(held, id);
+    if (!attribute_equal(now, next))
+        attribute_add(changes, id, next.size ? next.format : now.format, next.value, next.size);
+}

@@ -27,6 +27,10 @@ struct attribute attribute_find(const struct buf *list, unsigned id);
 void attribute_add(struct buf *list, unsigned id, enum attribute_format format, const void *value,
                    size_t size);
 
+/* Appends what turns the attribute `id` of `held` into `next`, which may be absent; or nothing. */
+void attribute_add_change(struct buf *changes, const struct buf *held, unsigned id,
+                          struct attribute next);
+
 /* The space that the attribute takes in MAM: none if it is absent. */
 static inline size_t attribute_cost(struct attribute attribute)
 {

@@ -153,9 +153,8 @@ void plan_make(const struct plan_request *request, size_t space, struct buf *wan
 static void changes_add(const struct plan_request *request, const struct buf *wanted, unsigned id,
                         struct buf *changes)
 {
-    struct attribute now = attribute_find(request->held, id), next = attribute_find(wanted, id);
-    if (plan_governs(request, id) && !attribute_equal(now, next))
-        attribute_add(changes, id, next.size ? next.format : now.format, next.value, next.size);
+    if (plan_governs(request, id))
+        attribute_add_change(changes, request->held, id, attribute_find(wanted, id));
 }
 
 void plan_changes(const struct plan_request *request, const struct buf *wanted, struct buf *changes)

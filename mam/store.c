@@ -98,9 +98,7 @@ static int store_fitting(struct drive *drive, const struct plan_request *request
 static int one_write(struct drive *drive, unsigned id, struct attribute next, struct buf *held)
 {
     AUTO_BUF struct buf changes = {0};
-    struct attribute now = attribute_find(held, id);
-    if (!attribute_equal(now, next))
-        attribute_add(&changes, id, next.size ? next.format : now.format, next.value, next.size);
+    attribute_add_change(&changes, held, id, next);
     return changes_write(drive, &changes, held);
 }
 

@@ -20,15 +20,19 @@ int write_report_deferred(struct drive *drive)
     return -EIO;
 }
 
+static int go_to_end(struct drive *drive)
+{
+    int result = seek_space(drive, SPACE_END_OF_DATA, 0);
+    return result < 0 ? result : position_learn(drive);
+}
+
 /* Another program may have added to the data since its end was read, and have come back here. */
 static int find_end_again(struct drive *drive)
 {
     struct place here = drive->at;
     int result = drive_confirm(drive);
     if (result == 0)
-        result = seek_space(drive, SPACE_END_OF_DATA, 0);
-    if (result == 0)
-        result = position_learn(drive);
+        result = go_to_end(drive);
     if (result < 0)
         return result;
     if (drive->at.block != here.block)
@@ -293,9 +297,7 @@ static int read_last_object(struct drive *drive)
 {
     int result = write_finish(drive);
     if (result == 0)
-        result = seek_space(drive, SPACE_END_OF_DATA, 0);
-    if (result == 0)
-        result = position_learn(drive);
+        result = go_to_end(drive);
     uint64_t end = drive->at.block;
     if (result < 0 || end == TAPE_UNKNOWN || end <= drive->flushed_block)
         return result;

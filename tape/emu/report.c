@@ -25,7 +25,7 @@ static void image_report(const struct emu_image *image, struct emu_report *repor
         .loaded = state->drive.place == EMU_THREADED,
         .locked = state->drive.locked,
         .reserved = state->drive.reserved || hosts->holder || hosts->other_reserved,
-        .registered = hosts->own_key || hosts->other_key,
+        .registered = emu_any_registered(hosts),
         .write_protected = state->cartridge.write_protected,
         .worm = state->cartridge.worm,
         .eod_missing = state->cartridge.eod_missing,

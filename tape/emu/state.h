@@ -44,6 +44,11 @@ struct emu_hosts {
     uint64_t other_reserved;     /* by RESERVE */
 };
 
+static inline bool emu_any_registered(const struct emu_hosts *hosts)
+{
+    return hosts->own_key || hosts->other_key;
+}
+
 /* What READs have made of the end of data since the tape last moved or was written. */
 enum emu_end { EMU_END_UNSEEN, EMU_END_MET, EMU_END_CROSSED };
 

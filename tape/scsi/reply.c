@@ -32,8 +32,7 @@ bool reply_position(const void *data, size_t size, unsigned form, struct positio
     } else {
         out->partition = be_get(data, size, 1, 1);
         out->block = be_get(data, size, 4, 4);
-        /* Any field may be the one that has overflowed. Drives with many blocks have the long form.
-         */
+        /* It may be another field that has overflowed. Large tapes have the long form. */
         if (!bytes_hold(size, 4, 4) || (flags & POSITION_OVERFLOW && out->block == UINT32_MAX))
             return false;
     }

@@ -50,9 +50,10 @@ static const struct fault_option {
     {0},
 };
 
-/* The words of --mam, indexed by enum emu_mam_fault. */
-static const char *const mam_fault_names[] = {"works", "absent",  "dead",
-                                              "full",  "failing", "dropping"};
+/* The words of --mam: first those of enum emu_mam_fault, and then the events of mam_set(). */
+static const char *const mam_names[] = {"works",    "absent", "dead", "full",   "failing",
+                                        "dropping", "blank",  "torn", "garbled"};
+enum { MAM_FAULTS = EMU_MAM_DROPPING + 1 };
 
 /* The words of --quirk. Each stands for the next bit of enum emu_quirk. */
 static const char *const quirk_names[] = {
@@ -104,29 +105,6 @@ static int tab_set(const struct setting *setting)
     return 0;
 }
 
-static int mam_set(const struct setting *setting)
-{
-    static const struct {
-        const char *name;
-        enum emu_event event;
-    } events[] = {{"blank", EMU_BLANK_MAM}, {"torn", EMU_TEAR_MAM}, {"garbled", EMU_GARBLE_MAM}};
-
-    for (size_t i = 0; i < COUNT_OF(events); i++)
-        if (strcmp(setting->value, events[i].name) == 0)
-            return setting->drive ? emu_strike(setting->drive, events[i].event) : 0;
-    for (size_t i = 0; i < COUNT_OF(mam_fault_names); i++) {
-        if (strcmp(setting->value, mam_fault_names[i]) != 0)
-            continue;
-        if (setting->drive)
-            emu_faults(setting->drive)->mam = i;
-        return 0;
-    }
-    return fail(-EINVAL,
-                "say works, absent, dead, full, failing, dropping, blank, torn or garbled, "
-                "not '%s'",
-                setting->value);
-}
-
 /* Returns the number of the setting's word among `words`. */
 static int word_find(const struct setting *setting, const char *const *words, size_t count)
 {
@@ -137,6 +115,18 @@ static int word_find(const struct setting *setting, const char *const *words, si
         buf_printf(&all, "%s%s", i == 0 ? "" : i + 1 < count ? ", " : " or ", words[i]);
     }
     return fail(-EINVAL, "say %s, not '%s'", buf_text(&all), setting->value);
+}
+
+static int mam_set(const struct setting *setting)
+{
+    static const enum emu_event events[] = {EMU_BLANK_MAM, EMU_TEAR_MAM, EMU_GARBLE_MAM};
+    int word = word_find(setting, mam_names, COUNT_OF(mam_names));
+    if (word < 0 || !setting->drive)
+        return word;
+    if (word >= MAM_FAULTS)
+        return emu_strike(setting->drive, events[word - MAM_FAULTS]);
+    emu_faults(setting->drive)->mam = (uint64_t)word;
+    return 0;
 }
 
 static int quirk_set(const struct setting *setting)
@@ -294,7 +284,7 @@ static uint64_t fault_value(const struct emu_faults *faults, const struct fault_
 
 static const char *mam_fault_name(const struct emu_faults *faults)
 {
-    return mam_fault_names[faults->mam < COUNT_OF(mam_fault_names) ? faults->mam : EMU_MAM_WORKS];
+    return mam_names[faults->mam < MAM_FAULTS ? faults->mam : EMU_MAM_WORKS];
 }
 
 static bool alert_is_raised(const struct emu_report *report, unsigned flag)

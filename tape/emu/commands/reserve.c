@@ -3,14 +3,9 @@
 
 enum { AT_ACTION = 1, AT_TYPE = 2, ACTION_BITS = 0x1f, KEY_SIZE = 8 };
 
-static bool any_registered(const struct emu_hosts *hosts)
-{
-    return hosts->own_key || hosts->other_key;
-}
-
 static bool reserve_set(struct emu *emu, bool reserved)
 {
-    if (any_registered(&emu->drive->hosts))
+    if (emu_any_registered(&emu->drive->hosts))
         return emu_conflict(emu);
     emu->drive->reserved = reserved;
     return true;
