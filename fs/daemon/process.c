@@ -145,10 +145,24 @@ void daemon_ready(void)
     ready_fd = -1;
 }
 
-/* The child has a session of its own from the start, so the parent passes signals on. */
+/*
+ * The child has a session of its own from the start, so the parent passes signals on. They are
+ * held back until it can: one that ended the parent alone would leave the child to mount unseen.
+ */
+static pid_t fork_passing_signals(void)
+{
+    sigset_t all, before;
+    sigfillset(&all);
+    sigprocmask(SIG_BLOCK, &all, &before);
+    child = fork();
+    if (child > 0)
+        stop_signals_catch(0);
+    sigprocmask(SIG_SETMASK, &before, NULL);
+    return child;
+}
+
 static int parent_wait(int from_child)
 {
-    stop_signals_catch(0);
     char ready;
     if (io_read(from_child, &ready, 1, IO_STREAM) == 1)
         return EXIT_SUCCESS;
@@ -164,8 +178,8 @@ int daemon_run(enum daemon_mode mode, int (*serve)(void *context), void *context
 {
     int ends[2] = {-1, -1};
     stop_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
-    if (stop_fd < 0 ||
-        (mode == DAEMON_BACKGROUND && (pipe2(ends, O_CLOEXEC) != 0 || (child = fork()) < 0))) {
+    if (stop_fd < 0 || (mode == DAEMON_BACKGROUND &&
+                        (pipe2(ends, O_CLOEXEC) != 0 || fork_passing_signals() < 0))) {
         notice("cannot start the daemon: %s", strerror(errno));
         return EXIT_FAILURE;
     }

@@ -120,6 +120,22 @@ test_the_wait_for_a_drive_can_be_interrupted() {
     assert_quiet mamfs verify tape.img
 }
 
+test_a_signal_just_after_the_daemon_starts_reaches_it() {
+    need_fuse
+    need strace
+    new_tape tape.img lto8
+    mamfs emu tape.img --not-ready 1000000
+    mkdir mnt
+    # The command is held up as it returns from fork(), while its daemon runs on.
+    ASAN_OPTIONS=$ASAN_OPTIONS:detect_leaks=0 strace -D -o /dev/null -e trace=clone \
+        -e inject=clone:delay_exit=1500000 mamfs mount tape.img mnt 2>log &
+    wait_until grep -qs "becoming ready" log
+    kill -TERM $!
+    refute wait $!
+    assert_contains "$(cat log)" "interrupted while waiting for the drive"
+    assert mamfs emu tape.img --clear
+}
+
 test_the_cartridge_is_locked_in_only_while_mounted() {
     need jq
     new_tape tape.img
