@@ -9,6 +9,8 @@
 
 #include <stddef.h>
 
+#define HEAP_HUGE_PAGE ((size_t)2 << 20)
+
 /* Call before any thread starts. */
 void heap_init(void);
 

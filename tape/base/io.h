@@ -22,6 +22,11 @@ int io_write(int fd, const void *data, size_t size, off_t offset) MUST_CHECK;
 /* CLOCK_MONOTONIC, in nanoseconds. */
 uint64_t io_now(void);
 
+static inline struct timespec io_time(uint64_t ns)
+{
+    return (struct timespec){(time_t)(ns / NS_PER_SECOND), (long)(ns % NS_PER_SECOND)};
+}
+
 static inline bool time_equal(struct timespec a, struct timespec b)
 {
     return a.tv_sec == b.tv_sec && a.tv_nsec == b.tv_nsec;

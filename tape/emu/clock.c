@@ -10,20 +10,25 @@
 #define TRANSFER_COMMAND_NS (NS_PER_MS / 5) /* a READ or a WRITE, without its data */
 #define GATHER_NS (100 * NS_PER_MS)         /* a drive that starts to write waits for more */
 
+/*
+ * The terms of a locate, in seconds, as CERN fitted them to its LTO-7 type M tapes. Their length
+ * term goes with the longest locate of those drives, and other models scale it by their own.
+ */
+#define LOCATE_BASE 4.29
+#define LOCATE_OTHER_WRAP 6.69
+#define LOCATE_OTHER_BAND 3.2
+#define LOCATE_OTHER_DIRECTION 5.22
+#define LOCATE_STEP_BACK 11.32
+#define LOCATE_OTHER_HALF (-6.04)
+#define LOCATE_LENGTH 104.0
+#define LOCATE_FITTED_LONGEST 118.0
+
 /* A small cartridge is a scale model, which must not fill up after a few stops. */
 enum { STOPS_TO_FILL = 4096 };
 
 static uint64_t stream_ns(uint64_t bytes, uint64_t rate)
 {
     return (uint64_t)((double)bytes * NS_PER_SECOND / (double)rate);
-}
-
-/* How far along the tape a byte lies, from 0 to 1. Wraps run out and back in turn. */
-static double tape_fraction(const struct emu_model *model, uint64_t byte)
-{
-    uint64_t wrap_size = model->capacity / model->wraps;
-    double along = (double)(byte % wrap_size) / (double)wrap_size;
-    return byte / wrap_size % 2 ? 1 - along : along;
 }
 
 static void clock_move(struct emu_clock *clock, uint64_t start, uint64_t ns)
@@ -128,21 +133,54 @@ void emu_clock_read(struct emu_image *image, uint64_t bytes)
     clock->dry_at = min_u64(clock->dry_at + stream_ns(bytes, model->lowest_rate), clock->now);
 }
 
+static uint64_t locate_ns(const struct emu_model *model, const struct emu_point *from,
+                          const struct emu_point *to, bool steps_back)
+{
+    double length = LOCATE_LENGTH * (double)model->longest_locate_seconds / LOCATE_FITTED_LONGEST;
+    double seconds = LOCATE_BASE + length * fabs(from->along - to->along);
+    if (from->wrap != to->wrap)
+        seconds += LOCATE_OTHER_WRAP;
+    if (from->band != to->band)
+        seconds += LOCATE_OTHER_BAND;
+    if (from->wrap % 2 != to->wrap % 2)
+        seconds += LOCATE_OTHER_DIRECTION;
+    if (steps_back)
+        seconds += LOCATE_STEP_BACK;
+    if ((from->along < 0.5) != (to->along < 0.5))
+        seconds += LOCATE_OTHER_HALF;
+    /* The fit goes below zero for a short way across the middle. */
+    return (uint64_t)fmax(seconds * NS_PER_SECOND, BACKHITCH_NS);
+}
+
+uint64_t emu_clock_seek_ns(const struct emu_model *model, const struct emu_point *from,
+                           const struct emu_point *to)
+{
+    if (to->byte < from->byte)
+        return locate_ns(model, from, to, from->wrap == to->wrap);
+    /* A drive reads through a short gap. */
+    return min_u64(locate_ns(model, from, to, false),
+                   stream_ns(to->byte - from->byte, model->rate));
+}
+
 void emu_clock_seek(struct emu_image *image, uint64_t from, uint64_t to)
 {
     const struct emu_model *model = image->model;
-    double distance = fabs(tape_fraction(model, from) - tape_fraction(model, to));
-    double full_length = (double)(model->longest_locate_seconds * NS_PER_SECOND - BACKHITCH_NS);
-    uint64_t locate = BACKHITCH_NS + (uint64_t)(distance * full_length);
-    /* A drive reads through a short gap. */
-    emu_clock_work(image, to < from ? locate : min_u64(locate, stream_ns(to - from, model->rate)));
+    struct emu_point here = emu_point_at(model, from), there = emu_point_at(model, to);
+    emu_clock_work(image, emu_clock_seek_ns(model, &here, &there));
+}
+
+void emu_clock_rewind(struct emu_image *image, uint64_t from)
+{
+    const struct emu_model *model = image->model;
+    struct emu_point here = emu_point_at(model, from), start = emu_point_at(model, 0);
+    emu_clock_work(image, from ? locate_ns(model, &here, &start, false) : 0);
 }
 
 /* It reads its way there, from the start if the place lies behind it. */
 void emu_clock_search(struct emu_image *image, uint64_t from, uint64_t to)
 {
     if (to < from)
-        emu_clock_seek(image, from, 0);
+        emu_clock_rewind(image, from);
     emu_clock_work(image, stream_ns(to < from ? to : to - from, image->model->rate));
 }
 

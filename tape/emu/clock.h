@@ -3,6 +3,7 @@
 
 #include "tape/base/io.h"
 #include "tape/emu/image.h"
+#include "tape/emu/wraps.h"
 
 #define NS_PER_HOUR (3600 * NS_PER_SECOND)
 #define EMU_CALIBRATION_NS (NS_PER_SECOND * 40 * 60)
@@ -26,8 +27,13 @@ void emu_clock_flush(struct emu_image *image);
 /* The host waits for `bytes`, unless the drive has read them ahead. */
 void emu_clock_read(struct emu_image *image, uint64_t bytes);
 
+/* What a seek would take. Nothing moves. */
+uint64_t emu_clock_seek_ns(const struct emu_model *model, const struct emu_point *from,
+                           const struct emu_point *to);
+
 /* These start a motion, which emu_clock_wait() sees out. Places are in bytes from the start. */
 void emu_clock_seek(struct emu_image *image, uint64_t from, uint64_t to);
+void emu_clock_rewind(struct emu_image *image, uint64_t from);
 void emu_clock_search(struct emu_image *image, uint64_t from, uint64_t to); /* with no directory */
 void emu_clock_erase(struct emu_image *image, uint64_t bytes);
 void emu_clock_work(struct emu_image *image, uint64_t ns);

@@ -12,7 +12,7 @@ enum {
     PLACES = 1 << 6,    /* names a position, which lifts a fence */
 };
 
-enum { OLD_LUN_BITS = 0xe0 };
+enum { OLD_LUN_BITS = 0xe0, ACTION_BITS = 0x1f };
 
 struct entry {
     const char *name;
@@ -20,6 +20,12 @@ struct entry {
     unsigned traits, checks;
     uint8_t usable[SCSI_CDB_MAX - 1]; /* from byte 1 on: the bits that are not reserved */
 };
+
+/* The drive knows the opcode, and not this service action. */
+static bool action_refuse(struct emu *emu)
+{
+    return emu_bad_bits(emu, 1, ACTION_BITS);
+}
 
 #define X 0xff
 /* clang-format off */
@@ -86,8 +92,25 @@ static const struct entry entries[EMU_OPCODES] = {
         {0, 0x03, 0, 0, 0, X, X, X, X}},
     [SCSI_SECURITY_IN] = {"SECURITY PROTOCOL IN", emu_cmd_security_in, EMU_LTO_4, 0,
         {X, X, X, 0, 0, X, X, X, X}},
+    [SCSI_MAINTENANCE_IN] = {"MAINTENANCE IN", action_refuse, EMU_LTO_4, SHARED,
+        {X, X, X, X, X, X, X, X, X, X}},
+    [SCSI_MAINTENANCE_OUT] = {"MAINTENANCE OUT", action_refuse, EMU_LTO_4, SHARED,
+        {X, X, X, X, X, X, X, X, X, X}},
     [SCSI_SECURITY_OUT] = {"SECURITY PROTOCOL OUT", emu_cmd_security_out, EMU_LTO_4, 0,
         {X, X, X, 0, 0, X, X, X, X}},
+};
+
+/* Commands that share an opcode. On a model that has one, it stands in for that opcode's entry. */
+static const struct action {
+    uint8_t opcode, action;
+    struct entry entry;
+} actions[] = {
+    {SCSI_MAINTENANCE_IN, MAINTENANCE_VENDOR, {NULL, emu_cmd_wrap_ends, EMU_WRAP_ENDS, TAPE,
+        {0x1f, X, 0x03, 0, X, X, X, X, X}}},
+    {SCSI_MAINTENANCE_IN, MAINTENANCE_ACCESS_ORDER, {NULL, emu_cmd_receive_order, EMU_ACCESS_ORDER,
+        TAPE, {0x9f, X, X, X, X, X, X, X, X, 0x07}}},
+    {SCSI_MAINTENANCE_OUT, MAINTENANCE_ACCESS_ORDER, {NULL, emu_cmd_generate_order,
+        EMU_ACCESS_ORDER, TAPE, {0x1f, 0x07, 0x07, 0, 0, X, X, X, X}}},
 };
 /* clang-format on */
 #undef X
@@ -95,6 +118,16 @@ static const struct entry entries[EMU_OPCODES] = {
 const char *emu_opcode_name(uint8_t opcode)
 {
     return entries[opcode].name;
+}
+
+static const struct entry *entry_find(const struct emu *emu)
+{
+    const uint8_t *cdb = emu->command->cdb;
+    for (size_t i = 0; i < COUNT_OF(actions); i++)
+        if (actions[i].opcode == cdb[0] && actions[i].action == (cdb[1] & ACTION_BITS) &&
+            emu_has(emu, actions[i].entry.traits))
+            return &actions[i].entry;
+    return &entries[cdb[0]];
 }
 
 static bool cdb_check(struct emu *emu, const struct entry *entry)
@@ -180,7 +213,7 @@ static bool medium_check(struct emu *emu, unsigned checks)
 
 void emu_dispatch(struct emu *emu)
 {
-    const struct entry *entry = &entries[emu->command->cdb[0]];
+    const struct entry *entry = entry_find(emu);
     if (!(entry->checks & URGENT) && !news_check(emu))
         return;
     if (!cdb_check(emu, entry) || !reservation_check(emu, entry->checks) ||

@@ -141,6 +141,7 @@ static void emu_close(struct transport *transport)
     struct emu *emu = emu_of(transport);
     image_finish(emu);
     explicit_bzero(&emu->cipher, sizeof emu->cipher);
+    emu_access_order_forget(emu);
     free(emu);
 }
 
@@ -174,8 +175,10 @@ static void image_adopt(struct emu *emu)
     if (image->crashed)
         emu_power_on(emu);
     /* It could not remember a LOAD. */
-    if (image->read_only)
+    if (image->read_only) {
         drive->place = EMU_THREADED;
+        emu_wrap_table_take(emu);
+    }
 }
 
 int emu_open(const char *path, struct transport **out)

@@ -23,6 +23,7 @@ static void drive_restart(struct emu *emu)
     drive->overwrite_at = drive->stranded = 0;
     drive->attention = ASC_RESET;
     explicit_bzero(&emu->cipher, sizeof emu->cipher);
+    emu_access_order_forget(emu);
 }
 
 void emu_power_on(struct emu *emu)
@@ -37,6 +38,7 @@ void emu_power_on(struct emu *emu)
     emu->drive->end = EMU_END_UNSEEN;
     emu->drive->formatting_polls = 0;
     emu->drive->fenced = emu_has_quirk(emu, EMU_FENCES);
+    emu_wrap_table_take(emu);
 }
 
 void emu_thread(struct emu *emu)
@@ -47,6 +49,7 @@ void emu_thread(struct emu *emu)
     drive->fenced = drive->stranded = drive->partitions_asked = 0;
     drive->end = EMU_END_UNSEEN;
     drive->written = drive->read = drive->write_errors = drive->read_errors = drive->stops = 0;
+    emu_wrap_table_take(emu);
     emu->cartridge->loads++;
     emu_clock_work(&emu->image, emu->model->load_seconds * NS_PER_SECOND);
 }

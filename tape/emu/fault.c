@@ -97,6 +97,7 @@ int emu_fill(struct transport *transport, uint64_t bytes)
         if (result < 0)
             return fail_code(result, "cannot write the image");
     }
+    emu_wrap_table_take(emu);
     emu->cartridge->change_reference++;
     emu->cartridge->life_written += bytes;
     int result = emu_image_sync(&emu->image);

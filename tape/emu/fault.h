@@ -34,6 +34,7 @@ enum emu_quirk {
     EMU_RARE_SENSE = 1 << 7,       /* IBM's own codes for a missing key and for a full MAM */
     EMU_HIDES_ENCRYPTION = 1 << 8, /* SECURITY PROTOCOL IN is refused */
     EMU_NO_VENDOR_MAM = 1 << 9,    /* attributes from 1400h on can be neither written nor deleted */
+    EMU_BAD_WRAPS = 1 << 10,       /* wrap ends that fall, and access orders that lose a segment */
 };
 
 /* Part of the image format: add fields at the end only. In every field, 0 means no fault. */
@@ -127,7 +128,8 @@ int emu_set_worm(struct transport *transport, bool worm) MUST_CHECK;
 
 /*
  * Appends a record of `bytes` zeros in 512 KiB blocks, which takes no room in the image and no
- * time on the clock. Leaves the position alone. Fails with -ENOSPC or -EROFS.
+ * time on the clock. Leaves the position alone. It counts as written before the load, so the
+ * table of wrap ends is fresh afterwards. Fails with -ENOSPC or -EROFS.
  */
 int emu_fill(struct transport *transport, uint64_t bytes) MUST_CHECK;
 

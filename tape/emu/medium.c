@@ -6,7 +6,7 @@
 #include "tape/base/io.h"
 #include "tape/emu/target.h"
 
-enum { WARNING_SHARE = 40, OVERRUN_SHARE = 25, DELAY_MAX_MS = 60 * 1000 };
+enum { WARNING_SHARE = 40, DELAY_MAX_MS = 60 * 1000 };
 
 uint64_t emu_warning_point(const struct emu *emu)
 {
@@ -18,7 +18,7 @@ uint64_t emu_warning_point(const struct emu *emu)
 uint64_t emu_physical_end(const struct emu *emu)
 {
     uint64_t capacity = emu->cartridge->capacity;
-    return capacity + (emu_has_quirk(emu, EMU_COUNTS_TO_END) ? capacity / OVERRUN_SHARE : 0);
+    return capacity + (emu_has_quirk(emu, EMU_COUNTS_TO_END) ? capacity / EMU_OVERRUN_SHARE : 0);
 }
 
 uint64_t emu_used(const struct emu *emu)
@@ -160,7 +160,7 @@ bool emu_flush(struct emu *emu)
 void emu_sleep(uint64_t ns)
 {
     ns = min_u64(ns, DELAY_MAX_MS * NS_PER_MS);
-    struct timespec left = {(time_t)(ns / NS_PER_SECOND), (long)(ns % NS_PER_SECOND)};
+    struct timespec left = io_time(ns);
     while (ns > 0 && nanosleep(&left, &left) < 0 && errno == EINTR)
         continue;
 }
@@ -170,15 +170,22 @@ void emu_delay(uint64_t ms)
     emu_sleep(min_u64(ms, DELAY_MAX_MS) * NS_PER_MS);
 }
 
-static void tape_move(struct emu *emu, uint64_t object)
+static void seek_charge(struct emu *emu, uint64_t object)
 {
     uint64_t from = emu_here(emu).bytes, to = emu_track_spot(emu->track, object).bytes;
-    if (object > 0 && emu_has_quirk(emu, EMU_LOST_DIRECTORY)) {
+    if (object == 0) {
+        emu_clock_rewind(&emu->image, from);
+    } else if (emu_has_quirk(emu, EMU_LOST_DIRECTORY)) {
         emu_raise_alert(&emu->transport, ALERT_DIRECTORY_CORRUPTED);
         emu_clock_search(&emu->image, from, to);
     } else {
         emu_clock_seek(&emu->image, from, to);
     }
+}
+
+static void tape_move(struct emu *emu, uint64_t object)
+{
+    seek_charge(emu, object);
     emu->drive->position = object;
     emu->drive->overwrite_at = emu->drive->stranded = 0;
     emu->drive->end = EMU_END_UNSEEN;

@@ -21,7 +21,12 @@ enum emu_trait {
     EMU_NO_WRITE_THROUGH = 1 << 9,  /* the WTC bit of WRITE ATTRIBUTE is reserved */
     EMU_NO_REMAINING_LOG = 1 << 10, /* log page 17h lacks parameter 0204h */
     EMU_CALIBRATES = 1 << 11,       /* a new cartridge is not ready at its first load */
+    EMU_WRAP_ENDS = 1 << 12,        /* READ END OF WRAP POSITION */
+    EMU_ACCESS_ORDER = 1 << 13,     /* GENERATE and RECEIVE RECOMMENDED ACCESS ORDER */
 };
+
+/* With EMU_COUNTS_TO_END, the tape is longer than its capacity by one part in this many. */
+enum { EMU_OVERRUN_SHARE = 25 };
 
 struct emu_model {
     const char *name, *vendor, *product;

@@ -52,6 +52,13 @@ static inline bool emu_any_registered(const struct emu_hosts *hosts)
 /* What READs have made of the end of data since the tape last moved or was written. */
 enum emu_end { EMU_END_UNSEEN, EMU_END_MET, EMU_END_CROSSED };
 
+/* The drive's table of wrap ends. Until a write makes it stale, it describes the tape as it is. */
+struct emu_wrap_table {
+    uint64_t stale;
+    uint64_t objects, bytes; /* the end of data at the load */
+    uint64_t intact;         /* how many of those objects have not been overwritten */
+};
+
 struct emu_drive {
     uint64_t place; /* an enum emu_place */
     uint64_t position;
@@ -76,6 +83,7 @@ struct emu_drive {
     uint64_t stranded;         /* objects that a write error left in the buffer, until a move */
     uint64_t partitions_asked; /* 1 + the further partitions that MODE SELECT has asked for */
     uint64_t formatting_polls; /* commands to answer with "format in progress" */
+    struct emu_wrap_table table;
 };
 
 enum emu_motion { EMU_STOPPED, EMU_READING, EMU_WRITING };

@@ -22,6 +22,12 @@ struct emu_cipher {
     uint32_t changes;
 };
 
+/* So does the recommended access order. */
+struct emu_access_order {
+    uint8_t process; /* that made it; 0 if there is none */
+    struct buf descriptors;
+};
+
 enum { EMU_SCRATCH_SIZE = 4096 };
 
 /* A drive that calibrates a cartridge is not ready for this many commands. */
@@ -42,6 +48,7 @@ struct emu {
     struct scsi_command *command; /* the one being run */
     struct emu_sense sense;       /* its sense, if it fails */
     struct emu_cipher cipher;
+    struct emu_access_order order;
     uint8_t scratch[EMU_SCRATCH_SIZE]; /* of READ and WRITE BUFFER */
     uint64_t overdue_ns; /* real time that commands took beyond their simulated time */
     uint64_t idle_since; /* real time */
@@ -192,6 +199,17 @@ bool emu_chip_full(struct emu *emu);
 bool emu_chip_write(struct emu *emu, const void *contents, size_t size);
 void emu_chip_garble(struct emu *emu);
 
+/* commands/wrap_ends.c */
+
+/* Brings the table of wrap ends up to date, as a load does. */
+void emu_wrap_table_take(struct emu *emu);
+/* Call it before the tape changes at the position. */
+void emu_wrap_table_outdate(struct emu *emu);
+
+/* commands/access_order.c */
+
+void emu_access_order_forget(struct emu *emu);
+
 /* commands/: one handler for each command. They return whether the status is GOOD. */
 
 typedef bool emu_handler(struct emu *emu);
@@ -204,6 +222,7 @@ emu_handler emu_cmd_read, emu_cmd_verify;
 emu_handler emu_cmd_write, emu_cmd_write_filemarks, emu_cmd_erase, emu_cmd_set_capacity,
     emu_cmd_format_medium, emu_cmd_allow_overwrite;
 emu_handler emu_cmd_rewind, emu_cmd_space, emu_cmd_locate, emu_cmd_read_position;
+emu_handler emu_cmd_wrap_ends, emu_cmd_generate_order, emu_cmd_receive_order;
 emu_handler emu_cmd_read_attribute, emu_cmd_write_attribute;
 emu_handler emu_cmd_read_buffer, emu_cmd_write_buffer;
 emu_handler emu_cmd_security_in, emu_cmd_security_out;

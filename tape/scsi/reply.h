@@ -37,6 +37,13 @@ struct density_reply {
 /* False if the reply has no format with this number, counted from 0. */
 bool reply_density(const void *data, size_t size, size_t number, struct density_reply *out);
 
+/*
+ * The long reply to READ END OF WRAP POSITION: puts the block at the end of each wrap in `ends`,
+ * and returns their number. That is 0 unless the reply is whole, has no more than `most` wraps, all
+ * of partition 0 and numbered from 0, and each ends after the one before.
+ */
+size_t reply_wrap_ends(const void *data, size_t size, uint64_t *ends, size_t most);
+
 /* One parameter of a log page. */
 struct log_parameter {
     uint16_t code;

@@ -45,6 +45,7 @@ enum scsi_opcode {
     SCSI_REPORT_LUNS = 0xa0,
     SCSI_SECURITY_IN = 0xa2,
     SCSI_MAINTENANCE_IN = 0xa3,
+    SCSI_MAINTENANCE_OUT = 0xa4,
     SCSI_SECURITY_OUT = 0xb5,
 };
 
@@ -214,6 +215,9 @@ enum persistent_action {
     PERSISTENT_REGISTER_ANYWAY = 6, /* whatever key this host had */
 };
 enum { PERSISTENT_EXCLUSIVE_ACCESS = 3, PERSISTENT_LIST_SIZE = 24 };
+
+/* Service actions of MAINTENANCE IN and OUT, and the one vendor's code that follows in byte 2. */
+enum { MAINTENANCE_ACCESS_ORDER = 0x1d, MAINTENANCE_VENDOR = 0x1f, MAINTENANCE_WRAP_ENDS = 0x45 };
 
 /* Byte 0 of the reply to READ POSITION. */
 enum {

@@ -201,4 +201,39 @@ test_sg_persist_reserves_the_drive_as_ltfs_does() {
     shows "$(raw "16 00 00 00 00 00")" Good
 }
 
+# hex FILE
+hex() {
+    od -An -v -tx1 "$1" | tr -d ' \n'
+}
+
+# 100 GB is 190,735 blocks of 512 KiB or less and a filemark, and ends in an LTO-9's second wrap.
+test_sg_raw_reads_the_wrap_table_which_is_stale_until_the_next_load() {
+    local all="a3 1f 45 02 00 00 00 00 10 00 00 00"
+    load lto9
+    mamfs emu tape.img --fill 100GB
+    shows "$(raw "11 03 00 00 00 00" --timeout=200)" Good
+    shows "$(write_block 512)" Good
+    shows "$(raw "$all" -r 4096 -o table)" Good
+    assert_matches "$(hex table)" '^001a000000000000000000000001e[de]..00010000000000000002e910$'
+    mamfs tape tape.img eject
+    mamfs tape tape.img load
+    shows "$(raw "$all" -r 4096 -o table)" Good
+    assert_matches "$(hex table)" '00010000000000000002e911$'
+    mamfs emu tape.img --quirk bad-wraps
+    shows "$(raw "$all" -r 4096 -o table)" Good
+    assert_equal "$(hex table)" 001a000000000000000000000002e91200010000000000000002e911
+}
+
+test_sg_raw_generates_an_access_order_on_an_lto9_only() {
+    local generate="a4 1d 02 00 00 00 00 00 00 28 00 00"
+    load lto9
+    mamfs emu tape.img --fill 1G
+    printf '\0\0\0\0\0\0\0\x20\0\x1e\0\0\0%-10s\0\0\0\0\0\0\0\0\1\0\0\0\0\0\0\0\2' name >list
+    shows "$(raw "$generate" -vv -s 40 -i list)" "Generate recommended access order" Good
+    shows "$(raw "a3 9d 00 00 00 00 00 00 00 04 00 00" -r 4 -o limits)" Good
+    assert_equal "$(hex limits)" 0a8c0020
+    load lto8
+    shows "$(raw "$generate" -s 40 -i list)" "Invalid field in cdb" "byte 1 bit 4"
+}
+
 run_tests "$@"

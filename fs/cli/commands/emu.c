@@ -56,9 +56,10 @@ static const char *const mam_names[] = {"works",    "absent", "dead", "full",   
 enum { MAM_FAULTS = EMU_MAM_DROPPING + 1 };
 
 /* The words of --quirk. Each stands for the next bit of enum emu_quirk. */
-static const char *const quirk_names[] = {
-    "fence",       "hides-buffer",  "position-error", "counts-to-end",    "lost-directory",
-    "crosses-end", "old-cartridge", "rare-sense",     "hides-encryption", "no-vendor-mam"};
+static const char *const quirk_names[] = {"fence",         "hides-buffer",   "position-error",
+                                          "counts-to-end", "lost-directory", "crosses-end",
+                                          "old-cartridge", "rare-sense",     "hides-encryption",
+                                          "no-vendor-mam", "bad-wraps"};
 
 /* The words of --reservation, indexed by enum emu_reservation. */
 static const char *const reservation_names[] = {"none", "left-here", "other-registered",
@@ -479,9 +480,9 @@ COMMAND(emu) = {
                "the Nth SCSI command from now; 0 cancels it. BLOCK counts from 0, filemarks\n"
                "included.\n"
                "The quirks are fence, hides-buffer, position-error, counts-to-end,\n"
-               "lost-directory, crosses-end, old-cartridge, rare-sense, hides-encryption and\n"
-               "no-vendor-mam. A reservation is none, left-here, other-registered,\n"
-               "other-persistent or other-reserved.",
+               "lost-directory, crosses-end, old-cartridge, rare-sense, hides-encryption,\n"
+               "no-vendor-mam and bad-wraps. A reservation is none, left-here,\n"
+               "other-registered, other-persistent or other-reserved.",
     .example = "mamfs emu tape.img\n"
                "mamfs emu tape.img --write-protect on\n"
                "mamfs emu tape.img --power-cut 40 --cut-seed 7",

@@ -43,6 +43,7 @@ static bool write_begin(struct emu *emu)
 {
     if (!write_allowed(emu))
         return false;
+    emu_wrap_table_outdate(emu);
     emu->drive->overwrite_at = 0;
     emu->drive->end = EMU_END_UNSEEN;
     emu->cartridge->eod_missing = false;

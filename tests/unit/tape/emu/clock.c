@@ -2,7 +2,7 @@
 #include <unistd.h>
 
 #include "tape/base/io.h"
-#include "tape/emu/model.h"
+#include "tape/emu/wraps.h"
 #include "tests/unit/rigs/emu.h"
 
 #define EXPECT_SECONDS(expected)                                                                   \
@@ -94,35 +94,86 @@ static void locate_byte(uint64_t byte)
     GOOD(run("2b 00 00 %08x 00 00 00", (unsigned)(byte / (512 * KIB))));
 }
 
-Test(clock, seeks_follow_distance_along_a_serpentine_tape)
+/* To a part of the way through a wrap, in the direction in which that runs. */
+static void locate_in_wrap(unsigned wrap, double part)
 {
-    const uint64_t wrap = 1500 * GB / 80;
-    rig_load("lto5", 0);
-    cr_assert_eq(emu_fill(drive, 100 * GB), 0);
-    locate_byte(wrap);
-    EXPECT_SECONDS(120);
-    locate_byte(2 * wrap);
-    EXPECT_SECONDS(120);
-    locate_byte(4 * wrap);
-    EXPECT_SECONDS(3);
-    locate_byte(4 * wrap + 140000000);
-    EXPECT_SECONDS(1);
-    cr_assert_eq(rig_report().counters.backward_seeks, 0);
-    locate_byte(wrap / 2);
-    EXPECT_SECONDS(3 + 117 * (0.5 - 140e6 / (double)wrap));
-    cr_assert_eq(rig_report().counters.backward_seeks, 1);
+    const struct emu_model *model;
+    cr_assert_eq(emu_model_find(rig_report().model, &model), 0);
+    uint64_t start = wrap ? emu_wrap_end(model, wrap - 1) : 0;
+    locate_byte(start + (uint64_t)(part * (double)(emu_wrap_end(model, wrap) - start)));
 }
 
-Test(clock, an_immediate_rewind_runs_in_the_background)
+/* An LTO-8 has 52 wraps in a band. Wrap 83 is the short one. */
+Test(clock, a_locate_costs_the_sum_of_its_published_terms)
 {
-    rig_load("lto5", 0);
+    static const struct {
+        unsigned from_wrap, to_wrap;
+        double from_part, to_part, seconds;
+    } cases[] = {
+        {0, 0, 0.1, 0.4, 4.29 + 31.2},
+        {0, 0, 0.1, 0.9, 4.29 - 6.04 + 83.2},
+        {0, 0, 0.4, 0.3, 4.29 + 11.32 + 10.4},
+        {1, 1, 0.4, 0.3, 4.29 + 11.32 + 10.4},
+        {2, 4, 0.3, 0.3, 4.29 + 6.69},
+        {4, 2, 0.4, 0.3, 4.29 + 6.69 + 10.4},
+        {2, 51, 0.3, 0.7, 4.29 + 6.69 + 5.22},
+        {2, 52, 0.3, 0.3, 4.29 + 6.69 + 3.2},
+        {82, 83, 0.2, 0.6, 4.29 + 6.69 + 5.22 + 20.8},
+        {0, 199, 0.01, 0.01, 4.29 + 6.69 + 3.2 + 5.22 - 6.04 + 101.92},
+    };
+    rig_load("lto8", 0);
+    cr_assert_eq(emu_fill(drive, 12000 * GB), 0);
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        locate_in_wrap(cases[i].from_wrap, cases[i].from_part);
+        locate_in_wrap(cases[i].to_wrap, cases[i].to_part);
+        EXPECT_SECONDS(cases[i].seconds);
+    }
+}
+
+Test(clock, a_short_way_forward_is_read_through_and_no_locate_beats_a_backhitch)
+{
+    rig_load("lto8", 0);
     cr_assert_eq(emu_fill(drive, 100 * GB), 0);
-    locate_byte(1500 * GB / 80);
+    locate_byte(360 * MB);
+    EXPECT_SECONDS(1);
+    cr_assert_eq(rig_report().counters.backward_seeks, 0);
+    locate_byte(359 * MB);
+    EXPECT_SECONDS(4.29 + 11.32);
+    cr_assert_eq(rig_report().counters.backward_seeks, 1);
+
+    /* The terms come to 4.29 - 6.04 + 4.16 s, and reading the way to 6.6 s. */
+    locate_in_wrap(0, 0.48);
+    locate_in_wrap(0, 0.52);
+    EXPECT_SECONDS(3);
+}
+
+Test(clock, the_length_term_goes_with_the_longest_locate_of_a_model)
+{
+    rig_load("lto9", 0);
+    cr_assert_eq(emu_fill(drive, 100 * GB), 0);
+    locate_in_wrap(0, 0.4);
+    EXPECT_SECONDS(4.29 + 0.4 * 104 * 130 / 118);
+}
+
+Test(clock, a_small_cartridge_lies_at_the_start_of_the_first_wrap)
+{
+    rig_load("lto8", 100 * MB);
+    cr_assert_eq(emu_fill(drive, 90 * MB), 0);
+    locate_byte(90 * MB);
+    locate_byte(MB);
+    EXPECT_SECONDS(4.29 + 11.32 + 104 * 0.089 / 59.4);
+}
+
+Test(clock, an_immediate_rewind_runs_in_the_background_and_is_no_step_back)
+{
+    rig_load("lto8", 0);
+    cr_assert_eq(emu_fill(drive, 100 * GB), 0);
+    locate_in_wrap(0, 0.25);
     emu_reset_counters(drive);
     GOOD(run("01 01 000000 00"));
     EXPECT_SECONDS(0);
     GOOD(read_block(512 * KIB));
-    EXPECT_SECONDS(120);
+    EXPECT_SECONDS(4.29 + 26);
 }
 
 Test(clock, a_mam_write_costs_what_it_changes)

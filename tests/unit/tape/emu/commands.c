@@ -45,6 +45,25 @@ Test(commands, each_model_has_just_its_own)
     }
 }
 
+Test(commands, a_missing_service_action_is_a_bad_field_where_the_opcode_is_known)
+{
+    static const struct {
+        const char *cdb, *has; /* y: has it; f: a bad field; .: a bad opcode */
+    } cases[] = {
+        {"a3 1f 45 02 00 00 00001000 00 00", "...fyfyyyy"},
+        {"a3 9d 00000000 00000004 00 00", "...fffffyy"},
+        {"a4 1d 02 00 0000 00000000 00 00", "...fffffyy"},
+        {"a4 1f 45 00 0000 00000000 00 00", "...fffffff"},
+    };
+    for (size_t m = 0; m < MODELS; m++) {
+        rig_load(models[m], 0);
+        for (size_t i = 0; i < COUNT_OF(cases); i++) {
+            const char *refusal = cases[i].has[m] == 'f' ? "05/24/00 cdb=1.4" : "05/20/00 cdb=0";
+            EXPECT(run("%s", cases[i].cdb), cases[i].has[m] == 'y' ? "GOOD" : refusal);
+        }
+    }
+}
+
 Test(commands, reserved_bits_are_refused_with_a_field_pointer)
 {
     rig_load("lto8", 0);
