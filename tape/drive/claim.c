@@ -49,6 +49,7 @@ static int settle(struct drive *drive)
     drive->claim = CLAIM_SETTLING;
     drive->past_warning = false;
     drive->dlt_space = DRIVE_SPACE_UNKNOWN;
+    drive->survey = (struct survey){0};
     /* A reset on the way undoes what came before it, the key included. */
     for (int try = 0; try == 0 || (result == 0 && drive->attentions > 0); try++)
         result = try < TRIES ? apply_settings(drive)
@@ -107,6 +108,7 @@ static int let_go(struct drive *drive)
     key_wipe(drive->key);
     drive->info.encrypting = drive->stale_untold = false;
     drive->claim = CLAIM_NONE;
+    drive->survey = (struct survey){0};
     claim_lose_track(drive);
 
     int result = encrypting ? encryption_clear(drive) : 0;

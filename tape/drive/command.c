@@ -23,7 +23,8 @@ static bool nap(struct drive *drive, unsigned *waited_ms, const char *why, const
     drive->told_waiting = true;
     unsigned ms = (unsigned)min_u64(NAP_FIRST_MS + *waited_ms / 8, NAP_LONGEST_MS);
     *waited_ms += ms;
-    return ppoll(NULL, 0, &(struct timespec){ms / 1000, (long)(ms % 1000 * NS_PER_MS)}, mask) == 0;
+    struct timespec time = io_time(ms * NS_PER_MS);
+    return ppoll(NULL, 0, &time, mask) == 0;
 }
 
 /* REQUEST SENSE hands over, and clears, what any other command would have failed with. */

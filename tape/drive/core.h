@@ -39,6 +39,17 @@ enum claim {
     CLAIM_LAPSED,     /* they were lost, and could not be set again yet */
 };
 
+enum { WRAPS_MOST = 1024 };
+
+/* What route/ has learnt of the cartridge. All zeros is nothing. */
+struct survey {
+    bool wraps_asked, order_asked;
+    size_t order_most;              /* stretches that the drive will put in order; may be 0 */
+    size_t wraps;                   /* that hold data; 0 if there is no table to trust */
+    uint64_t wrap_ends[WRAPS_MOST]; /* the first block beyond each; a guess for the last */
+    uint64_t reach;                 /* blocks below this can be placed */
+};
+
 struct drive {
     struct transport *transport;
     struct drive_info info;
@@ -79,6 +90,8 @@ struct drive {
     uint64_t alerts; /* all that were seen, since one page forgets what it has told */
 
     struct drive_space dlt_space; /* as last seen from where it can be seen */
+
+    struct survey survey;
 };
 
 static inline bool drive_can(const struct drive *drive, enum ability ability)
@@ -160,6 +173,13 @@ int mode_settle(struct drive *drive) MUST_CHECK;
 
 /* density.c: these go by drive->density */
 
+/* A wrap is one pass along the tape. The figures are nominal, and none is 0. */
+struct geometry {
+    unsigned wraps, metres;
+    uint64_t capacity, rate; /* native bytes, and those in a second */
+};
+struct geometry density_geometry(const struct drive *drive);
+bool density_is_dlt(const struct drive *drive);
 /* The kind of cartridge, or "". */
 const char *density_name(const struct drive *drive);
 /* Sets info.too_old. */

@@ -8,24 +8,43 @@ enum { REPLY_SIZE = 2048 };
 static const struct {
     unsigned generation;
     const char *name;
+    struct geometry geometry;
 } lto[UINT8_MAX + 1] = {
-    [0x40] = {1, "LTO-1"}, [0x42] = {2, "LTO-2"},    [0x44] = {3, "LTO-3"},
-    [0x46] = {4, "LTO-4"}, [0x58] = {5, "LTO-5"},    [0x5a] = {6, "LTO-6"},
-    [0x5c] = {7, "LTO-7"}, [0x5d] = {7, "LTO-7 M8"}, [0x5e] = {8, "LTO-8"},
-    [0x60] = {9, "LTO-9"}, [0x62] = {10, "LTO-10"},  [0x63] = {10, "LTO-10 PA"},
+    [0x40] = {1, "LTO-1", {48, 609, 100 * GB, 15 * MB}},
+    [0x42] = {2, "LTO-2", {64, 609, 200 * GB, 35 * MB}},
+    [0x44] = {3, "LTO-3", {44, 680, 400 * GB, 80 * MB}},
+    [0x46] = {4, "LTO-4", {56, 820, 800 * GB, 120 * MB}},
+    [0x58] = {5, "LTO-5", {80, 846, 1500 * GB, 140 * MB}},
+    [0x5a] = {6, "LTO-6", {136, 846, 2500 * GB, 160 * MB}},
+    [0x5c] = {7, "LTO-7", {112, 960, 6000 * GB, 300 * MB}},
+    [0x5d] = {7, "LTO-7 M8", {168, 960, 9000 * GB, 300 * MB}},
+    [0x5e] = {8, "LTO-8", {208, 960, 12000 * GB, 360 * MB}},
+    [0x60] = {9, "LTO-9", {280, 1035, 18000 * GB, 400 * MB}},
+    [0x62] = {10, "LTO-10", {472, 1035, 30000 * GB, 400 * MB}},
+    [0x63] = {10, "LTO-10 PA", {472, 1337, 40000 * GB, 400 * MB}},
 };
 
 /* The DLT1 uses LTO-1's code for a format of its own. */
-static bool is_dlt(const struct drive *drive)
+bool density_is_dlt(const struct drive *drive)
 {
     return drive->dlt_unit || strstr(drive->info.product, "DLT");
 }
 
 const char *density_name(const struct drive *drive)
 {
-    if (is_dlt(drive))
+    if (density_is_dlt(drive))
         return drive->density ? "DLT" : "";
     return lto[drive->density].name ? lto[drive->density].name : "";
+}
+
+/* Where the kind is in doubt, the tape is long and the drive slow. */
+struct geometry density_geometry(const struct drive *drive)
+{
+    if (density_is_dlt(drive))
+        return (struct geometry){64, 560, 20 * GB, 1500 * KB};
+    if (!lto[drive->density].name)
+        return (struct geometry){WRAPS_MOST, 1000, 20000 * GB, 40 * MB};
+    return lto[drive->density].geometry;
 }
 
 /* Leaves the reply empty if the drive has none to give. */
@@ -46,7 +65,7 @@ static int report(struct drive *drive, uint8_t flags, uint8_t reply[REPLY_SIZE])
  */
 int density_check_writable(struct drive *drive)
 {
-    unsigned generation = is_dlt(drive) ? 0 : lto[drive->density].generation;
+    unsigned generation = density_is_dlt(drive) ? 0 : lto[drive->density].generation;
     drive->info.too_old = false;
     if (generation == 0)
         return 0;

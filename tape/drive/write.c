@@ -276,6 +276,8 @@ int drive_start_over(struct drive *drive)
     arm(drive);
     drive->overwriting = true;
     drive->past_warning = false;
+    /* Until the next load, the drive would give the wrap table of the old data. */
+    drive->survey = (struct survey){.wraps_asked = true};
     return 0;
 }
 

@@ -4,6 +4,7 @@
 
 #include "tape/drive/health.h"
 #include "tape/drive/manual_control.h"
+#include "tape/drive/route/route.h"
 #include "tape/emu/emu.h"
 #include "tape/scsi/reply.h"
 #include "tape/scsi/sense.h"
@@ -69,6 +70,23 @@ static void close_nothing(struct transport *transport)
     (void)transport;
 }
 
+/* Whatever the drive says, each stop must still be there. */
+static int plan_route(struct drive *drive)
+{
+    enum { STOPS = 4, APART = 100000 };
+    struct route_stop stops[STOPS];
+    for (size_t i = 0; i < STOPS; i++)
+        stops[i] = (struct route_stop){i * APART, i * APART + i, i};
+    int result = route_survey(drive, (uint64_t)STOPS * APART);
+    if (result == 0)
+        result = route_plan(drive, stops, STOPS);
+    unsigned seen = 0;
+    for (size_t i = 0; i < STOPS; i++)
+        seen |= 1U << stops[i].tag;
+    REQUIRE(seen == (1U << STOPS) - 1);
+    return result;
+}
+
 /* Goes on after a failure, as a mount does. Returns how many there were. */
 static int use_drive(void)
 {
@@ -87,6 +105,7 @@ static int use_drive(void)
         failures += drive_space(drive, &space) < 0;
         if (mam_load(drive, &mam) == 0)
             mam_listing_free(&mam.listing);
+        failures += plan_route(drive) < 0;
         failures += drive_start_over(drive) < 0;
         failures += drive_write(drive, block, 16) < 0;
         failures += drive_write_filemark(drive) < 0;
@@ -158,6 +177,8 @@ static void replies_run(const uint8_t *data, size_t size)
         reply_position(data, size, form, &(struct position_reply){0});
     for (size_t number = 0; reply_density(data, size, number, &(struct density_reply){0}); number++)
         REQUIRE(number < size);
+    uint64_t ends[8];
+    REQUIRE(reply_wrap_ends(data, size, ends, COUNT_OF(ends)) <= COUNT_OF(ends));
     REQUIRE(reply_attribute_size(data, size, 0) <= size);
     reply_attribute_number(data, size, (uint16_t)be_get(data, size, 0, 2));
     reply_algorithm(data, size, DRIVE_KEY_SIZE);
