@@ -16,6 +16,8 @@ int cartridge_open(struct session *session, const char *device, struct session_o
     control_await(device);
     progress_stage("Opening the cartridge");
     options.volume.scan = progress_of_scan();
+    if (options.volume.read_only)
+        options.volume.gave_up = progress_is_interrupted;
     int result = session_open(session, device, &options);
     progress_end();
     return result;
@@ -56,7 +58,7 @@ int cartridge_open_for_reading(struct cartridge *cartridge, const char *device,
                     cartridge->mount.directory);
     cartridge->mounted = true;
     cartridge->verdict = session_check_reason(device, cartridge->mount.incomplete);
-    return view_of_mount(cartridge->mount.directory, &cartridge->source);
+    return view_of_mount(cartridge->mount.directory, control_order_stops, &cartridge->source);
 }
 
 int cartridge_close(struct cartridge *cartridge)

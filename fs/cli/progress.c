@@ -107,10 +107,15 @@ static void bar_draw(uint64_t done, uint64_t total, uint64_t elapsed)
     bar.shown = true;
 }
 
+bool progress_is_interrupted(void)
+{
+    return atomic_load(&signalled_at) != 0;
+}
+
 static bool step(void *context, uint64_t done, uint64_t total)
 {
     (void)context;
-    bool go_on = atomic_load(&signalled_at) == 0;
+    bool go_on = !progress_is_interrupted();
     if (!go_on || !atomic_load(&on_terminal))
         return go_on;
 

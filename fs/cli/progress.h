@@ -15,6 +15,9 @@ const struct volume_progress *progress_begin(const char *verb);
 /* Starts a stage that has no bytes to count, and shows its name. */
 void progress_stage(const char *verb);
 
+/* Whether a signal has come. */
+bool progress_is_interrupted(void);
+
 /* Takes the bar away. Signals stay caught, so that none cuts a commit short. */
 void progress_end(void);
 

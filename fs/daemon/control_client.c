@@ -99,10 +99,16 @@ static int link_open(struct link *link, const char *path, struct mount_entry *mo
     return 0;
 }
 
-static int link_call(struct link *link, const char *request, json_object **result)
+static json_object *request_new(const char *request)
 {
     json_object *message = xcheck(json_object_new_object());
     wire_add_text(message, "request", request);
+    return message;
+}
+
+/* Frees `message`. */
+static int link_exchange(struct link *link, json_object *message, json_object **result)
+{
     AUTO_JSON json_object *reply = wire_send(link->fd, message) ? wire_receive(link->fd) : NULL;
     if (!reply)
         return fail(-ENOTCONN, "the daemon ended before it answered; the next mount will recover "
@@ -118,6 +124,11 @@ static int link_call(struct link *link, const char *request, json_object **resul
     if (result)
         *result = json_object_get(json_object_object_get(reply, "result"));
     return 0;
+}
+
+static int link_call(struct link *link, const char *request, json_object **result)
+{
+    return link_exchange(link, request_new(request), result);
 }
 
 int control_find(const char *path, struct control_mount *mount)
@@ -153,6 +164,27 @@ int control_read_attributes(const char *path, struct buf *list)
     if (!text_parse_hex(digits, buf_room(list, size), size))
         return fail(-EPROTO, "the daemon's answer makes no sense");
     buf_resize(list, list->size + size);
+    return 0;
+}
+
+int control_order_stops(const char *path, struct route_stop *stops, size_t count)
+{
+    AUTO_LINK struct link link = {.fd = -1};
+    AUTO_JSON json_object *reply = NULL;
+    struct mount_entry entry;
+    int result = link_open(&link, path, &entry);
+    if (result < 0)
+        return result;
+    json_object *request = request_new(REQUEST_ORDER);
+    wire_add_stops(request, stops, count);
+    result = link_exchange(&link, request, &reply);
+    if (result < 0)
+        return result;
+    size_t given = 0;
+    AUTO_FREE struct route_stop *ordered = wire_stops(reply, &given);
+    if (!ordered || given != count)
+        return fail(-EPROTO, "the daemon's answer makes no sense");
+    memcpy(stops, ordered, count * sizeof *stops);
     return 0;
 }
 

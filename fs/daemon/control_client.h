@@ -11,6 +11,7 @@
 #include <limits.h>
 
 #include "fs/volume/volume.h"
+#include "tape/drive/route/route.h"
 
 struct control_mount {
     char directory[PATH_MAX];
@@ -23,6 +24,9 @@ int control_find(const char *path, struct control_mount *mount) MUST_CHECK;
 
 /* As drive_read_attributes(), on the daemon's drive. */
 int control_read_attributes(const char *path, struct buf *list) MUST_CHECK;
+
+/* As volume_order_stops(), on the daemon's volume. */
+int control_order_stops(const char *path, struct route_stop *stops, size_t count) MUST_CHECK;
 
 /*
  * Makes one request of those in control_server.h, and passes the daemon's notices on. `result`

@@ -41,7 +41,7 @@ struct client {
     struct control_server *server;
     int fd;
     bool ejects, forces;
-    json_object *reply;
+    json_object *request, *reply;
 };
 
 /* Asks the kernel too: a command may follow an unmount sooner than the loop sees it. */
@@ -127,6 +127,23 @@ static int answer_attributes(struct client *client)
     AUTO_BUF struct buf digits = {0};
     text_add_hex(&digits, list.data, list.size);
     wire_add_text(json_add_object(client->reply, "result"), "list", buf_text(&digits));
+    return 0;
+}
+
+static int answer_order(struct client *client)
+{
+    size_t count;
+    AUTO_FREE struct route_stop *stops = wire_stops(client->request, &count);
+    if (!stops)
+        return fail(-EPROTO, "the request makes no sense");
+    int result = volume_order_stops(client->server->served.volume, stops, count);
+    wire_add_stops(json_add_object(client->reply, "result"), stops, count);
+    return result;
+}
+
+static int answer_uncache(struct client *client)
+{
+    volume_forget_data(client->server->served.volume);
     return 0;
 }
 
@@ -243,6 +260,8 @@ static int client_answer(struct client *client, const char *request)
         {REQUEST_SYNC, answer_sync, false},
         {REQUEST_ATTRIBUTES, answer_attributes, false},
         {REQUEST_CHECKPOINT, answer_checkpoint, false},
+        {REQUEST_ORDER, answer_order, false},
+        {REQUEST_UNCACHE, answer_uncache, false},
         {REQUEST_EJECT, answer_eject, false},
         {REQUEST_FORCE, answer_force, false},
         {REQUEST_FINISH, answer_finish, true},
@@ -261,6 +280,7 @@ static bool client_serve_one(struct client *client)
     AUTO_JSON json_object *request = wire_receive(client->fd);
     if (!request)
         return false;
+    client->request = request;
     client->reply = xcheck(json_object_new_object());
     json_add_array(client->reply, "notices");
     int result = client_answer(client, wire_text(request, "request"));

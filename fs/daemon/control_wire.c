@@ -13,6 +13,7 @@
 #include "tape/base/bytes.h"
 #include "tape/base/checksum.h"
 #include "tape/base/memory.h"
+#include "tape/base/text.h"
 
 #define LONGEST_MESSAGE GIB /* it may name every file of a cartridge as lost */
 enum { RECEIVE_STEP = 64 * 1024 };
@@ -156,4 +157,36 @@ const char *wire_text(json_object *message, const char *field)
 bool wire_flag(json_object *message, const char *field)
 {
     return json_object_get_boolean(json_object_object_get(message, field));
+}
+
+void wire_add_stops(json_object *message, const struct route_stop *stops, size_t count)
+{
+    AUTO_BUF struct buf text = {0};
+    for (size_t i = 0; i < count; i++)
+        buf_printf(&text, "%s%" PRIu64 " %" PRIu64 " %zu", i ? " " : "", stops[i].first,
+                   stops[i].last, stops[i].tag);
+    wire_add_text(message, "stops", buf_text(&text));
+}
+
+static bool take_number(char **rest, uint64_t *number)
+{
+    const char *word = strsep(rest, " ");
+    return word && text_parse_number(word, INT64_MAX, number) == 0;
+}
+
+struct route_stop *wire_stops(json_object *message, size_t *count)
+{
+    AUTO_FREE char *text = xstrdup(wire_text(message, "stops"));
+    ARRAY(struct route_stop) stops = {0};
+    for (char *rest = text; rest;) {
+        uint64_t first, last, tag;
+        if (!take_number(&rest, &first) || !take_number(&rest, &last) ||
+            !take_number(&rest, &tag) || last < first) {
+            free(stops.items);
+            return NULL;
+        }
+        ARRAY_ADD(&stops, (struct route_stop){first, last, tag});
+    }
+    *count = stops.count;
+    return stops.items;
 }

@@ -9,7 +9,7 @@
  * outlive an upgrade of the program: fields may be added, but never changed.
  *
  *   greeting  {"state", "directory", "allowed"}, and if allowed "uuid", "detached" and "incomplete"
- *   request   {"request"}
+ *   request   {"request"}, and what that takes
  *   reply     {"error": errno or 0, "reason", "notices": [...], "result"}
  */
 #pragma once
@@ -19,6 +19,7 @@
 
 #include "fs/daemon/json.h"
 #include "tape/base/error.h"
+#include "tape/drive/route/route.h"
 
 #define WIRE_MOUNTED "mounted"
 #define WIRE_CLOSING "closing"
@@ -52,3 +53,8 @@ void wire_add_text(json_object *message, const char *field, const char *text);
 /* A field's text, or "". */
 const char *wire_text(json_object *message, const char *field);
 bool wire_flag(json_object *message, const char *field);
+
+/* The field "stops" is one text: the first block, the last and the tag of each, between spaces. */
+void wire_add_stops(json_object *message, const struct route_stop *stops, size_t count);
+/* Returns an array that the caller frees; NULL if it is empty or makes no sense. */
+struct route_stop *wire_stops(json_object *message, size_t *count);

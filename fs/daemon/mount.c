@@ -9,6 +9,7 @@
 #include "fs/daemon/mount_end.h"
 #include "fs/daemon/mount_table.h"
 #include "fs/fuse/channel.h"
+#include "fs/fuse/interrupt.h"
 #include "fs/fuse/loop.h"
 #include "tape/base/memory.h"
 
@@ -81,6 +82,10 @@ static int open_session(const struct mounting *mounting, struct session *session
                                      .volume = options->volume};
     wanted.volume.read_only = options->flags & MOUNT_READ_ONLY || options->volume.generation != 0;
     wanted.volume.will_wait = loop_will_wait;
+    wanted.volume.gave_up = interrupt_has_come;
+    wanted.volume.shared = true;
+    wanted.volume.cache_folder = options->cache_folder;
+    wanted.volume.disk_cache = mount_options_disk_cache(options);
     wanted.volume.log_damage = true;
     wanted.volume.scan.step = scan_step;
     return session_open(session, mounting->device, &wanted);

@@ -43,6 +43,23 @@ static int set_cache(struct mount_options *options, const char *value)
     return memory_parse(value, &options->volume.cache);
 }
 
+static int set_disk_cache(struct mount_options *options, const char *value)
+{
+    options->has_disk_cache = true;
+    return text_parse_size(value, &options->volume.disk_cache);
+}
+
+/* It need not be there: a mount from fstab must not fail for want of a cache. */
+static int set_cache_dir(struct mount_options *options, const char *value)
+{
+    AUTO_FREE char *here = *value == '/' ? NULL : getcwd(NULL, 0);
+    if (*value != '/' && !here)
+        return fail_errno("cannot tell where that is");
+    free(options->cache_folder);
+    options->cache_folder = here ? xasprintf("%s/%s", here, value) : xstrdup(value);
+    return 0;
+}
+
 static int set_commit(struct mount_options *options, const char *value)
 {
     uint64_t seconds = 0;
@@ -129,6 +146,8 @@ static const struct known_option {
     {"buffer-mam", .set = MOUNT_BUFFER_MAM},
     {"buffer", .parse = set_buffer},
     {"cache", .parse = set_cache},
+    {"cache-dir", .parse = set_cache_dir},
+    {"disk-cache", .parse = set_disk_cache},
     {"commit", .parse = set_commit},
     {"compress", .parse = set_compress},
     {"generation", .parse = set_generation},
@@ -208,6 +227,14 @@ void mount_options_free(struct mount_options *options)
 {
     free(options->key_file);
     free(options->salvage);
+    free(options->cache_folder);
+}
+
+uint64_t mount_options_disk_cache(const struct mount_options *options)
+{
+    if (options->has_disk_cache)
+        return options->volume.disk_cache;
+    return options->key_file && !options->cache_folder ? 0 : VOLUME_USUAL_DISK_CACHE;
 }
 
 void mount_options_for_kernel(unsigned flags, struct buf *list)

@@ -17,7 +17,8 @@ enum mount_flag {
 struct mount_options {
     unsigned flags;
     char *key_file;
-    char *salvage; /* an absolute path, or NULL */
+    char *salvage, *cache_folder; /* absolute paths, or NULL */
+    bool has_disk_cache;          /* its size was given */
     struct volume_options volume;
     struct adapter_options owner;
     bool sloppy; /* set beforehand, to pass over unknown options */
@@ -35,6 +36,9 @@ struct mount_options {
 int mount_options_parse(struct mount_options *options, const char *list) MUST_CHECK;
 void mount_options_free(struct mount_options *options);
 #define AUTO_MOUNT_OPTIONS __attribute__((cleanup(mount_options_free)))
+
+/* The size of the cache on disk. Encrypted data goes there only if that was asked for. */
+uint64_t mount_options_disk_cache(const struct mount_options *options);
 
 /* Appends the options that the kernel enforces, for channel_open(). */
 void mount_options_for_kernel(unsigned flags, struct buf *list);

@@ -44,13 +44,47 @@ static void decoder_free(LZ4F_dctx **lz4)
     LZ4F_freeDecompressionContext(*lz4);
 }
 
-bool frame_decode(const void *frame, size_t frame_size, void *data, size_t size)
+/* A place in a list of parts. */
+struct cursor {
+    const struct iovec *part, *end;
+    size_t offset;
+};
+
+/* How many bytes are left in the part, having moved on from one that has none. */
+static size_t cursor_left(struct cursor *cursor)
+{
+    for (; cursor->part < cursor->end; cursor->part++, cursor->offset = 0)
+        if (cursor->offset < cursor->part->iov_len)
+            return cursor->part->iov_len - cursor->offset;
+    return 0;
+}
+
+static char *cursor_at(const struct cursor *cursor)
+{
+    static char nowhere;
+    return cursor->part < cursor->end ? (char *)cursor->part->iov_base + cursor->offset : &nowhere;
+}
+
+bool frame_decode_parts(const struct iovec *frame, size_t frame_parts, const struct iovec *data,
+                        size_t data_parts)
 {
     __attribute__((cleanup(decoder_free))) LZ4F_dctx *lz4 = decoder_new();
-    const LZ4F_decompressOptions_t options = {.stableDst = 1};
-    size_t made = size, taken = frame_size;
-    return LZ4F_decompress(lz4, data, &made, frame, &taken, &options) == 0 && made == size &&
-           taken == frame_size;
+    struct cursor from = {frame, frame + frame_parts, 0}, to = {data, data + data_parts, 0};
+    for (size_t expected = 1; expected != 0;) {
+        size_t taken = cursor_left(&from), made = cursor_left(&to);
+        expected = LZ4F_decompress(lz4, cursor_at(&to), &made, cursor_at(&from), &taken, NULL);
+        if (LZ4F_isError(expected) || taken + made == 0)
+            return false;
+        from.offset += taken;
+        to.offset += made;
+    }
+    return cursor_left(&from) == 0 && cursor_left(&to) == 0;
+}
+
+bool frame_decode(const void *frame, size_t frame_size, void *data, size_t size)
+{
+    return frame_decode_parts(&(struct iovec){(void *)frame, frame_size}, 1,
+                              &(struct iovec){data, size}, 1);
 }
 
 void frame_writer_begin(struct frame_writer *writer, struct buf *out)

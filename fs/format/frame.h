@@ -1,6 +1,8 @@
 /* LZ4 frames, as `lz4 -d` reads them, for pieces of files and for indexes. */
 #pragma once
 
+#include <sys/uio.h>
+
 #include "fs/format/format.h"
 #include "tape/base/buf.h"
 #include "tape/base/error.h"
@@ -10,6 +12,9 @@ bool frame_compress(const void *data, size_t size, struct buf *out);
 
 /* False unless the frame is sound and decodes to exactly `size` bytes. */
 bool frame_decode(const void *frame, size_t frame_size, void *data, size_t size);
+/* The same, where neither lies in one place. */
+bool frame_decode_parts(const struct iovec *frame, size_t frame_parts, const struct iovec *data,
+                        size_t data_parts);
 
 /* Builds a frame from text that is never all in memory. */
 struct frame_writer {

@@ -10,9 +10,11 @@
 #include <linux/xattr.h>
 #include <unistd.h>
 
+#include "fs/fuse/interrupt.h"
 #include "fs/fuse/loop.h"
 #include "fs/fuse/operations.h"
 #include "fs/fuse/protocol.h"
+#include "fs/view/extent_query.h"
 #include "tape/base/bytes.h"
 
 /* A file this large is mostly read once, and would only push all else out of the page cache. */
@@ -110,11 +112,13 @@ void data_read(fuse_req_t request, fuse_ino_t node, size_t size, off_t offset,
     writers_mark(&adapter->writers, node, WRITER_CACHED, 0);
     AUTO_VIEW_FILE struct view_file open = VIEW_FILE_CLOSED;
     int result = inode_open(adapter, node, &open);
+    interrupt_watch(request);
     if (result == 0)
         result =
             adapter->view->read(adapter->view, &open, (uint64_t)offset, size, reply_parts, request);
+    interrupt_watch(NULL);
     if (result < 0)
-        reply_result(request, result);
+        reply_result(request, result == -ECANCELED ? -EINTR : result);
 }
 
 /* Has the kernel write out and drop its pages in a range; a `size` of 0 means to the end. */
@@ -254,4 +258,29 @@ void data_lseek(fuse_req_t request, fuse_ino_t node, off_t offset, int whence,
         reply_result(request, (int)found);
     else
         fuse_reply_lseek(request, found);
+}
+
+void data_ioctl(fuse_req_t request, fuse_ino_t node, unsigned command, void *argument,
+                struct fuse_file_info *file, unsigned flags, const void *in, size_t in_size,
+                size_t out_size)
+{
+    (void)argument, (void)file, (void)flags;
+    struct adapter *adapter = adapter_of(request);
+    struct extent_query query;
+    if (command != EXTENT_QUERY || in_size != sizeof query || out_size != sizeof query) {
+        reply_result(request, -ENOTTY);
+        return;
+    }
+    memcpy(&query, in, sizeof query);
+    data_collect_mapped(adapter, node); /* as for a hole */
+    AUTO_VIEW_FILE struct view_file open = VIEW_FILE_CLOSED;
+    struct view_extent found = {0};
+    int result = inode_open(adapter, node, &open);
+    if (result == 0)
+        result = adapter->view->next_extent(adapter->view, &open, query.offset, &found);
+    if (reply_if_failed(request, result))
+        return;
+    query = (struct extent_query){found.offset, found.length, found.record,
+                                  found.block,  found.byte,   found.last_block};
+    fuse_reply_ioctl(request, 0, &query, sizeof query);
 }

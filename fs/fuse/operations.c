@@ -152,6 +152,7 @@ struct fuse_lowlevel_ops adapter_operations(const struct adapter *adapter)
 
         .read = data ? data_read : NULL,
         .lseek = data ? data_lseek : NULL,
+        .ioctl = data ? data_ioctl : NULL,
         .getxattr = data ? xattr_get : NULL,
         .listxattr = data ? xattr_list : NULL,
 

@@ -111,6 +111,9 @@ void data_fallocate(fuse_req_t request, fuse_ino_t node, int mode, off_t offset,
                     struct fuse_file_info *file);
 void data_lseek(fuse_req_t request, fuse_ino_t node, off_t offset, int whence,
                 struct fuse_file_info *file);
+void data_ioctl(fuse_req_t request, fuse_ino_t node, unsigned command, void *argument,
+                struct fuse_file_info *file, unsigned flags, const void *in, size_t in_size,
+                size_t out_size);
 /* Has the kernel send what programs have stored through mappings. Not during a truncation. */
 void data_collect_mapped(struct adapter *adapter, fuse_ino_t node);
 /* Sets up the handle of a file that volume_create() has opened, and undoes either kind of open. */

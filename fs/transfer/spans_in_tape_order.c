@@ -4,6 +4,9 @@
 
 #include "tape/base/memory.h"
 
+/* Spans this close on tape are one stop. */
+enum { NEIGHBOURING_BLOCKS = 64 };
+
 void spans_free(struct spans *spans)
 {
     free(spans->items);
@@ -12,8 +15,8 @@ void spans_free(struct spans *spans)
 
 static void append(struct spans *spans, struct item *item, const struct view_extent *extent)
 {
-    ARRAY_ADD(spans,
-              (struct span){item, extent->offset, extent->length, extent->block, extent->byte});
+    ARRAY_ADD(spans, (struct span){item, extent->offset, extent->length, extent->block,
+                                   extent->byte, max_u64(extent->block, extent->last_block)});
     spans->bytes += extent->length;
 }
 
@@ -23,13 +26,17 @@ void spans_add_extent(struct spans *spans, struct item *item, const struct view_
     item->spans_left++;
 }
 
-bool spans_add_start(struct spans *spans, struct view *source, struct item *item)
+bool spans_add_as_one(struct spans *spans, struct view *source, struct item *item)
 {
     AUTO_VIEW_FILE struct view_file file = VIEW_FILE_CLOSED;
     struct view_extent extent;
     if (!S_ISREG(item->mode) || source->open(source, &item->at, &file) < 0 ||
         source->next_extent(source, &file, 0, &extent) < 0)
         return false;
+    struct view_extent last;
+    if (source->next_extent(source, &file, (uint64_t)file.st.st_size - 1, &last) == 0 &&
+        last.block != TAPE_UNKNOWN)
+        extent.last_block = max_u64(extent.last_block, last.last_block);
     append(spans, item, &extent);
     return true;
 }
@@ -57,9 +64,53 @@ static int compare_places(const void *left, const void *right)
     return order ? order : order_u64(a->offset, b->offset);
 }
 
-void spans_sort(struct spans *spans)
+/* Spans on tape that are read in one go. A stop's tag is its first span. */
+struct stops {
+    struct route_stop *items;
+    size_t count, capacity;
+    size_t spans; /* those that follow are not on tape */
+};
+
+static struct stops find_stops(const struct spans *spans)
+{
+    struct stops stops = {0};
+    for (; stops.spans < spans->count && spans->items[stops.spans].block != TAPE_UNKNOWN;
+         stops.spans++) {
+        const struct span *span = &spans->items[stops.spans];
+        struct route_stop *last = stops.count ? &stops.items[stops.count - 1] : NULL;
+        if (last && span->block <= last->last + NEIGHBOURING_BLOCKS)
+            last->last = max_u64(last->last, span->last_block);
+        else
+            ARRAY_ADD(&stops, (struct route_stop){span->block, span->last_block, stops.spans});
+    }
+    return stops;
+}
+
+/* Does nothing unless the stops take in every span once, whoever has ordered them. */
+static void follow_stops(struct spans *spans, const struct stops *stops)
+{
+    AUTO_FREE struct span *ordered = xcalloc(stops->spans, sizeof *ordered);
+    AUTO_FREE bool *taken = xcalloc(stops->spans, sizeof *taken);
+    size_t count = 0;
+    for (const struct route_stop *stop = stops->items; stop < stops->items + stops->count; stop++) {
+        for (size_t i = stop->tag;
+             i < stops->spans && !taken[i] && spans->items[i].block <= stop->last; i++) {
+            ordered[count++] = spans->items[i];
+            taken[i] = true;
+        }
+    }
+    if (count == stops->spans)
+        memcpy(spans->items, ordered, count * sizeof *ordered);
+}
+
+/* If the drive cannot be asked, block order will do, and the reads will say what is wrong. */
+void spans_sort(struct spans *spans, struct view *source)
 {
     ARRAY_SORT(spans, 0, compare_places);
+    struct stops stops = find_stops(spans);
+    if (stops.count > 1 && source->order && source->order(source, stops.items, stops.count) == 0)
+        follow_stops(spans, &stops);
+    free(stops.items);
 }
 
 int spans_read(struct spans *spans, const struct span *span, struct view *source,

@@ -1,4 +1,4 @@
-/* The data of chosen files, in the order that reads a tape in one forward pass. */
+/* The data of chosen files, in the order that reads it from tape most quickly. */
 #pragma once
 
 #include "fs/transfer/plan.h"
@@ -7,6 +7,7 @@ struct span {
     struct item *item;
     uint64_t offset, length; /* in the file */
     uint64_t block, byte;    /* on tape */
+    uint64_t last_block;
 };
 
 /* Starts as {0}. */
@@ -24,9 +25,10 @@ void spans_free(struct spans *spans);
 int spans_add(struct spans *spans, struct view *source, struct item *item) MUST_CHECK;
 /* Adds one stretch of a file, and counts it in its spans_left. */
 void spans_add_extent(struct spans *spans, struct item *item, const struct view_extent *extent);
-/* Adds only where the item's data starts. False if it has none, or that cannot be found. */
-bool spans_add_start(struct spans *spans, struct view *source, struct item *item);
-void spans_sort(struct spans *spans);
+/* Adds one span for where all the item's data lies. False if it has none that can be found. */
+bool spans_add_as_one(struct spans *spans, struct view *source, struct item *item);
+/* Neighbours come in one forward pass, and those far apart in the order that `source` advises. */
+void spans_sort(struct spans *spans, struct view *source);
 
 /*
  * Passes a span of `file` to `take`, a chunk at a time, and reports progress. The span counts

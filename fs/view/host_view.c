@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <sys/xattr.h>
 
+#include "fs/view/extent_query.h"
 #include "fs/view/host_file.h"
 #include "fs/view/host_folders.h"
 #include "fs/view/view.h"
@@ -15,7 +16,8 @@
 struct host_view {
     struct view view;
     struct host_folders folders;
-    bool mounted;
+    char *mounted; /* where, if it is a mount */
+    view_mount_order_fn *order;
     char chunk[VIEW_CHUNK];
 };
 
@@ -138,6 +140,10 @@ static int open_node(struct view *self, const struct view_node *node, struct vie
     char byte;
     if (S_ISREG(node->mode) && file->st.st_size == 0 && read(file->fd, &byte, 1) > 0)
         return view_fail_changed();
+    /* The kernel would read whole pages and more, whose other bytes may lie far away on tape. */
+    if (self->order && S_ISREG(node->mode) &&
+        fcntl(file->fd, F_SETFL, fcntl(file->fd, F_GETFL) | O_DIRECT) == 0)
+        return 0;
     if ((uint64_t)file->st.st_size > VIEW_CHUNK)
         (void)posix_fadvise(file->fd, 0, 0, POSIX_FADV_SEQUENTIAL);
     return 0;
@@ -164,7 +170,27 @@ static int get_xattr(struct view *self, const struct view_file *file, const char
     return result < 0 ? fail_code(result, "cannot read its xattr %s", name) : 0;
 }
 
-/* A mount tells only where a file starts, and nothing of one that is still in memory. */
+/* Fails with -ENOTTY where the mount is of an earlier release, or no mount of a cartridge. */
+static int query_extent(const struct view_file *file, uint64_t offset, struct view_extent *extent)
+{
+    const uint64_t size = (uint64_t)file->st.st_size;
+    struct extent_query query = {.offset = offset};
+    if (offset >= size)
+        return -ENXIO;
+    if (ioctl(file->fd, EXTENT_QUERY, &query) != 0)
+        return errno == ENXIO ? -ENXIO : -ENOTTY;
+    if (query.offset < offset || query.length == 0)
+        return -ENOTTY;
+    *extent = (struct view_extent){.offset = query.offset,
+                                   .length = min_u64(query.length, minus_u64(size, query.offset)),
+                                   .block = query.block,
+                                   .byte = query.byte,
+                                   .last_block = query.last_block,
+                                   .record = query.record};
+    return extent->length ? 0 : -ENXIO;
+}
+
+/* Such a mount tells only where a file starts, and nothing of one that is still in memory. */
 static void read_position(int fd, struct view_extent *extent)
 {
     char text[64] = {0};
@@ -179,6 +205,9 @@ static void read_position(int fd, struct view_extent *extent)
 static int next_extent(struct view *self, const struct view_file *file, uint64_t offset,
                        struct view_extent *extent)
 {
+    int result = host_of(self)->mounted ? query_extent(file, offset, extent) : -ENOTTY;
+    if (result != -ENOTTY)
+        return result;
     off_t start = (off_t)offset, end = file->st.st_size;
     if (start < end && file->st.st_blocks * S_BLKSIZE < end) {
         off_t data = lseek(file->fd, start, SEEK_DATA);
@@ -211,12 +240,23 @@ static int get_hash(struct view *self, const struct view_file *file, uint8_t has
     return known ? 0 : error_explain(-ENODATA);
 }
 
+/* As io_read(). A mount gives EINTR only for a signal that asks the program to end. */
+static ssize_t read_until_signalled(int fd, char *data, size_t size, uint64_t offset)
+{
+    size_t done = 0;
+    for (ssize_t got = 1; got > 0 && done < size; done += (size_t)got)
+        if ((got = pread(fd, data + done, size - done, (off_t)(offset + done))) < 0)
+            return errno == EINTR ? -ECANCELED : -errno;
+    return (ssize_t)done;
+}
+
 static int read_data(struct view *self, const struct view_file *file, uint64_t offset, size_t size,
                      view_sink_fn *sink, void *context)
 {
     struct host_view *host = host_of(self);
     assert(size <= sizeof host->chunk);
-    ssize_t count = io_read(file->fd, host->chunk, size, (off_t)offset);
+    ssize_t count = host->mounted ? read_until_signalled(file->fd, host->chunk, size, offset)
+                                  : io_read(file->fd, host->chunk, size, (off_t)offset);
     return count < 0 ? (int)count : sink(context, &(struct iovec){host->chunk, (size_t)count}, 1);
 }
 
@@ -226,12 +266,18 @@ static int blame(struct view *self)
                                   : error_explain(-EIO);
 }
 
+static int order_stops(struct view *self, struct route_stop *stops, size_t count)
+{
+    return host_of(self)->order(host_of(self)->mounted, stops, count);
+}
+
 static void close_view(struct view *self)
 {
     struct host_view *host = host_of(self);
     host_folders_close(&host->folders);
     if (host->mounted)
         close(host->folders.root);
+    free(host->mounted);
 }
 
 struct view *view_of_host(void)
@@ -252,13 +298,15 @@ struct view *view_of_host(void)
     return &host->view;
 }
 
-int view_of_mount(const char *folder, struct view **out)
+int view_of_mount(const char *folder, view_mount_order_fn *order, struct view **out)
 {
     int root = host_open_folder(AT_FDCWD, folder);
     if (root < 0)
         return fail_code(root, "cannot open %s", folder);
     *out = view_of_host();
     host_of(*out)->folders.root = root;
-    host_of(*out)->mounted = true;
+    host_of(*out)->mounted = xstrdup(folder);
+    host_of(*out)->order = order;
+    (*out)->order = order ? order_stops : NULL;
     return 0;
 }

@@ -130,6 +130,8 @@ int view_read_exactly(struct view *view, const struct view_file *file, uint64_t 
     int result = view->read(view, file, offset, size, relay_parts, &relay);
     if (relay.called)
         return result;
+    if (result == -ECANCELED)
+        return fail(result, "interrupted");
     return result == -EIO ? view->blame(view) : error_explain(result);
 }
 

@@ -16,6 +16,7 @@
 #include "fs/format/format.h"
 #include "tape/base/buf.h"
 #include "tape/base/error.h"
+#include "tape/drive/route/route.h"
 
 /* The xattrs by which a mount shows a file's hash, and its first extent as "RECORD BLOCK BYTE". */
 #define VIEW_XATTR_HASH "user.mamfs.xxh128"
@@ -87,6 +88,7 @@ struct view_extent {
     uint64_t offset, length;
     /* Where it lies: sort by block, then by byte. Both are TAPE_UNKNOWN unless it is on tape. */
     uint64_t block, byte;
+    uint64_t last_block; /* that must be read for it */
     uint64_t record;
     bool held; /* it is in memory: not written yet, or kept since a write failed */
 };
@@ -126,8 +128,13 @@ struct view {
     /* After read() has failed with -EIO: fails again, saying whose fault that is. */
     int (*blame)(struct view *self);
 
-    /* These two may be NULL. One counts in units of f_frsize; the other comes before free(). */
+    /* The rest may be NULL. */
+
+    /* As route_plan(), for the blocks of its extents. */
+    int (*order)(struct view *self, struct route_stop *stops, size_t count);
+    /* Counts in units of f_frsize. */
     void (*statfs)(struct view *self, struct statvfs *st);
+    /* Comes before free(). */
     void (*close)(struct view *self);
 };
 
@@ -137,8 +144,12 @@ struct mam_listing;
 struct view *view_of_mam(const struct mam_listing *listing);
 /* Its tops are paths as for open(2), of any length. */
 struct view *view_of_host(void);
-/* A mounted cartridge, which it keeps busy. Its one top is `folder`. */
-int view_of_mount(const char *folder, struct view **out) MUST_CHECK;
+/*
+ * A mounted cartridge, which it keeps busy. Its one top is `folder`. With `order` NULL, any folder
+ * will do.
+ */
+typedef int view_mount_order_fn(const char *folder, struct route_stop *stops, size_t count);
+int view_of_mount(const char *folder, view_mount_order_fn *order, struct view **out) MUST_CHECK;
 
 /* Takes a pointer to NULL. */
 void view_free(struct view **view);

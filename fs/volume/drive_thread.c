@@ -4,14 +4,15 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "fs/volume/read/piece_fetch.h"
+#include "fs/volume/read/read_turns.h"
+#include "fs/volume/write/appender.h"
 #include "fs/volume/write/buffer.h"
 #include "fs/volume/write/commit.h"
 #include "fs/volume/write/member.h"
 #include "fs/volume/write/schedule.h"
 #include "tape/base/io.h"
 
-/* How much may be written while a read waits for the tape. */
+/* How much may be written while a read waits for the tape, unless seeks take longer than that. */
 #define LONGEST_BURST (1 * GIB)
 
 /* How soon after any work the drive is asked for its alerts. */
@@ -27,19 +28,45 @@ struct job {
     char reason[ERROR_TEXT_SIZE];
 };
 
+static bool burst_is_over(const struct volume *volume)
+{
+    return volume->schedule.since_motion > LONGEST_BURST &&
+           io_now() >= turns_oldest(volume) + turns_worth_of_seeks(volume);
+}
+
+/* Programs that keep syncing would always have a job waiting, so an owed read goes first. */
 static struct job *next_job(struct volume *volume, bool has_writing)
 {
     struct job *job;
-    bool reads_wait = false;
+    bool reads_wait = turns_oldest(volume) != 0;
+    if (turns_owed(volume) && (!has_writing || burst_is_over(volume)))
+        return NULL;
     TAILQ_FOREACH(job, &volume->thread.jobs, next) {
-        if (job->motion == JOB_STAYS || !has_writing ||
-            volume->schedule.since_motion > LONGEST_BURST)
-            break;
+        if (job->motion == JOB_STAYS || !has_writing || burst_is_over(volume))
+            return job;
         reads_wait = true;
     }
-    if (job ? job->motion == JOB_MOVES : !reads_wait)
+    if (!reads_wait || !appender_status(volume->appender).armed)
         volume->schedule.since_motion = 0;
-    return job;
+    return NULL;
+}
+
+/* Whether data that could be written is to wait for readers, at least until *wake. */
+static bool readers_go_first(struct volume *volume, uint64_t *wake)
+{
+    struct drive_thread *thread = &volume->thread;
+    if (appender_status(volume->appender).armed) {
+        thread->writers_since = 0;
+        return turns_oldest(volume) && burst_is_over(volume);
+    }
+    const uint64_t now = io_now();
+    thread->writers_since = thread->writers_since ? thread->writers_since : now;
+    uint64_t until = thread->writers_since + turns_length(volume);
+    if (!turns_oldest(volume))
+        until = min_u64(until, turns_reader_due(volume));
+    if (now < until)
+        *wake = min_u64(*wake, until);
+    return now < until || turns_under_way(volume);
 }
 
 static void run_job(struct volume *volume, struct job *job)
@@ -56,7 +83,7 @@ static void run_job(struct volume *volume, struct job *job)
 
 static void sleep_until(struct volume *volume, uint64_t wake)
 {
-    struct timespec time = {(time_t)(wake / NS_PER_SECOND), (long)(wake % NS_PER_SECOND)};
+    struct timespec time = io_time(wake);
     pthread_cond_timedwait(&volume->work, &volume->lock, &time);
 }
 
@@ -72,10 +99,12 @@ static bool take_turn(struct volume *volume, uint64_t *wake)
 {
     bool checkpoint = is_due(volume->changes.checkpoint_due, wake);
     uint64_t id = schedule_next(volume, wake);
+    turns_dismiss(volume);
     struct job *job = checkpoint ? NULL : next_job(volume, id != 0);
     if (job) {
         run_job(volume, job);
-    } else if (checkpoint || id) {
+    } else if (checkpoint || (id && !readers_go_first(volume, wake))) {
+        volume->thread.writers_since = 0;
         if (checkpoint)
             volume->changes.checkpoint_due = 0;
         pthread_mutex_unlock(&volume->lock);
@@ -89,7 +118,7 @@ static bool take_turn(struct volume *volume, uint64_t *wake)
             volume->changes.checkpoint_due =
                 io_now() + volume->options.commit_seconds * NS_PER_SECOND;
     } else {
-        return piece_fetch_ahead(volume);
+        return turns_step(volume, wake);
     }
     return true;
 }
@@ -112,6 +141,7 @@ static void *work(void *context)
             thread->health_due = io_now() + HEALTH_NS;
         }
     }
+    turns_stop(volume);
     return NULL;
 }
 

@@ -109,7 +109,8 @@ bool volume_is_on_medium(struct volume *volume, uint64_t node);
 /*
  * Reads up to `size` bytes, all checked against their checksums, and passes them to `sink` in one
  * call, which has no parts at the end of the file. Returns what `sink` does. Fails with -EIO,
- * without calling it, if any of them is damaged. `sink` may call another volume.
+ * without calling it, if any of them is damaged, and with -ECANCELED if the reader gives up.
+ * `sink` may call another volume.
  */
 int volume_read(struct volume *volume, uint64_t node, uint64_t offset, size_t size,
                 view_sink_fn *sink, void *context) MUST_CHECK;
@@ -117,6 +118,11 @@ int volume_read(struct volume *volume, uint64_t node, uint64_t offset, size_t si
 /* The first extent that ends after `offset`, cut to start no sooner. -ENXIO if there is none. */
 int volume_next_extent(struct volume *volume, uint64_t node, uint64_t offset,
                        struct view_extent *extent) MUST_CHECK;
+
+/* As route_plan(), on the volume's drive. */
+int volume_order_stops(struct volume *volume, struct route_stop *stops, size_t count) MUST_CHECK;
+/* Drops all data that memory and the disk hold and the tape has too. */
+void volume_forget_data(struct volume *volume);
 
 /* The file's XXH128, as xxh128sum prints it. -ENODATA if its bytes never came in order. */
 int volume_file_hash(struct volume *volume, uint64_t node, uint8_t hash[FORMAT_HASH_SIZE])

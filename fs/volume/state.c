@@ -7,7 +7,7 @@
 #include "fs/format/tape_identify.h"
 #include "fs/volume/drive_thread.h"
 #include "fs/volume/index_copies.h"
-#include "fs/volume/read/cache.h"
+#include "fs/volume/read/piece_fetch.h"
 #include "fs/volume/write/appender.h"
 #include "fs/volume/write/buffer.h"
 #include "fs/volume/write/in_flight.h"
@@ -29,12 +29,14 @@ static void apply_options(struct volume *volume, const struct volume_options *op
     *own = *options;
     own->key = NULL;
     own->index_copies = options->index_copies ? xstrdup(options->index_copies) : NULL;
+    own->cache_folder = options->cache_folder ? xstrdup(options->cache_folder) : NULL;
     if (!own->commit_seconds)
         own->commit_seconds = VOLUME_DEFAULT_COMMIT_SECONDS;
     volume->read_only = own->read_only || own->generation;
     volume->space = space_new(own->to_the_brim);
     volume->buffer = buffer_new(memory_for(own->buffer, VOLUME_DEFAULT_BUFFER), &volume->progress);
-    volume->cache = cache_new(memory_for(own->cache, VOLUME_DEFAULT_CACHE));
+    volume->cache = cache_new(memory_for(own->cache, VOLUME_DEFAULT_CACHE), own->will_wait);
+    volume->reads = reads_new();
 }
 
 int state_new(struct drive *drive, const struct volume_options *options, const uint8_t *key,
@@ -93,6 +95,7 @@ void volume_close(struct volume *volume)
     ledger_free(&volume->ledger);
     buffer_free(volume->buffer);
     cache_free(volume->cache);
+    reads_free(volume->reads);
     free(volume->space);
     ids_free(&volume->changes.changed);
     ids_free(&volume->changes.moved);
@@ -103,7 +106,9 @@ void volume_close(struct volume *volume)
     appender_free(volume->appender);
     flight_free(&volume->flight);
     ids_free(&volume->findings.files);
+    ids_free(&volume->bad_blocks);
     free((char *)volume->options.index_copies);
+    free((char *)volume->options.cache_folder);
     pthread_cond_destroy(&volume->work);
     pthread_cond_destroy(&volume->progress);
     pthread_mutex_destroy(&volume->lock);
@@ -201,10 +206,22 @@ uint64_t state_each_path(struct volume *volume, struct ids *nodes,
     return count;
 }
 
-void state_wait(struct volume *volume)
+void state_forget_written(struct volume *volume)
+{
+    cache_forget_written(volume->cache);
+    LOCK_SCOPE(&volume->lock);
+    buffer_drop_landed(volume->buffer);
+}
+
+void state_will_wait(const struct volume *volume)
 {
     if (volume->options.will_wait)
         volume->options.will_wait();
+}
+
+void state_wait(struct volume *volume)
+{
+    state_will_wait(volume);
     pthread_cond_wait(&volume->progress, &volume->lock);
 }
 

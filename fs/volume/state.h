@@ -1,9 +1,9 @@
 /*
  * The inside of an open volume, shared by this folder and those below it.
  *
- * One lock guards all of it, the buffer, the space account and the cache included, except what is
- * marked as constant or as the drive thread's. It is never held while the drive works. Each header
- * says which of its functions need it held.
+ * One lock guards all of it, the buffer, the space account and the waiting reads included, except
+ * what is marked otherwise. It is never held while the drive works. Each header says which of its
+ * functions need it held.
  */
 #pragma once
 
@@ -58,13 +58,10 @@ struct findings {
     uint64_t complained_of;        /* the last file that could not be read */
 };
 
-/* What the reads so far say of the next. */
-struct fetcher {
-    struct piece ahead, last_ahead; /* what a reader will want; `raw` is 0 for nothing */
-    struct {
-        uint64_t block, until; /* by io_now() */
-        unsigned count;
-    } failure; /* the last place that could not be read */
+/* The last place that could not be read. */
+struct read_failure {
+    uint64_t block, until; /* by io_now() */
+    unsigned count;
 };
 
 /* What the open record holds. */
@@ -76,7 +73,8 @@ struct packing {
 struct drive_thread {
     pthread_t id;
     bool running, stopping;
-    uint64_t health_due; /* by io_now(); 0 if the drive has been idle since the last look */
+    uint64_t health_due;    /* by io_now(); 0 if the drive has been idle since the last look */
+    uint64_t writers_since; /* when data began to wait for readers to leave the tape; or 0 */
     TAILQ_HEAD(, job) jobs;
 };
 
@@ -108,18 +106,20 @@ struct volume {
     struct flight flight;
     struct changes changes;
     struct schedule schedule;
-    struct fetcher fetcher;
     struct drive_thread thread;
     struct buffer *buffer;
     struct space *space;
-    struct cache *cache;
+    struct reads *reads;
+    struct cache *cache; /* which has a lock of its own */
 
     /* The drive thread's. */
     struct drive *drive;
     struct drive_health health;
     struct appender *appender;
     struct packing packing;
-    struct buf frame; /* scratch for compression */
+    struct read_failure read_failure;
+    struct ids bad_blocks; /* of file data, which reads have met; sorted */
+    struct buf frame;      /* scratch for compression */
 };
 
 /* Closes a drive that no volume has taken. Returns `rc`, and keeps its reason. */
@@ -177,6 +177,11 @@ void state_release(struct volume *volume, struct node *node);
 uint64_t state_each_path(struct volume *volume, struct ids *nodes,
                          void (*each)(void *context, const char *path), void *context);
 
+/* Without the lock: what has been written is read from the tape from now on. */
+void state_forget_written(struct volume *volume);
+
+/* Tells whoever opened the volume that this thread is about to wait. */
+void state_will_wait(const struct volume *volume);
 /* With the lock held: waits until the drive thread has done something. */
 void state_wait(struct volume *volume);
 

@@ -7,7 +7,10 @@
 
 int volume_sync(struct volume *volume)
 {
-    return commit_request(volume, (struct commit){COMMIT_CHECKPOINT, SEAL_ALL, 0});
+    int rc = commit_request(volume, (struct commit){COMMIT_CHECKPOINT, SEAL_ALL, 0});
+    if (!rc)
+        state_forget_written(volume);
+    return rc;
 }
 
 int volume_checkpoint(struct volume *volume)

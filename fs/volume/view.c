@@ -71,6 +71,11 @@ static int get_hash(struct view *self, const struct view_file *file, uint8_t has
     return volume_file_hash(volume_of(self), file->st.st_ino, hash);
 }
 
+static int order_stops(struct view *self, struct route_stop *stops, size_t count)
+{
+    return volume_order_stops(volume_of(self), stops, count);
+}
+
 static int ask_state(struct drive *drive, void *status)
 {
     return manual_status(drive, status);
@@ -120,6 +125,7 @@ struct view *view_of_volume(struct volume *volume)
                                .hash = get_hash,
                                .read = read_data,
                                .blame = blame,
+                               .order = order_stops,
                                .statfs = count_space};
     self->volume = volume;
     return &self->view;
@@ -129,5 +135,6 @@ struct view *view_of_held(struct volume *volume)
 {
     struct view *view = view_of_volume(volume);
     view->next_extent = next_held_extent;
+    view->order = NULL;
     return view;
 }

@@ -17,6 +17,7 @@ struct volume;
 #define VOLUME_DEFAULT_BUFFER (256 * MIB)
 #define VOLUME_DEFAULT_CACHE (128 * MIB)
 #define VOLUME_LEAST_MEMORY (1 * MIB) /* for either */
+#define VOLUME_USUAL_DISK_CACHE (16 * GIB)
 enum { VOLUME_DEFAULT_COMMIT_SECONDS = 300, VOLUME_UUID_TEXT = 37 };
 enum { VOLUME_REASON_SIZE = FORMAT_REASON_MAX + 1 };
 
@@ -61,11 +62,14 @@ struct volume_witness {
 struct volume_options {
     bool read_only;
     bool repair; /* trust neither MAM nor index copies; mend what is wrong, and accept losses */
-    bool to_the_brim;    /* keep no slack: it must take all that another of its size took */
-    bool log_damage;     /* give notice of failed reads, for callers that can only say EIO */
-    uint64_t generation; /* an earlier one, read-only; 0 for the newest */
-    size_t buffer;       /* bytes of unwritten data */
-    size_t cache;        /* bytes of data read */
+    bool to_the_brim;         /* keep no slack: it must take all that another of its size took */
+    bool log_damage;          /* give notice of failed reads, for callers that can only say EIO */
+    uint64_t generation;      /* an earlier one, read-only; 0 for the newest */
+    size_t buffer;            /* bytes of unwritten data */
+    size_t cache;             /* bytes of data read */
+    uint64_t disk_cache;      /* bytes of that which may overflow to an unnamed file */
+    const char *cache_folder; /* for that file; NULL for TMPDIR or /var/tmp */
+    bool shared;              /* other programs read through it, and a pause may save them a seek */
     unsigned commit_seconds;
     enum volume_compress compress;
     const uint8_t *key; /* as for drive_claim() */
@@ -77,6 +81,8 @@ struct volume_options {
     struct volume_progress scan; /* for the scan that a recovery needs */
     /* Called by a thread that is about to wait for the tape. It must not call the volume. */
     void (*will_wait)(void);
+    /* Asked now and then, by a thread whose read waits for the tape, whether to fail it. */
+    bool (*gave_up)(void);
 
     /* For a host that remembers cartridges. Any may be NULL, and none may call the volume. */
     /* The last that it saw of this volume. */
@@ -104,7 +110,10 @@ int volume_format(struct drive *drive, const struct volume_format_options *forma
 int volume_open(struct drive *drive, const struct volume_options *options, struct volume **out)
     MUST_CHECK;
 
-/* Puts everything on the medium, open files too, with an index and MAM: a checkpoint. */
+/*
+ * Puts everything on the medium, open files too, with an index and MAM: a checkpoint. To read any
+ * of it afterwards is to read the tape.
+ */
 int volume_sync(struct volume *volume) MUST_CHECK;
 /* The same, but a file that is still being written does not become whole by it. */
 int volume_checkpoint(struct volume *volume) MUST_CHECK;

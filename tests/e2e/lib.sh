@@ -108,6 +108,11 @@ assert_equal() {
     [ "$1" = "$2" ] || fail "expected: $2"$'\n'"     got: $1"
 }
 
+# assert_at_most ACTUAL LIMIT WHAT
+assert_at_most() {
+    [ "$1" -le "$2" ] || fail "$3: $1, which is more than $2"
+}
+
 # assert_contains TEXT PART, assert_lacks TEXT PART, assert_matches TEXT EXTENDED_REGEX
 assert_contains() {
     [[ $1 == *"$2"* ]] || fail "'$2' is not in: $1"

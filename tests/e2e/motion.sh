@@ -5,10 +5,6 @@
 # shellcheck source=tests/bench/probes.sh
 . "$ROOT/tests/bench/probes.sh"
 
-assert_at_most() {
-    [ "$1" -le "$2" ] || fail "$3: $1, which is more than $2"
-}
-
 # Files on a cleanly unmounted cartridge, over three mounts. The last index is a delta.
 written_cartridge() {
     local session

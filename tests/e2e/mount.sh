@@ -279,7 +279,7 @@ test_the_next_command_waits_for_the_commit_after_fusermount() {
 test_listing_and_stat_go_on_while_reads_wait_for_a_seek() {
     fresh_mount
     mkdir mnt/folder
-    head -c 40M /dev/zero >mnt/folder/file
+    head -c 80M /dev/zero >mnt/folder/file
     unmount_tape mnt
     mamfs emu tape.img --seek-delay 60000
     mount_foreground tape.img mnt -o cache=1M

@@ -224,7 +224,7 @@ test_verify_of_a_mount_fails_if_what_it_would_read_is_only_in_memory() {
 test_files_that_the_drive_took_and_memory_could_not_keep_are_named_as_gone() {
     new_tape tape.img
     fail_late
-    mount_tape tape.img mnt -o buffer=2M
+    mount_tape tape.img mnt -o buffer=2M,cache=1M
     cp src/sub/f{1..6} mnt/
     assert_status 1 mamfs umount mnt
     local gone

@@ -156,8 +156,11 @@ static void *work(void *context)
 
 static void mount(const char *image)
 {
-    const struct volume_options options = {
-        .buffer = VOLUME_LEAST_MEMORY, .cache = VOLUME_LEAST_MEMORY, .commit_seconds = 1};
+    const struct volume_options options = {.buffer = VOLUME_LEAST_MEMORY,
+                                           .cache = VOLUME_LEAST_MEMORY,
+                                           .disk_cache = 4 * VOLUME_LEAST_MEMORY,
+                                           .cache_folder = ".",
+                                           .commit_seconds = 1};
     struct drive *drive;
     MUST(drive_open(image, &drive));
     MUST(volume_open(drive, &options, &volume));

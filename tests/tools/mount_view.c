@@ -11,7 +11,7 @@ int main(int argc, char **argv)
     struct view *view;
     if (argc != 3)
         errx(2, "usage: mount_view FOLDER DIR");
-    if (view_of_mount(argv[1], &view) < 0)
+    if (view_of_mount(argv[1], NULL, &view) < 0)
         errx(EXIT_FAILURE, "%s", error_text());
     struct adapter *adapter =
         adapter_new(view, NULL, &(struct adapter_options){ADAPTER_AS_STORED, ADAPTER_AS_STORED});

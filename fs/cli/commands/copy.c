@@ -213,7 +213,10 @@ static int copy_run(const struct cli_args *args)
     if (check_target(&copy) < 0)
         return error_report(copy.to);
 
-    const struct session_options options = {.key_file = key_file, .volume = {.read_only = true}};
+    /* A compact copy reads each file from its start, however its pieces lie. */
+    const struct session_options options = {
+        .key_file = key_file,
+        .volume = {.read_only = true, .disk_cache = key_file ? 0 : VOLUME_USUAL_DISK_CACHE}};
     if (cartridge_open(&copy.source, copy.from, options) < 0)
         return error_report(copy.from);
     int status = write_copy(&copy);

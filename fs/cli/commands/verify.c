@@ -49,6 +49,8 @@ static int verify_mounted(const struct cartridge *cartridge, const struct volume
            cartridge->mount.directory);
     /* What reads well from memory may never reach the tape. An older daemon cannot be asked. */
     int result = control_call(verdict->device, REQUEST_CHECKPOINT, NULL);
+    if (result == 0)
+        result = control_call(verdict->device, REQUEST_UNCACHE, NULL);
     if (result == 0 || result == -EOPNOTSUPP)
         result = choose_stored(&plan, "/", NULL, progress);
     if (result == 0)

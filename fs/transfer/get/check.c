@@ -1,4 +1,4 @@
-/* Checks a plan by reading it, in one forward pass: the work of `verify` on a mount. */
+/* Checks a plan by reading it, in tape order: the work of `verify` on a mount. */
 #include "fs/transfer/get/get.h"
 
 #include <errno.h>
@@ -22,7 +22,7 @@ static int check_span(struct spans *spans, const struct span *span, struct view 
         return result;
     /* What the kernel has cached would prove nothing about the tape. */
     if (file.fd >= 0)
-        (void)posix_fadvise(file.fd, (off_t)span->offset, 0, POSIX_FADV_DONTNEED);
+        (void)posix_fadvise(file.fd, 0, 0, POSIX_FADV_DONTNEED);
     return spans_read(spans, span, source, &file, count_bytes, damage);
 }
 
@@ -46,7 +46,7 @@ int check_plan(struct plan *plan, const struct volume_progress *progress,
         if (S_ISREG(item->mode) && item->first == item && spans_add(&spans, plan->source, item) < 0)
             plan_fail(plan, item);
     }
-    spans_sort(&spans);
+    spans_sort(&spans, plan->source);
 
     for (size_t i = 0; i < spans.count; i++) {
         struct item *item = spans.items[i].item;

@@ -1,4 +1,4 @@
-/* Restores a plan from a cartridge to a host folder, in one forward pass: the work of `get`. */
+/* Restores a plan from a cartridge to a host folder, in tape order: the work of `get`. */
 #include "fs/transfer/get/get.h"
 
 #include <errno.h>
@@ -176,7 +176,7 @@ static bool may_link_to(struct restore *restore, const struct item *present)
     AUTO_VIEW_FILE struct view_file copy = VIEW_FILE_CLOSED;
     if (!S_ISREG(present->mode))
         return true;
-    if (view_of_mount(restore->to, &host) < 0 || host->open(host, &present->at, &file) < 0 ||
+    if (view_of_mount(restore->to, NULL, &host) < 0 || host->open(host, &present->at, &file) < 0 ||
         restore->source->open(restore->source, &present->at, &copy) < 0)
         return false;
     const struct comparison pair = {host, restore->source, &file, copy};
@@ -226,7 +226,7 @@ static int restore_span(struct restore *restore, const struct span *span)
 
 static void restore_data(struct restore *restore)
 {
-    spans_sort(&restore->spans);
+    spans_sort(&restore->spans, restore->source);
     for (size_t i = 0; i < restore->spans.count && !restore->stop; i++) {
         const struct span *span = &restore->spans.items[i];
         if (span->item->state == ITEM_FAILED) {

@@ -73,7 +73,7 @@ static void archive_item(struct archive *archive, struct item *item)
     if (item->state != ITEM_WAITING || item_inherit_failure(item))
         return;
     int result = store_step(store) < 0 ? 0 : store_item(store, item);
-    if (result == VIEW_GONE)
+    if (result == VIEW_GONE || result == -ECANCELED)
         store->stop = result;
     if (result < 0 && store->stop == 0)
         plan_fail(archive->plan, item);
@@ -97,9 +97,9 @@ static void order_by_tape(const struct plan *plan, struct item **order)
     AUTO_SPANS struct spans starts = {0};
     size_t count = 0;
     for (size_t i = 0; i < plan->count; i++)
-        if (!spans_add_start(&starts, plan->source, plan->items[i]))
+        if (!spans_add_as_one(&starts, plan->source, plan->items[i]))
             order[count++] = plan->items[i];
-    spans_sort(&starts);
+    spans_sort(&starts, plan->source);
     for (size_t i = 0; i < starts.count; i++)
         order[count++] = starts.items[i].item;
 }

@@ -151,7 +151,7 @@ static int check_span(struct read_back *job, const struct span *span)
 
 static int check_spans(struct read_back *job)
 {
-    spans_sort(&job->spans);
+    spans_sort(&job->spans, job->stored);
     for (size_t i = 0; i < job->spans.count; i++) {
         const struct span *span = &job->spans.items[i];
         if (span->item->state == ITEM_FAILED) {

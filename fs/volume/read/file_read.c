@@ -2,53 +2,46 @@
 #include <string.h>
 
 #include "fs/tree/file_hash.h"
+#include "fs/volume/drive_thread.h"
 #include "fs/volume/read/piece_fetch.h"
+#include "fs/volume/read/tape_read.h"
 #include "fs/volume/write/buffer.h"
 #include "fs/volume/write/in_flight.h"
 
-/* A reader that has come this far into a piece will want the next. */
-#define READ_AHEAD_AFTER (1 * MIB)
-
-/* A stretch of a read that must come from tape. */
-struct want {
-    struct piece piece;
-    size_t skip; /* into the piece */
-    size_t at, length;
+/* A stretch of a read that must come from tape, or from the cache. */
+struct part {
+    struct want want;
+    size_t at;
 };
 
 /* A read as the file stood at one instant. Pieces never change, so the rest needs no lock. */
 struct reading {
     size_t size;
-    char *copy; /* NULL if it is all one want, which needs no copying */
-    ARRAY(struct want) wants;
+    char *copy; /* NULL if it is all one part, which needs no copying */
+    ARRAY(struct part) parts;
 };
 
 static void reading_free(struct reading *reading)
 {
     free(reading->copy);
-    free(reading->wants.items);
+    free(reading->parts.items);
 }
 
-static void ask_ahead(struct volume *volume, const struct content *content, uint64_t offset)
-{
-    struct stretch here = content_stretch(content, offset);
-    if (!here.extent || offset - here.extent->offset < READ_AHEAD_AFTER ||
-        here.end == content_size(content))
-        return;
-    const struct extent *next = content_stretch(content, here.end).extent;
-    if (next)
-        piece_expect(volume, &next->piece);
-}
-
-/* The bytes from `offset` on, if memory may be the only place that has them; else NULL. */
-static const char *held_bytes(const struct volume *volume, const struct stretch *stretch,
-                              uint64_t offset)
+/* The bytes from `offset` on, if the write buffer has them; else NULL. */
+static const char *buffered_bytes(const struct volume *volume, const struct stretch *stretch,
+                                  uint64_t offset)
 {
     if (stretch->chunk)
         return stretch->chunk->data + (offset - stretch->chunk->offset);
-    const struct extent *extent = volume->failed ? stretch->extent : NULL;
+    const struct extent *extent = stretch->extent;
     const char *kept = extent ? buffer_kept(volume->buffer, &extent->piece) : NULL;
     return kept ? kept + extent->skip + (offset - extent->offset) : NULL;
+}
+
+/* Whether memory may be the only place that has them. */
+static bool is_held(const struct volume *volume, const struct stretch *stretch, uint64_t offset)
+{
+    return (stretch->chunk || volume->failed) && buffered_bytes(volume, stretch, offset);
 }
 
 /* Copies what memory holds, and lists the rest. */
@@ -65,45 +58,32 @@ static int plan_read(struct volume *volume, uint64_t id, uint64_t offset, size_t
         uint64_t from = offset + at;
         struct stretch stretch = content_stretch(file->content, from);
         length = min_u64(stretch.end - from, reading->size - at);
-        const char *held = held_bytes(volume, &stretch, from);
+        const char *held = buffered_bytes(volume, &stretch, from);
         if (!reading->copy && (held || !stretch.extent || length < reading->size))
             reading->copy = xmalloc(reading->size);
         if (held) {
             memcpy(reading->copy + at, held, length);
         } else if (stretch.extent) {
-            ARRAY_ADD(&reading->wants,
-                      (struct want){stretch.extent->piece,
-                                    stretch.extent->skip + (from - stretch.extent->offset), at,
-                                    length});
+            struct want want = {.piece = stretch.extent->piece,
+                                .skip = stretch.extent->skip + (from - stretch.extent->offset),
+                                .length = length};
+            ARRAY_ADD(&reading->parts, (struct part){want, at});
         } else {
             memset(reading->copy + at, 0, length);
         }
     }
-    if (reading->size)
-        ask_ahead(volume, file->content, offset + reading->size - 1);
+    if (reading->parts.count)
+        piece_note_reader(volume, file, offset, reading->size);
     return 0;
 }
 
 /* Passes the wanted bytes to `sink`, straight from the cache. */
-static int serve(struct volume *volume, struct loaded *loaded, const struct want *want,
+static int serve(struct volume *volume, struct loan *loan, const struct want *want,
                  view_sink_fn *sink, void *context)
 {
-    const size_t block_size = volume->label.block_size;
-    AUTO_FREE struct iovec *parts = xcalloc(want->length / block_size + 2, sizeof *parts);
-    size_t count = 0;
-    if (loaded->decoded) {
-        parts[count++] = (struct iovec){loaded->decoded + want->skip, want->length};
-    } else {
-        for (size_t at = loaded->skip + want->skip, end = at + want->length; at < end;) {
-            size_t length = min_u64(end - at, block_size - at % block_size);
-            parts[count++] =
-                (struct iovec){loaded->blocks[at / block_size]->data + at % block_size, length};
-            at += length;
-        }
-    }
-    int rc = sink(context, parts, count);
-    LOCK_SCOPE(&volume->lock);
-    cache_release(volume->cache, loaded);
+    AUTO_FREE struct iovec *parts = loan_parts(volume, loan);
+    int rc = sink(context, parts, loan->blocks.count);
+    loan_end(volume, loan, want);
     return rc;
 }
 
@@ -138,23 +118,36 @@ static int complain(struct volume *volume, uint64_t id, int cause)
     return -EIO;
 }
 
-int volume_read(struct volume *volume, uint64_t node, uint64_t offset, size_t size,
-                view_sink_fn *sink, void *context)
+/* Sets *again if some of the data has turned up in the write buffer. */
+static int try_read(struct volume *volume, uint64_t node, uint64_t offset, size_t size,
+                    view_sink_fn *sink, void *context, bool *again)
 {
     __attribute__((cleanup(reading_free))) struct reading reading = {0};
     int rc = plan_read(volume, node, offset, size, &reading);
-    ARRAY_SORT(&reading.wants, 0, piece_compare);
-    for (size_t i = 0; i < reading.wants.count && !rc; i++) {
-        const struct want *want = &reading.wants.items[i];
-        struct loaded *loaded;
-        rc = piece_fetch(volume, &want->piece, &loaded);
+    ARRAY_SORT(&reading.parts, 0, piece_compare);
+    for (size_t i = 0; i < reading.parts.count && !rc; i++) {
+        struct part *part = &reading.parts.items[i];
+        struct loan loan;
+        rc = piece_fetch(volume, node, &part->want, &loan);
+        *again = rc == -EAGAIN;
         if (rc)
-            return complain(volume, node, rc);
+            return *again || rc == -ECANCELED ? rc : complain(volume, node, rc);
         if (!reading.copy)
-            return serve(volume, loaded, want, sink, context);
-        rc = serve(volume, loaded, want, copy_out, &(char *){reading.copy + want->at});
+            return serve(volume, &loan, &part->want, sink, context);
+        rc = serve(volume, &loan, &part->want, copy_out, &(char *){reading.copy + part->at});
     }
     return rc ? rc : sink(context, &(struct iovec){reading.copy, reading.size}, reading.size != 0);
+}
+
+int volume_read(struct volume *volume, uint64_t node, uint64_t offset, size_t size,
+                view_sink_fn *sink, void *context)
+{
+    for (;;) {
+        bool again = false;
+        int rc = try_read(volume, node, offset, size, sink, context, &again);
+        if (!again)
+            return rc;
+    }
 }
 
 static void locate(const struct volume *volume, const struct extent *stored,
@@ -170,6 +163,8 @@ static void locate(const struct volume *volume, const struct extent *stored,
     extent->record = record->number;
     extent->block = record->start + byte / volume->label.block_size;
     extent->byte = byte % volume->label.block_size;
+    extent->last_block =
+        record->start + (piece_byte(piece) + piece->stored - 1) / volume->label.block_size;
 }
 
 int volume_next_extent(struct volume *volume, uint64_t node, uint64_t offset,
@@ -188,7 +183,7 @@ int volume_next_extent(struct volume *volume, uint64_t node, uint64_t offset,
                                            .block = TAPE_UNKNOWN,
                                            .byte = TAPE_UNKNOWN,
                                            .record = TAPE_UNKNOWN,
-                                           .held = held_bytes(volume, &stretch, offset)};
+                                           .held = is_held(volume, &stretch, offset)};
             if (stretch.extent)
                 locate(volume, stretch.extent, extent);
             return 0;
@@ -196,6 +191,29 @@ int volume_next_extent(struct volume *volume, uint64_t node, uint64_t offset,
         offset = stretch.end;
     }
     return fail(-ENXIO, "no data follows");
+}
+
+struct journey {
+    struct route_stop *stops;
+    size_t count;
+};
+
+static int plan_journey(struct volume *volume, void *context)
+{
+    const struct journey *journey = context;
+    int rc = tape_read_survey(volume);
+    return rc ? rc : route_plan(volume->drive, journey->stops, journey->count);
+}
+
+int volume_order_stops(struct volume *volume, struct route_stop *stops, size_t count)
+{
+    return drive_thread_run(volume, JOB_STAYS, plan_journey, &(struct journey){stops, count});
+}
+
+void volume_forget_data(struct volume *volume)
+{
+    cache_forget_read(volume->cache);
+    state_forget_written(volume);
 }
 
 int volume_file_hash(struct volume *volume, uint64_t node, uint8_t hash[FORMAT_HASH_SIZE])

@@ -152,24 +152,28 @@ static void weigh_files(struct pass *pass)
 }
 
 /* Data whose header was lost may be whole, and only a read by the index can tell. */
-static bool reads_well(struct volume *volume, const struct piece *piece)
+static int read_by_index(struct volume *volume, const struct suspect *suspect)
 {
-    struct loaded *loaded;
-    if (piece_fetch(volume, piece, &loaded) != 0)
-        return false;
-    LOCK_SCOPE(&volume->lock);
-    cache_release(volume->cache, loaded);
-    return true;
+    struct want want = {.piece = suspect->piece, .length = 1};
+    struct loan loan;
+    int rc = piece_fetch(volume, suspect->node, &want, &loan);
+    if (!rc)
+        loan_end(volume, &loan, NULL);
+    return rc;
 }
 
-static void name_damaged_files(struct pass *pass)
+static int name_damaged_files(struct pass *pass)
 {
     AUTO_IDS struct ids damaged = {0};
     ARRAY_SORT(&pass->suspects, 0, piece_compare);
-    for (size_t i = 0; i < pass->suspects.count; i++)
-        if (pass->suspects.items[i].known_bad ||
-            !reads_well(pass->volume, &pass->suspects.items[i].piece))
-            ids_add(&damaged, pass->suspects.items[i].node);
+    for (size_t i = 0; i < pass->suspects.count; i++) {
+        const struct suspect *suspect = &pass->suspects.items[i];
+        int rc = suspect->known_bad ? -EBADMSG : read_by_index(pass->volume, suspect);
+        if (rc == -ECANCELED)
+            return rc;
+        if (rc)
+            ids_add(&damaged, suspect->node);
+    }
     pass->damage->files =
         state_each_path(pass->volume, &damaged, pass->damage->file, pass->damage->context);
 
@@ -185,6 +189,7 @@ static void name_damaged_files(struct pass *pass)
     findings->checked = true;
     for (size_t i = 0; i < damaged.count; i++)
         state_note_damage(pass->volume, damaged.items[i]);
+    return 0;
 }
 
 int verify_pass(struct volume *volume, const struct volume_progress *progress,
@@ -199,8 +204,9 @@ int verify_pass(struct volume *volume, const struct volume_progress *progress,
     damage->bytes_read = damage->files = damage->other = 0;
     int rc = drive_thread_run(volume, JOB_MOVES, read_tape, &pass);
     if (!rc) {
+        volume_forget_data(volume);
         weigh_files(&pass);
-        name_damaged_files(&pass);
+        rc = name_damaged_files(&pass);
     }
     ids_free(&pass.unreadable);
     free(pass.findings.items);

@@ -204,11 +204,9 @@ int appender_add(struct appender *appender, const void *data, size_t size)
     return rc;
 }
 
-int appender_end_data(struct appender *appender, const void **block, size_t *size)
+int appender_end_data(struct appender *appender)
 {
-    *block = appender->block;
-    *size = appender->fill;
-    int rc = *size ? act(appender, BLOCK, *block, *size) : 0;
+    int rc = appender->fill ? act(appender, BLOCK, appender->block, appender->fill) : 0;
     if (!rc)
         appender->now.bytes = appender->fill = 0;
     return rc;

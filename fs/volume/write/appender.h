@@ -42,8 +42,8 @@ void appender_note_unmarked(struct appender *appender);
 int appender_prepare(struct appender *appender) MUST_CHECK;
 /* Adds bytes to the open record, or opens one. */
 int appender_add(struct appender *appender, const void *data, size_t size) MUST_CHECK;
-/* Writes the open record's last block, if it is a short one, and lends its bytes. */
-int appender_end_data(struct appender *appender, const void **block, size_t *size) MUST_CHECK;
+/* Writes the open record's last block, if it is a short one. */
+int appender_end_data(struct appender *appender) MUST_CHECK;
 /* One block as it is, or a filemark that does not stop the tape. No record may be open. */
 int appender_add_object(struct appender *appender, enum drive_met what, const void *data,
                         size_t size) MUST_CHECK;

@@ -8,9 +8,8 @@
 
 /* What a chunk costs besides its bytes: itself and, for a small file, the draft. */
 #define CHUNK_OVERHEAD KIB
-#define HUGE_PAGE (2 * MIB)
 
-/* The data of a piece that the drive has been given, and may yet lose. */
+/* The data of a piece that the drive has been given. It may yet lose it, or a reader want it. */
 struct kept {
     struct piece piece;
     char *data;
@@ -23,6 +22,7 @@ struct buffer {
     ARRAY(char *) spares;    /* of piece_size bytes, whose pages are already mapped */
     ARRAY(struct kept) kept; /* in tape order, from kept_head on */
     size_t kept_head, kept_bytes;
+    size_t landed; /* how many of those are on the medium */
     pthread_cond_t *room;
     unsigned waiting; /* writers that need room */
     size_t untold;    /* room that has been made since they were last woken */
@@ -51,6 +51,7 @@ static void drop_oldest_kept(struct buffer *buffer)
 {
     const struct kept *oldest = &buffer->kept.items[buffer->kept_head++];
     buffer->kept_bytes -= oldest->capacity + CHUNK_OVERHEAD;
+    buffer->landed -= buffer->landed > 0;
     give_back(buffer, oldest->data, oldest->capacity);
     size_t left = buffer->kept.count - buffer->kept_head;
     if (left <= buffer->kept_head) {
@@ -60,15 +61,21 @@ static void drop_oldest_kept(struct buffer *buffer)
     }
 }
 
-void buffer_drop_kept(struct buffer *buffer)
+void buffer_note_landed(struct buffer *buffer)
 {
-    while (buffer->kept_bytes)
+    buffer->landed = buffer->kept.count - buffer->kept_head;
+}
+
+void buffer_drop_landed(struct buffer *buffer)
+{
+    while (buffer->landed)
         drop_oldest_kept(buffer);
 }
 
 void buffer_free(struct buffer *buffer)
 {
-    buffer_drop_kept(buffer);
+    while (buffer->kept_bytes)
+        drop_oldest_kept(buffer);
     free(buffer->kept.items);
     while (buffer->spares.count)
         free(buffer->spares.items[--buffer->spares.count]);
@@ -139,7 +146,7 @@ static char *take_piece_memory(struct buffer *buffer)
     if (buffer->spares.count)
         return buffer->spares.items[--buffer->spares.count];
     char *memory =
-        xcheck(aligned_alloc(min_u64(HUGE_PAGE, buffer->piece_size), buffer->piece_size));
+        xcheck(aligned_alloc(min_u64(HEAP_HUGE_PAGE, buffer->piece_size), buffer->piece_size));
     madvise(memory, buffer->piece_size, MADV_HUGEPAGE);
     return memory;
 }

@@ -52,5 +52,7 @@ void buffer_wake_writers(struct buffer *buffer);
 
 /* The decoded data of a piece, if it has stayed; else NULL. */
 const char *buffer_kept(const struct buffer *buffer, const struct piece *piece);
-/* All of it is on the medium. */
-void buffer_drop_kept(struct buffer *buffer);
+/* All that has stayed so far is on the medium. */
+void buffer_note_landed(struct buffer *buffer);
+/* Drops that, and keeps what the drive may yet lose. */
+void buffer_drop_landed(struct buffer *buffer);

@@ -2,12 +2,17 @@
 #include "fs/volume/write/member.h"
 
 #include "fs/format/frame.h"
+#include "fs/volume/read/piece_check.h"
 #include "fs/volume/write/buffer.h"
 #include "fs/volume/write/changes.h"
 #include "fs/volume/write/in_flight.h"
 #include "fs/volume/write/records.h"
 #include "fs/volume/write/schedule.h"
 #include "tape/base/checksum.h"
+
+/* How much of a large file's start stays in the cache, and the share of that which it may take. */
+#define HEAD_SIZE (4 * MIB)
+enum { HEAD_SHARE = 8 };
 
 /* One member on its way to the drive. */
 struct member {
@@ -133,6 +138,16 @@ static int write_member(struct volume *volume, struct member *member)
     return !rc && member->has_links ? write_links(volume, member) : rc;
 }
 
+/* Copiers read a file's head when they have written it, and the buffer may have moved on by then.
+ */
+static void keep_head(struct volume *volume, const struct member *member)
+{
+    uint64_t head = min_u64(HEAD_SIZE, cache_limit(volume->cache) / HEAD_SHARE);
+    if (member->chunk->offset < head)
+        piece_keep_written(volume, &member->extent.piece, member->chunk->data,
+                           head - member->chunk->offset);
+}
+
 int member_write(struct volume *volume, uint64_t id)
 {
     uint64_t owner;
@@ -143,6 +158,8 @@ int member_write(struct volume *volume, uint64_t id)
     if (!rc)
         rc = write_member(volume, &member);
     buf_free(&member.headers);
+    if (!rc && owner && member.chunk && volume->options.shared)
+        keep_head(volume, &member);
 
     LOCK_SCOPE(&volume->lock);
     schedule_note_member(volume, member.node, member.extent.length);

@@ -1,6 +1,5 @@
 #include "fs/volume/write/records.h"
 
-#include "fs/volume/read/cache.h"
 #include "fs/volume/write/buffer.h"
 #include "fs/volume/write/in_flight.h"
 #include "fs/volume/write/space.h"
@@ -69,19 +68,13 @@ int records_add_member(struct volume *volume, const struct buf *headers, const v
 int records_end(struct volume *volume)
 {
     struct appender *appender = volume->appender;
-    const void *block;
-    size_t size;
     if (!appender_status(appender).bytes)
         return 0;
-    if (appender_add(appender, ZEROS, TAR_TRAILER) || appender_end_data(appender, &block, &size))
+    if (appender_add(appender, ZEROS, TAR_TRAILER) || appender_end_data(appender))
         return state_fail(volume);
 
-    struct tape_addr next = appender_status(appender).at;
     pthread_mutex_lock(&volume->lock);
     space_spend(volume->space, TAR_TRAILER);
-    /* A program that syncs each small write often reads it back, which would cost two seeks. */
-    if (volume->packing.has_pieces && size)
-        cache_keep(volume->cache, next.start + next.offset - 1, block, size);
     pthread_mutex_unlock(&volume->lock);
     volume->packing = (struct packing){0};
     return records_add_object(volume, DRIVE_FILEMARK, NULL, 0);
@@ -97,7 +90,7 @@ int records_flush(struct volume *volume)
     records_ask_space(volume);
     LOCK_SCOPE(&volume->lock);
     flight_land(volume);
-    buffer_drop_kept(volume->buffer);
+    buffer_note_landed(volume->buffer);
     return 0;
 }
 

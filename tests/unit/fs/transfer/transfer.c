@@ -286,7 +286,7 @@ Test(transfer, files_that_interleave_are_read_in_the_order_written)
     cr_assert_eq(choose_stored(&plan, "/", NULL, NULL), 0);
     for (size_t i = 1; i < plan.count; i++)
         cr_assert_eq(spans_add(&spans, source, plan.items[i]), 0);
-    spans_sort(&spans);
+    spans_sort(&spans, source);
 
     cr_assert_eq(spans.count, WOVEN_FILES * WOVEN_PARTS);
     for (size_t i = 0; i < spans.count; i++) {

@@ -31,7 +31,7 @@ static void archive_host_tree(void)
     write_file("src/top", "hello");
     write_file("src/a/b/deep", "down");
     write_file("src/a/empty", "");
-    OK(view_of_mount(scratch_path("src"), &host));
+    OK(view_of_mount(scratch_path("src"), NULL, &host));
 
     rig.format.label = "Views";
     rig_format("lto8", 0);
@@ -139,7 +139,7 @@ Test(views, a_restore_takes_any_that_has_data)
         AUTO_VIEW struct view *restored = NULL;
         AUTO_FREE char *to = xasprintf("out%zu", i), *file = xasprintf("%s/link/deep", to);
         OK(restore(sources[i], "/", to));
-        OK(view_of_mount(scratch_path(to), &restored));
+        OK(view_of_mount(scratch_path(to), NULL, &restored));
         expect_tree(restored, TREE);
         char text[8] = "";
         AUTO_CLOSE int fd = open(scratch_path(file), O_RDONLY);

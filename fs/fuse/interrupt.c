@@ -1,0 +1,50 @@
+#include "fs/fuse/interrupt.h"
+
+#include <signal.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "fs/fuse/lowlevel.h"
+#include "tape/base/memory.h"
+
+#define SIGNAL_BIT(number) (UINT64_C(1) << ((number)-1))
+/* The kernel adds SIGKILL to any signal that is fatal without a core dump. */
+#define ENDING_SIGNALS                                                                             \
+    (SIGNAL_BIT(SIGKILL) | SIGNAL_BIT(SIGINT) | SIGNAL_BIT(SIGTERM) | SIGNAL_BIT(SIGQUIT))
+
+static _Thread_local fuse_req_t watched;
+
+void interrupt_watch(fuse_req_t request)
+{
+    watched = request;
+}
+
+/* The signals that wait for a thread, and that it has not blocked. None, if it cannot be seen. */
+static uint64_t pending_signals(pid_t thread)
+{
+    AUTO_FREE char *path = xasprintf("/proc/%d/status", (int)thread);
+    FILE *status = fopen(path, "re");
+    if (!status)
+        return 0;
+    uint64_t pending = 0, blocked = 0;
+    for (char line[128]; fgets(line, sizeof line, status);) {
+        char *value = line;
+        const char *name = strsep(&value, ":");
+        if (value && (strcmp(name, "SigPnd") == 0 || strcmp(name, "ShdPnd") == 0))
+            pending |= strtoull(value, NULL, 16);
+        else if (value && strcmp(name, "SigBlk") == 0)
+            blocked = strtoull(value, NULL, 16);
+    }
+    fclose(status);
+    return pending & ~blocked;
+}
+
+/*
+ * The kernel reports every signal alike. Programs do not expect a file's read to fail for a timer,
+ * a resized window or Ctrl-Z, so those wait for the data, as they would on a disk.
+ */
+bool interrupt_has_come(void)
+{
+    return watched && fuse_req_interrupted(watched) &&
+           pending_signals(fuse_req_ctx(watched)->pid) & ENDING_SIGNALS;
+}
