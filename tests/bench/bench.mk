@@ -1,6 +1,6 @@
 # make bench [ONLY='CASE...']: see docs/performance.md
 .PHONY: bench
-bench: $(BUILD)/mamfs $(BUILD)/bench/workload $(BUILD)/bench/null-fs
+bench: $(BUILD)/mamfs $(BUILD)/bench/workload $(BUILD)/bench/null-fs $(BUILD)/bench/route
 	@BUILD=$(BUILD) bash tests/bench/run $(ONLY)
 
 TEST_PREREQS += $(BUILD)/bench/workload
@@ -9,4 +9,7 @@ $(BUILD)/bench/workload: $(BUILD)/obj/tests/bench/workload.o $(BUILD)/libmamfs.a
 	$(LINK)
 
 $(BUILD)/bench/null-fs: $(BUILD)/obj/tests/bench/null_fs.o $(BUILD)/libmamfs.a
+	$(LINK)
+
+$(BUILD)/bench/route: $(BUILD)/obj/tests/bench/route.o $(BUILD)/libmamfs.a
 	$(LINK)

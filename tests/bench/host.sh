@@ -40,6 +40,14 @@ large_in_row() {
         "$result: $(verdict "${theirs:-0} >= 2 * $ours || $ours <= 1.2 * $floor")"
 }
 
+large_out_row() {
+    local ours theirs floor result
+    ours=$(figure out.mamfs) theirs=$(figure out.ltfs) floor=$(figure out.null)
+    result="${theirs:+$(calc %.1fx "$theirs / $ours"), }$(calc %.2fx "$ours / $floor")"
+    host_row "\`dd\` of it out, after a remount" seconds out "3x LTFS, and 1.2x the time of null-fs" \
+        "$result: $(verdict "${theirs:-1e9} >= 3 * $ours && $ours <= 1.2 * $floor")"
+}
+
 bench_large() {
     workload write source 1 2G
     mv source/*/* large
@@ -54,7 +62,7 @@ bench_large() {
         done
     done
     large_in_row
-    speed_row "\`dd\` of it out, after a remount" out 3
+    large_out_row
 }
 
 small_without_mount() {

@@ -75,3 +75,52 @@ far_cartridge() {
         unmount_tape mnt
     done
 }
+
+# These three read every file below mnt/tree, and print what they got, whatever the order.
+
+# cat_files COUNT: that many at once.
+cat_files() {
+    # shellcheck disable=SC2016 # the inner shell expands it
+    find mnt/tree -type f -print0 | xargs -0 -n 1 -P "$1" sh -c 'echo "$(cat "$0" | cksum) $0"' | sort
+}
+
+md5sum_files() {
+    find mnt/tree -type f -print0 | xargs -0 -n 1 -P "$1" md5sum | sort
+}
+
+heads_by_name() {
+    find mnt/tree -type f | sort | xargs head -q -c 16K | cksum
+}
+
+# spread_cartridge MODEL COUNT SIZE: that many files of 1 MiB, `file-N`, at seeded places in SIZE
+# bytes of filler. The same files are in ./source. The cartridge has just been loaded.
+spread_cartridge() {
+    local gap number=0
+    new_tape tape.img "$1" 2>/dev/null
+    mkdir source
+    awk -v count="$2" -v size="$3" 'BEGIN {
+        for (srand(1); i < count; i++) sum += gap[i + 0] = -log(1 - rand())
+        for (i = 0; i < count; i++) printf "%.0f\n", 1 + gap[i] / sum * size }' >gaps
+    while read -r gap; do
+        number=$((number + 1))
+        head -c 1M /dev/urandom >"source/file-$number"
+        mamfs emu tape.img --fill "$gap"
+        mamfs put tape.img "source/file-$number" 2>put.log || fail "$(cat put.log)"
+    done <gaps
+    reload_cartridge
+}
+
+# A drive learns where the wraps end when it loads a cartridge.
+reload_cartridge() {
+    mamfs tape tape.img eject
+    mamfs tape tape.img load
+}
+
+# get_seconds DEVICE: restores all of a spread cartridge, and prints the simulated time.
+get_seconds() {
+    mark
+    mamfs get "$1" --to got
+    since '.clock_seconds | round'
+    diff -r source got >&2
+    rm -r got
+}

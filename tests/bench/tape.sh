@@ -90,53 +90,6 @@ bench_pair() {
         "8 runs" "$(verdict "$(figure ours) <= 8")"
 }
 
-bench_pass() {
-    local writer reader
-    mkdir source && workload write source/tree 2000 400000 -t
-    for writer in cp tar rsync; do
-        local results='' worst=0
-        fs_start
-        copy_with "$writer" source mnt
-        for reader in cp tar rsync; do
-            fs_unmount
-            fs_again
-            mark
-            mkdir got && copy_with "$reader" mnt got
-            results+="${results:+; }\`$reader\` $(turns) ($(since '.clock_seconds | round') s)"
-            worst=$((worst + $(turns)))
-            diff -r source got
-            rm -r got
-        done
-        fs_discard
-        row "Reading an 800 MB tree that \`$writer\` wrote" "backward seeks: $results" \
-            "One forward pass" "$(verdict "$worst == 0")"
-    done
-}
-
-bench_scatter() {
-    local sorted asked back
-    fs_start
-    workload write mnt/tree 20000 100000
-    scattered_list mnt 1000 >list
-    fs_unmount
-    mamfs tape tape.img rewind
-    mark
-    mamfs get tape.img --from-list list --to got
-    sorted=$(since .clock_seconds) back=$(turns_before_parking)
-    mamfs tape tape.img rewind
-    mark
-    fs_again
-    sums mnt list >asked.sums
-    asked=$(since .clock_seconds)
-    sums got list | cmp - asked.sums
-    workload check mnt/tree 20000 100000
-    fs_discard
-    row "\`mamfs get\` of 1,000 files scattered over 2 GB" \
-        "$(show seconds "$sorted"), against $(show seconds "$asked") in the order asked; backward seeks: $back" \
-        "20x; no backward seek" \
-        "$(calc %.0fx "$asked / $sorted"): $(verdict "$asked >= 20 * $sorted && $back == 0")"
-}
-
 # mount_row WORK SEEKS: mounts a cartridge that is at its start, as one just loaded is.
 mount_row() {
     local seeks
@@ -196,7 +149,7 @@ busy_row() {
 bench_busy() {
     fs_start
     workload write mnt/tree 1000 1K -f 20
-    workload write mnt/large 1 1GB -z
+    workload write mnt/large 1 2GB -z
     workload write mnt/last 1 1M
     fs_unmount
     mamfs emu tape.img --seek-delay 4000 --write-delay 4

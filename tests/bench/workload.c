@@ -63,7 +63,7 @@ static size_t chunk_make(const struct workload *work, uint64_t file, uint64_t of
 static void pace(const struct workload *work, uint64_t began, uint64_t bytes)
 {
     uint64_t due = began + (uint64_t)((double)bytes / (double)work->rate * NS_PER_SECOND);
-    struct timespec time = {(time_t)(due / NS_PER_SECOND), (long)(due % NS_PER_SECOND)};
+    struct timespec time = io_time(due);
     clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &time, NULL);
 }
 
