@@ -9,8 +9,7 @@
 
 #include "fs/volume/read/spill.h"
 
-/* A block of tape is {its number, 0}. A piece's own bytes are {the piece's mark, 1 + which part}.
- */
+/* A block of tape is {its number, 0}. A piece's own bytes are {its mark, 1 + which part}. */
 struct block_key {
     uint64_t place, part;
 };

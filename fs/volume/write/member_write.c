@@ -138,8 +138,7 @@ static int write_member(struct volume *volume, struct member *member)
     return !rc && member->has_links ? write_links(volume, member) : rc;
 }
 
-/* Copiers read a file's head when they have written it, and the buffer may have moved on by then.
- */
+/* Copiers read a file's head once they have written it, when the buffer may have moved on. */
 static void keep_head(struct volume *volume, const struct member *member)
 {
     uint64_t head = min_u64(HEAD_SIZE, cache_limit(volume->cache) / HEAD_SHARE);

@@ -2,6 +2,7 @@
  * The wrap table: which blocks lie in which pass along the tape. Wraps hold unequal numbers of
  * blocks, so nothing is worked out from the capacity where the drive gives no table.
  */
+#include "tape/base/ids.h"
 #include "tape/base/memory.h"
 #include "tape/drive/route/planner.h"
 
@@ -18,18 +19,13 @@ static uint64_t wrap_start(const struct survey *survey, size_t wrap)
     return wrap > 0 ? survey->wrap_ends[wrap - 1] : 0;
 }
 
-static int by_value(const void *a, const void *b)
-{
-    return order_u64(*(const uint64_t *)a, *(const uint64_t *)b);
-}
-
 /* The median number of blocks in the first `full` wraps, of which there is at least one. */
 static uint64_t typical_wrap(const struct survey *survey, size_t full)
 {
     AUTO_FREE uint64_t *sizes = xcalloc(full, sizeof *sizes);
     for (size_t wrap = 0; wrap < full; wrap++)
         sizes[wrap] = survey->wrap_ends[wrap] - wrap_start(survey, wrap);
-    qsort(sizes, full, sizeof *sizes, by_value);
+    qsort(sizes, full, sizeof *sizes, ids_compare);
     return sizes[full / 2];
 }
 

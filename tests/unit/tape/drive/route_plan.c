@@ -97,11 +97,6 @@ static uint64_t survey_unequal_wraps(struct random *random, size_t count)
     return blocks;
 }
 
-static int by_first(const void *a, const void *b)
-{
-    return order_u64(((const struct route_stop *)a)->first, ((const struct route_stop *)b)->first);
-}
-
 /* Stops of up to `longest` blocks, in block order and tagged so. */
 static struct route_stop *scatter(struct random *random, size_t count, uint64_t blocks,
                                   uint64_t longest)
@@ -109,7 +104,7 @@ static struct route_stop *scatter(struct random *random, size_t count, uint64_t 
     struct route_stop *stops = xcalloc(count, sizeof *stops);
     for (size_t i = 0; i < count; i++)
         stops[i].first = random_below(random, blocks - count);
-    qsort(stops, count, sizeof *stops, by_first);
+    qsort(stops, count, sizeof *stops, route_compare_stops);
     for (size_t i = count; i-- > 0;) {
         uint64_t first = stops[i].first + i, limit = i + 1 < count ? stops[i + 1].first : blocks;
         uint64_t last = first + random_below(random, min_u64(longest, limit - first));
@@ -152,7 +147,7 @@ Test(plan, any_plan_has_each_stop_once_and_is_no_slower_than_block_order)
 
         assert_ok(route_plan(DRIVE, plan, count));
         cr_assert_leq(our_ms(head, plan, count), our_ms(head, sorted, count), "seed %u", seed);
-        qsort(plan, count, sizeof *plan, by_first);
+        qsort(plan, count, sizeof *plan, route_compare_stops);
         cr_assert_arr_eq(plan, sorted, count * sizeof *plan, "seed %u", seed);
     }
 }
