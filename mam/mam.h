@@ -31,6 +31,11 @@ struct mam_anchor {
     bool in_use;     /* records may follow the newest index */
     bool encrypted;
     bool incomplete; /* the volume may lack files */
+
+    /* Of a volume that spans cartridges. All 0 on its first, until that fills. */
+    uint8_t volume[MAM_UUID_SIZE]; /* the first cartridge's UUID */
+    uint64_t earlier;              /* how many cartridges come before this one */
+    bool goes_on;                  /* this one is closed, and the volume goes on on another */
 };
 
 /* A name in the listing. Entry 0 is the root, and a folder comes before its entries. */

@@ -147,7 +147,7 @@ int view_check_hashes(struct view *view, const struct view_file *file)
 int view_open_nothing(struct view *self, const struct view_node *node, struct view_file *file)
 {
     (void)self, (void)node, (void)file;
-    return fail(VIEW_GONE, "a listing holds no data; load the cartridge");
+    return fail(VIEW_ABSENT, "a listing holds no data; load the cartridge");
 }
 
 int view_fail_damaged(const char *cause)

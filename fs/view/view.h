@@ -34,8 +34,11 @@
 /* How long what a view has said is trusted, if it can change by itself. */
 #define VIEW_FRESH_SECONDS 1
 
-/* The failure that is no fault of the file: the drive or the cartridge is not there. */
-enum { VIEW_GONE = -ENOMEDIUM };
+/* The failures that are no fault of the file. */
+enum {
+    VIEW_ABSENT = -ENOMEDIUM, /* its data is on a cartridge that is not here; other files may be */
+    VIEW_GONE = -ENODEV,      /* the drive is gone, or the cartridge has left it */
+};
 
 /* What is known against a file, from the mildest to the worst. */
 enum view_condition {
@@ -59,6 +62,11 @@ struct view_entry {
     const char *target;  /* of a symlink; or NULL */
     const uint8_t *hash; /* FORMAT_HASH_SIZE bytes of XXH128; or NULL */
     enum view_condition condition;
+    /*
+     * Of a file on a volume that spans cartridges: the places of those that hold its data, counted
+     * from 1 and rising, as in "2" or "1-3,7". NULL for any other, and for a file with no data.
+     */
+    const char *places;
 
     bool from_mam;     /* only the mode, the size and whole seconds are known, and: */
     bool partial;      /* folders: something below is not listed */
@@ -110,7 +118,7 @@ struct view {
     /* Opens what has the node's name now. Fails if that is a file of another type. */
     int (*open)(struct view *self, const struct view_node *node, struct view_file *file);
 
-    /* A view that knows only names has none of these, and its open() fails with VIEW_GONE. */
+    /* A view that knows only names has none of these, and its open() fails with VIEW_ABSENT. */
 
     /* These three append: the target, each name with its NUL, and the value. */
     int (*readlink)(struct view *self, const struct view_file *file, struct buf *target);

@@ -32,6 +32,8 @@ struct volume_info volume_info(struct volume *volume)
                                .folders = tree->folders,
                                .bytes = tree_bytes(tree)};
     uuid_unparse_lower(label->uuid, info.uuid);
+    uuid_unparse_lower(label->uuid, info.volume_uuid);
+    info.place = 1;
     if (!uuid_is_null(volume->replaced_uuid))
         uuid_unparse_lower(volume->replaced_uuid, info.replaced_uuid);
     snprintf(info.label, sizeof info.label, "%s", label->text);
@@ -86,4 +88,13 @@ size_t volume_generations(struct volume *volume, struct generation **out)
     if (count)
         memcpy(*out, volume->ledger.generations.items, count * sizeof **out);
     return count;
+}
+
+size_t volume_cartridges(struct volume *volume, struct volume_cartridge **out)
+{
+    LOCK_SCOPE(&volume->lock);
+    *out = xcalloc(1, sizeof **out);
+    (*out)->place = 1;
+    uuid_unparse_lower(volume->label.uuid, (*out)->uuid);
+    return 1;
 }

@@ -8,6 +8,7 @@
 #pragma once
 
 #include "fs/format/format.h"
+#include "fs/volume/exchange.h"
 #include "mam/mam.h"
 #include "tape/base/ids.h"
 #include "tape/drive/drive.h"
@@ -19,7 +20,7 @@ struct loading;
 #define VOLUME_DEFAULT_CACHE (128 * MIB)
 #define VOLUME_LEAST_MEMORY (1 * MIB) /* for either */
 #define VOLUME_USUAL_DISK_CACHE (16 * GIB)
-enum { VOLUME_DEFAULT_COMMIT_SECONDS = 300, VOLUME_UUID_TEXT = 37, VOLUME_FORMAT_SIZE = 16 };
+enum { VOLUME_DEFAULT_COMMIT_SECONDS = 300, VOLUME_FORMAT_SIZE = 16 };
 #define VOLUME_FORMAT_LTFS "ltfs"
 enum { VOLUME_REASON_SIZE = FORMAT_REASON_MAX + 1 };
 
@@ -59,6 +60,8 @@ struct volume_witness {
     int64_t written;
     char serial[33];       /* of the cartridge that it was seen on; or empty */
     bool of_another_image; /* it was seen in another file, of which this one may be a backup */
+    /* The volume is known to go on on this later cartridge; its place is 0 if none is known. */
+    struct volume_cartridge later;
 };
 
 /* How to open a tape that other software wrote. Such a volume is always read-only. */
@@ -86,6 +89,8 @@ struct volume_options {
     enum volume_compress compress;
     const uint8_t *key; /* as for drive_claim() */
     struct volume_foreign foreign;
+    bool span;                       /* go on to a blank cartridge when this one fills */
+    struct volume_exchange exchange; /* brings that, and the earlier ones to be read */
     /*
      * A folder for copies of indexes, which spare the next open its seeks; or NULL. Each volume
      * gets a subfolder named by its UUID, which may be deleted at any time.
@@ -105,6 +110,11 @@ struct volume_options {
      * now holds what other software wrote, `first_block` is as in struct volume_info; else 0.
      */
     void (*overwritten)(void *context, const char *uuid, const char *serial, uint64_t first_block);
+    /*
+     * The volume is about to go on on the cartridge `uuid`, which the file `image` holds unless
+     * that is NULL. Once that has its first index, volume_info() describes it, and there is news.
+     */
+    void (*goes_on)(void *context, const char *uuid, const char *image);
     /* There has been a checkpoint, or damage was met. It must be quick. */
     void (*has_news)(void *context);
     void *context;
@@ -186,6 +196,16 @@ struct volume_info {
     uint64_t first_block; /* a checksum of it; 0 if it is unreadable */
     uint64_t faults;      /* places that the loader could not read, or make sense of */
 
+    /*
+     * A volume can span cartridges. The tree is the whole volume's, up to this one. The UUID, the
+     * barcode, the serial and the figures of space are this one's, whichever is in the drive.
+     */
+    char volume_uuid[VOLUME_UUID_TEXT]; /* that of the first */
+    uint64_t place;                     /* from 1 */
+    bool goes_on;                       /* this one is closed, and is not meant to be the last */
+    bool spans;                         /* it will take another cartridge, and never be full */
+    char waits_for[VOLUME_WORDS_SIZE];  /* the cartridge that is being brought; else empty */
+
     uint64_t generation;
     uint64_t index_checksum; /* with the UUID, names this generation's tree */
     uint64_t reach; /* the block number up to which the open found changes after it; or 0 */
@@ -223,6 +243,9 @@ uint64_t volume_cost(uint64_t size, size_t path_length);
 
 /* Every generation, oldest first, in an array that the caller frees. Moves no tape. */
 size_t volume_generations(struct volume *volume, struct generation **out);
+
+/* The same for the cartridges up to the one that volume_info() describes. */
+size_t volume_cartridges(struct volume *volume, struct volume_cartridge **out);
 
 /* Runs `job` on the drive thread, between other work, and returns its result. No motion. */
 int volume_with_drive(struct volume *volume, int (*job)(struct drive *drive, void *context),

@@ -121,3 +121,8 @@ const struct drive_info *drive_info(const struct drive *drive)
 {
     return &drive->info;
 }
+
+const char *drive_image(const struct drive *drive)
+{
+    return drive->transport->image ? drive->transport->image(drive->transport) : NULL;
+}

@@ -72,6 +72,8 @@ int drive_attach(struct transport *transport, struct drive **out) MUST_CHECK;
 void drive_close(struct drive *drive);
 
 const struct drive_info *drive_info(const struct drive *drive);
+/* The file that holds the cartridge, if the drive is an emulated one that has one; else NULL. */
+const char *drive_image(const struct drive *drive);
 
 /*
  * Gets ready to read and write: waits for the cartridge, loading it if it is only seated, sets

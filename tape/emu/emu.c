@@ -190,7 +190,7 @@ int emu_open(const char *path, struct transport **out)
         return result;
     }
     image_adopt(emu);
-    emu->transport = (struct transport){emu_execute, emu_close, transfer_limit(emu)};
+    emu->transport = (struct transport){emu_execute, emu_close, transfer_limit(emu), NULL};
     *out = &emu->transport;
     return 0;
 }

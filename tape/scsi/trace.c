@@ -49,6 +49,12 @@ static void trace_close(struct transport *self)
     free(trace);
 }
 
+static const char *trace_image(struct transport *self)
+{
+    struct transport *inner = ((struct trace *)self)->inner;
+    return inner->image ? inner->image(inner) : NULL;
+}
+
 int trace_wrap(struct transport *inner, const char *path, struct transport **out)
 {
     int fd = open(path, O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC | O_NOCTTY, 0666);
@@ -59,7 +65,7 @@ int trace_wrap(struct transport *inner, const char *path, struct transport **out
     }
     struct trace *trace = xmalloc(sizeof *trace);
     *trace = (struct trace){
-        .transport = {trace_execute, trace_close, inner->max_transfer},
+        .transport = {trace_execute, trace_close, inner->max_transfer, trace_image},
         .inner = inner,
         .fd = fd,
     };

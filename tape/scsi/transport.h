@@ -40,4 +40,6 @@ struct transport {
     /* Frees the transport, and any that it wraps. */
     void (*close)(struct transport *self);
     size_t max_transfer; /* the most bytes that one command can move, if the adapter is right */
+    /* The file that holds an emulated drive's cartridge now, or NULL. It may be NULL itself. */
+    const char *(*image)(struct transport *self);
 };

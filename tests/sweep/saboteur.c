@@ -105,6 +105,7 @@ int saboteur_open(struct saboteur *saboteur, const char *image, struct drive **o
     if (saboteur->drops_mam)
         emu_faults(emu)->mam = EMU_MAM_DROPPING;
     struct wrapper *wrapper = xmalloc(sizeof *wrapper);
-    *wrapper = (struct wrapper){{execute, close_wrapper, emu->max_transfer}, emu, saboteur, false};
+    *wrapper =
+        (struct wrapper){{execute, close_wrapper, emu->max_transfer, NULL}, emu, saboteur, false};
     return drive_attach(&wrapper->transport, out);
 }

@@ -76,7 +76,7 @@ static void discard(struct restore *restore, struct item *item)
 static void give_up(struct restore *restore, struct item *item, int result)
 {
     discard(restore, item);
-    if (is_fatal(result))
+    if (is_fatal(result) || (result == VIEW_ABSENT && !restore->source->read))
         stop(restore, result);
     else
         plan_fail(restore->plan, item);

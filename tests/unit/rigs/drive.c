@@ -28,7 +28,8 @@ static void rig_close_transport(struct transport *self)
 static void rig_attach(struct rig *rig)
 {
     assert_ok(emu_open(rig->image, &rig->emu));
-    rig->transport = (struct transport){rig_execute, rig_close_transport, rig->emu->max_transfer};
+    rig->transport =
+        (struct transport){rig_execute, rig_close_transport, rig->emu->max_transfer, NULL};
     assert_ok(drive_attach(&rig->transport, &rig->drive));
 }
 

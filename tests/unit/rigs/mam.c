@@ -81,7 +81,8 @@ struct bench *bench_open(const char *model)
     struct bench *bench = &the_bench;
     bench_close();
     cr_assert_eq(emu_open(scratch_image(model, 0), &bench->emu), 0, "%s", error_text());
-    bench->wrapper = (struct transport){bench_execute, bench_close_emu, bench->emu->max_transfer};
+    bench->wrapper =
+        (struct transport){bench_execute, bench_close_emu, bench->emu->max_transfer, NULL};
     cr_assert_eq(drive_attach(&bench->wrapper, &bench->drive), 0, "%s", error_text());
     cr_assert_eq(drive_claim(bench->drive, NULL), 0, "%s", error_text());
     return bench;

@@ -151,9 +151,9 @@ Test(views, a_restore_from_names_alone_fails_and_makes_no_file)
 {
     struct view *sources[] = {chip, entry};
     for (size_t i = 0; i < COUNT_OF(sources); i++) {
-        FAILS(restore(sources[i], "top", "out"), VIEW_GONE);
+        FAILS(restore(sources[i], "top", "out"), VIEW_ABSENT);
         CHECK(strstr(error_text(), "load the cartridge"));
-        FAILS(restore(sources[i], "a/empty", "out"), VIEW_GONE);
+        FAILS(restore(sources[i], "a/empty", "out"), VIEW_ABSENT);
         CHECK(access(scratch_path("out/top"), F_OK) < 0);
         CHECK(access(scratch_path("out/a/empty"), F_OK) < 0);
     }

@@ -74,7 +74,7 @@ static void script_close(struct transport *self)
 /* Attaches and claims a drive that has only the commands of SCSI-2. */
 static void start(const char *vendor_and_product)
 {
-    static struct transport transport = {script_execute, script_close, MIB};
+    static struct transport transport = {script_execute, script_close, MIB, NULL};
     AUTO_BUF struct buf inquiry = {0};
     buf_add_text(&inquiry, "018002021f000000");
     text_add_hex(&inquiry, vendor_and_product, strlen(vendor_and_product));

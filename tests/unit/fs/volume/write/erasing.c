@@ -50,7 +50,8 @@ static void close_meddler(struct transport *self)
 static int start_blank(struct meddler *meddler, struct volume *original)
 {
     OK(emu_open(scratch_image("lto8", 0), &meddler->emu));
-    meddler->transport = (struct transport){meddle, close_meddler, meddler->emu->max_transfer};
+    meddler->transport =
+        (struct transport){meddle, close_meddler, meddler->emu->max_transfer, NULL};
     const struct volume_format_options format = {0};
     struct drive *drive;
     struct volume *volume;
