@@ -10,7 +10,6 @@
 #include <linux/xattr.h>
 #include <unistd.h>
 
-#include "fs/fuse/interrupt.h"
 #include "fs/fuse/loop.h"
 #include "fs/fuse/operations.h"
 #include "fs/fuse/protocol.h"
@@ -112,13 +111,11 @@ void data_read(fuse_req_t request, fuse_ino_t node, size_t size, off_t offset,
     writers_mark(&adapter->writers, node, WRITER_CACHED, 0);
     AUTO_VIEW_FILE struct view_file open = VIEW_FILE_CLOSED;
     int result = inode_open(adapter, node, &open);
-    interrupt_watch(request);
     if (result == 0)
         result =
             adapter->view->read(adapter->view, &open, (uint64_t)offset, size, reply_parts, request);
-    interrupt_watch(NULL);
     if (result < 0)
-        reply_result(request, result == -ECANCELED ? -EINTR : result);
+        reply_result(request, result);
 }
 
 /* Has the kernel write out and drop its pages in a range; a `size` of 0 means to the end. */

@@ -1,23 +1,17 @@
 #include "fs/fuse/interrupt.h"
 
 #include <signal.h>
+#include <stdint.h>
 #include <stdio.h>
 #include <string.h>
 
-#include "fs/fuse/lowlevel.h"
+#include "fs/fuse/protocol.h"
 #include "tape/base/memory.h"
 
 #define SIGNAL_BIT(number) (UINT64_C(1) << ((number)-1))
 /* The kernel adds SIGKILL to any signal that is fatal without a core dump. */
 #define ENDING_SIGNALS                                                                             \
     (SIGNAL_BIT(SIGKILL) | SIGNAL_BIT(SIGINT) | SIGNAL_BIT(SIGTERM) | SIGNAL_BIT(SIGQUIT))
-
-static _Thread_local fuse_req_t watched;
-
-void interrupt_watch(fuse_req_t request)
-{
-    watched = request;
-}
 
 /* The signals that wait for a thread, and that it has not blocked. None, if it cannot be seen. */
 static uint64_t pending_signals(pid_t thread)
@@ -40,11 +34,11 @@ static uint64_t pending_signals(pid_t thread)
 }
 
 /*
- * The kernel reports every signal alike. Programs do not expect a file's read to fail for a timer,
- * a resized window or Ctrl-Z, so those wait for the data, as they would on a disk.
+ * The kernel's own interrupts report every signal alike. Programs do not expect a call on a file to
+ * fail for a timer, a resized window or Ctrl-Z, so those wait, as they would on a disk.
  */
 bool interrupt_has_come(void)
 {
-    return watched && fuse_req_interrupted(watched) &&
-           pending_signals(fuse_req_ctx(watched)->pid) & ENDING_SIGNALS;
+    pid_t caller = protocol_caller();
+    return caller != 0 && pending_signals(caller) & ENDING_SIGNALS;
 }

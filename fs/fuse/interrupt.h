@@ -1,12 +1,10 @@
-/* Lets a program that is told to end leave a read that waits for the tape. */
+/* Lets a program that is told to end leave a call that waits for the tape, or for a cartridge. */
 #pragma once
 
 #include <stdbool.h>
 
-struct fuse_req;
-
-/* Names the request that this thread is serving, or with NULL says that it has done so. */
-void interrupt_watch(struct fuse_req *request);
-
-/* Whether the program behind that request has had a signal that asks it to end. */
+/*
+ * Whether the program behind the request that this thread is serving has had a signal that asks it
+ * to end. False on any other thread, and once the request has its reply.
+ */
 bool interrupt_has_come(void);

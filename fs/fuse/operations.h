@@ -37,10 +37,10 @@ static inline struct volume *volume_of(fuse_req_t request)
     return adapter_of(request)->volume;
 }
 
-/* Replies with success, or with the negative errno. */
+/* Replies with success, or with the negative errno. A wait that was given up was interrupted. */
 static inline void reply_result(fuse_req_t request, int result)
 {
-    fuse_reply_err(request, result < 0 ? -result : 0);
+    fuse_reply_err(request, result == -ECANCELED ? EINTR : result < 0 ? -result : 0);
 }
 
 /* Replies only if `result` is a failure, and returns whether it is. */

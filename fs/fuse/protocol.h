@@ -2,6 +2,7 @@
 #pragma once
 
 #include <stdbool.h>
+#include <sys/types.h>
 
 struct fuse_session;
 
@@ -16,3 +17,6 @@ bool protocol_write_drops_setid(void);
 
 /* Whether the request that this thread has received ends the use of an open file. */
 bool protocol_is_release(void);
+
+/* The thread that waits for the reply to this thread's request. 0 if none does, or it has come. */
+pid_t protocol_caller(void);
