@@ -7,7 +7,8 @@
 #include "mam/pack.h"
 #include "tape/base/checksum.h"
 
-enum { ANCHOR_VERSION = 1, FLAG_ENCRYPTED = 0x01, FLAG_INCOMPLETE = 0x02, LISTING_SIZE_WIDTH = 2 };
+enum { ANCHOR_VERSION = 1, LISTING_SIZE_WIDTH = 2 };
+enum { FLAG_ENCRYPTED = 0x01, FLAG_INCOMPLETE = 0x02, FLAG_SPANS = 0x04, FLAG_GOES_ON = 0x08 };
 
 static void index_pack(struct buf *out, const struct mam_index *index)
 {
@@ -25,15 +26,19 @@ static void index_unpack(struct unpacker *in, struct mam_index *index)
     index->checksum = unpack_be(in, LAYOUT_CHECKSUM_SIZE);
 }
 
+static unsigned flags_of(const struct mam_anchor *anchor)
+{
+    return (anchor->encrypted ? FLAG_ENCRYPTED : 0) | (anchor->incomplete ? FLAG_INCOMPLETE : 0) |
+           (mam_place(anchor) ? FLAG_SPANS : 0) | (anchor->goes_on ? FLAG_GOES_ON : 0);
+}
+
 uint64_t anchor_add(struct buf *list, const struct anchor_record *record)
 {
     const struct mam_anchor *anchor = &record->anchor;
     AUTO_BUF struct buf out = {0};
     buf_add_be(&out, LAYOUT_MAGIC_SIZE, LAYOUT_MAGIC);
     buf_add_be(&out, 1, ANCHOR_VERSION);
-    buf_add_be(&out, 1,
-               (anchor->encrypted ? FLAG_ENCRYPTED : 0) |
-                   (anchor->incomplete ? FLAG_INCOMPLETE : 0));
+    buf_add_be(&out, 1, flags_of(anchor));
     buf_add(&out, anchor->uuid, MAM_UUID_SIZE);
     pack_number(&out, strlen(record->label));
     buf_add_text(&out, record->label);
@@ -46,11 +51,25 @@ uint64_t anchor_add(struct buf *list, const struct anchor_record *record)
     pack_number(&out, record->change_reference);
     buf_add_be(&out, LISTING_SIZE_WIDTH, record->listing_size);
     buf_add_be(&out, LAYOUT_CHECKSUM_SIZE, record->listing_checksum);
+    if (mam_place(anchor)) {
+        buf_add(&out, anchor->volume, MAM_UUID_SIZE);
+        pack_number(&out, anchor->earlier);
+    }
 
     uint64_t checksum = XXH3_64bits(out.data, out.size);
     buf_add_be(&out, LAYOUT_CHECKSUM_SIZE, checksum);
     attribute_add(list, LAYOUT_ANCHOR, ATTRIBUTE_BINARY, out.data, out.size);
     return checksum;
+}
+
+static bool span_unpack(struct unpacker *in, uint64_t flags, struct mam_anchor *anchor)
+{
+    const uint8_t *volume = unpack_bytes(in, MAM_UUID_SIZE);
+    anchor->earlier = unpack_number(in);
+    anchor->goes_on = flags & FLAG_GOES_ON;
+    if (volume)
+        memcpy(anchor->volume, volume, MAM_UUID_SIZE);
+    return !in->bad && anchor->earlier < UINT32_MAX;
 }
 
 /* Unknown flags and bytes at the end are left for later versions to add. */
@@ -76,7 +95,7 @@ static bool fields_unpack(struct unpacker *in, struct anchor_record *record)
     record->change_reference = unpack_number(in);
     record->listing_size = unpack_be(in, LISTING_SIZE_WIDTH);
     record->listing_checksum = unpack_be(in, LAYOUT_CHECKSUM_SIZE);
-    return !in->bad;
+    return flags & FLAG_SPANS ? span_unpack(in, flags, anchor) : !in->bad;
 }
 
 static int anchor_damaged(void)

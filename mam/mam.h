@@ -38,6 +38,12 @@ struct mam_anchor {
     bool goes_on;                  /* this one is closed, and the volume goes on on another */
 };
 
+/* The cartridge's place in its volume, from 1; or 0 if the volume does not span cartridges. */
+static inline uint64_t mam_place(const struct mam_anchor *anchor)
+{
+    return anchor->earlier || anchor->goes_on ? anchor->earlier + 1 : 0;
+}
+
 /* A name in the listing. Entry 0 is the root, and a folder comes before its entries. */
 struct mam_entry {
     char *name;

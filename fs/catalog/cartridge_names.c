@@ -1,5 +1,6 @@
 /* The names that tell cartridges apart, and the words by which users pick one. */
 #include <errno.h>
+#include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -7,13 +8,16 @@
 
 enum { SHORT_UUID = 8, SHORTEST_PREFIX = 4 };
 
-/* The label or barcode, then `digits` of the UUID. */
+/* The label or barcode, then the place of a part, and `digits` of the UUID. */
 static void set_name(struct catalog_cartridge *cartridge, int digits)
 {
     char *name = cartridge->name;
     const char *base = *cartridge->label ? cartridge->label : cartridge->barcode;
     if (!*base)
         snprintf(name, CATALOG_NAME_SIZE, "%.*s", digits ? digits : SHORT_UUID, cartridge->uuid);
+    else if (cartridge->is_part && *cartridge->label)
+        snprintf(name, CATALOG_NAME_SIZE, "%s (cartridge %" PRIu64 "%s%.*s)", base,
+                 cartridge->place, digits ? ", " : "", digits, cartridge->uuid);
     else if (digits)
         snprintf(name, CATALOG_NAME_SIZE, "%s (%.*s)", base, digits, cartridge->uuid);
     else
@@ -49,6 +53,7 @@ int catalog_cartridges(struct catalog *catalog, struct catalog_cartridges *out)
     int result = row_read_all(catalog, out);
     if (result < 0)
         return result;
+    chain_relate(out);
     for (size_t i = 0; i < out->count; i++)
         set_name(&out->items[i], 0);
     ARRAY_SORT(out, 0, compare_names);
@@ -58,7 +63,7 @@ int catalog_cartridges(struct catalog *catalog, struct catalog_cartridges *out)
 }
 
 /* How well `word` stands for the cartridge. Only the best matches compete. */
-enum match { MATCH_NONE, MATCH_PREFIX, MATCH_OTHER_CASE, MATCH_EXACT, MATCH_UUID };
+enum match { MATCH_NONE, MATCH_PREFIX, MATCH_GIVES_WAY, MATCH_OTHER_CASE, MATCH_EXACT, MATCH_UUID };
 
 static enum match match_word(const struct catalog_cartridge *cartridge, const char *word)
 {
@@ -67,9 +72,13 @@ static enum match match_word(const struct catalog_cartridge *cartridge, const ch
         return MATCH_NONE;
     if (strcasecmp(word, cartridge->uuid) == 0)
         return MATCH_UUID;
-    if (strcmp(word, cartridge->label) == 0 || strcmp(word, cartridge->barcode) == 0 ||
-        strcmp(word, cartridge->name) == 0)
+    /* Whatever the cartridge holds now has its barcode too. */
+    if (cartridge->retired && strcasecmp(word, cartridge->barcode) == 0)
+        return MATCH_GIVES_WAY;
+    if (strcmp(word, cartridge->barcode) == 0 || strcmp(word, cartridge->name) == 0)
         return MATCH_EXACT;
+    if (strcmp(word, cartridge->label) == 0)
+        return cartridge->is_part ? MATCH_GIVES_WAY : MATCH_EXACT;
     if (strcasecmp(word, cartridge->barcode) == 0)
         return MATCH_OTHER_CASE;
     if (length >= SHORTEST_PREFIX && strncasecmp(word, cartridge->uuid, length) == 0)

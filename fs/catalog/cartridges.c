@@ -45,6 +45,13 @@ static const struct column {
     {NUMBER(lost), .since = 2},
     {TEXT(foreign_format), .since = 3},
     {NUMBER(first_block), .since = 3},
+    {TEXT(volume), .since = 4},
+    {TEXT(follows), .since = 4},
+    {NUMBER(place), .since = 4},
+    {NUMBER(goes_on), .since = 4},
+    {NUMBER(retired), .since = 4},
+    {NUMBER(shortened), .since = 4},
+    {NUMBER(inherited), .since = 4},
 };
 
 static void add_column_names(const struct catalog *catalog, struct buf *sql)
@@ -299,5 +306,10 @@ struct catalog_cartridge catalog_cartridge_from_info(const struct volume_info *i
     CATALOG_SET_TEXT(cartridge.serial, info->serial);
     CATALOG_SET_TEXT(cartridge.incomplete, info->incomplete);
     CATALOG_SET_TEXT(cartridge.foreign_format, info->foreign_format);
+    if (info->place > 1 || info->goes_on) {
+        CATALOG_SET_TEXT(cartridge.volume, info->volume_uuid);
+        cartridge.place = info->place;
+        cartridge.goes_on = info->goes_on;
+    }
     return cartridge;
 }

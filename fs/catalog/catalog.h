@@ -39,7 +39,7 @@ int catalog_open(const char *folder, enum catalog_access access, struct catalog 
 /* Takes NULL. */
 void catalog_close(struct catalog *catalog);
 
-enum { CATALOG_TEXT_SIZE = MAM_LABEL_MAX + 2, CATALOG_NAME_SIZE = CATALOG_TEXT_SIZE + 40 };
+enum { CATALOG_TEXT_SIZE = MAM_LABEL_MAX + 2, CATALOG_NAME_SIZE = CATALOG_TEXT_SIZE + 72 };
 
 struct catalog_cartridge {
     char uuid[VOLUME_UUID_TEXT];
@@ -58,14 +58,32 @@ struct catalog_cartridge {
     char foreign_format[VOLUME_FORMAT_SIZE];
     uint64_t first_block;
 
+    /* Empty or 0, unless its volume spans cartridges. */
+    char volume[VOLUME_UUID_TEXT], follows[VOLUME_UUID_TEXT]; /* the first, and the one before */
+    uint64_t place;                                           /* from 1 */
+    uint64_t goes_on;                                         /* 1 if it is closed */
+
     /* Set by the catalog. */
     int64_t damaged;     /* when damage was first met; 0 if never, or if a later check found none */
     int64_t overwritten; /* when the cartridge was seen to hold something else; or 0 */
     uint64_t lost;       /* how many names it had before a loss, and has no longer */
+    int64_t retired;     /* when it was forgotten or formatted anew, if its volume needs the row */
+    uint64_t shortened;  /* 1 if it has lost some of what a later cartridge counts on */
+    uint64_t inherited;  /* 1 if its files are as a later cartridge, now gone, listed them */
     int64_t id;
     uint64_t digest;              /* changes with any of its files */
     char name[CATALOG_NAME_SIZE]; /* no other cartridge's, and fit to name a folder */
+
+    /* Set by catalog_cartridges(). */
+    char newest[VOLUME_UUID_TEXT]; /* the later cartridge whose entry has its files; or empty */
+    bool is_part; /* it does not stand for its volume: its name is "LABEL (cartridge N)" */
 };
+
+/* Whether it no longer counts as holding what its entry says. */
+static inline bool catalog_is_gone(const struct catalog_cartridge *cartridge)
+{
+    return cartridge->overwritten || cartridge->retired;
+}
 
 /* Sets one of those strings, cut to fit. */
 #define CATALOG_SET_TEXT(field, text) snprintf(field, sizeof(field), "%s", text)
@@ -81,10 +99,22 @@ int catalog_cartridges(struct catalog *catalog, struct catalog_cartridges *out) 
 
 /*
  * The cartridge that `word` stands for: a UUID, label, barcode or name, or else the start of a
- * UUID. Fails with -ENOENT, or with -ENOTUNIQ and a reason that lists the candidates.
+ * UUID. The label of a volume that spans cartridges stands for its newest. Fails with -ENOENT, or
+ * with -ENOTUNIQ and a reason that lists the candidates.
  */
 int catalog_pick(const struct catalog_cartridges *cartridges, const char *word,
                  const struct catalog_cartridge **out) MUST_CHECK;
+
+/* The cartridge that comes before this one in its volume; or NULL. */
+const struct catalog_cartridge *catalog_before(const struct catalog_cartridges *all,
+                                               const struct catalog_cartridge *cartridge);
+/* The one at `place` among this one and those before it, as an entry's `places` means; or NULL. */
+const struct catalog_cartridge *catalog_at_place(const struct catalog_cartridges *all,
+                                                 const struct catalog_cartridge *cartridge,
+                                                 uint64_t place);
+/* The one whose entry has this cartridge's files: a later one of its volume, or itself. */
+const struct catalog_cartridge *catalog_newest(const struct catalog_cartridges *all,
+                                               const struct catalog_cartridge *cartridge);
 
 /* Removes a cartridge's entry and its index copies. */
 int catalog_forget(struct catalog *catalog, const char *uuid) MUST_CHECK;

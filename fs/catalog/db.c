@@ -49,6 +49,14 @@ static const char *const MIGRATIONS[] = {
 
     ("ALTER TABLE cartridges ADD foreign_format TEXT;"
      "ALTER TABLE cartridges ADD first_block INTEGER;"),
+
+    "ALTER TABLE cartridges ADD volume TEXT;"
+    "ALTER TABLE cartridges ADD follows TEXT;"
+    "ALTER TABLE cartridges ADD place INTEGER;"
+    "ALTER TABLE cartridges ADD goes_on INTEGER;"
+    "ALTER TABLE cartridges ADD retired INTEGER;"
+    "ALTER TABLE cartridges ADD shortened INTEGER;"
+    "ALTER TABLE cartridges ADD inherited INTEGER;",
 };
 enum { SCHEMA_VERSION = COUNT_OF(MIGRATIONS) };
 

@@ -67,6 +67,9 @@ bool row_equal(const struct catalog_cartridge *a, const struct catalog_cartridge
 int row_retire_others(struct catalog *catalog, const struct catalog_cartridge *cartridge,
                       const char *replaced_uuid, const char *replaced_image) MUST_CHECK;
 
+/* From chain.c. Sets `newest` and `is_part` in rows that have just been read. */
+void chain_relate(struct catalog_cartridges *all);
+
 /* From query.c: catalog_search(), without the lost files, and with no condition but as stored. */
 int query_batches(struct catalog *catalog, const struct catalog_cartridge *cartridge,
                   const struct catalog_query *query, catalog_entry_fn *each, void *context)

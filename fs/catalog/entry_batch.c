@@ -15,6 +15,7 @@ enum {
     HAS_HASH = 1 << 1,
     HAS_TARGET = 1 << 2,
     IS_CUT_SHORT = 1 << 3,
+    HAS_PLACES = 1 << 4,
     VARINT_BITS = 7,
     VARINT_MORE = 1 << VARINT_BITS,
     VARINT_LONGEST = 10,
@@ -96,7 +97,7 @@ bool batch_add(struct batch_writer *writer, const char *folder, const struct vie
         entry->st.st_uid != previous->st.st_uid || entry->st.st_gid != previous->st.st_gid ||
         entry->st.st_nlink != previous->st.st_nlink || entry->st.st_rdev != previous->st.st_rdev;
     add_number(details, (differs ? HAS_ATTRIBUTES : 0) | (entry->hash ? HAS_HASH : 0) |
-                            (entry->target ? HAS_TARGET : 0) |
+                            (entry->target ? HAS_TARGET : 0) | (entry->places ? HAS_PLACES : 0) |
                             (entry->condition == VIEW_CUT_SHORT ? IS_CUT_SHORT : 0));
     if (differs) {
         add_number(details, entry->st.st_mode);
@@ -114,6 +115,8 @@ bool batch_add(struct batch_writer *writer, const char *folder, const struct vie
         buf_add(details, entry->hash, FORMAT_HASH_SIZE);
     if (entry->target)
         buf_add_string(details, entry->target);
+    if (entry->places)
+        buf_add_string(details, entry->places);
     writer->previous = *entry;
 
     /* The entry decides, not its place, so that adding or removing one shifts no later batch. */
@@ -225,6 +228,7 @@ bool batch_next(struct batch_reader *reader)
     entry->st.st_mtim.tv_nsec = (long)(take_number(reader) % NS_PER_SECOND);
     entry->hash = flags & HAS_HASH ? take_bytes(reader, FORMAT_HASH_SIZE) : NULL;
     entry->target = flags & HAS_TARGET ? take_text(reader) : NULL;
+    entry->places = flags & HAS_PLACES ? take_text(reader) : NULL;
     entry->condition = flags & IS_CUT_SHORT ? VIEW_CUT_SHORT : VIEW_SOUND;
     return !reader->damaged;
 }

@@ -2,6 +2,7 @@
 
 #include <stdatomic.h>
 
+#include "tape/base/bytes.h"
 #include "tape/base/io.h"
 #include "tape/base/memory.h"
 
@@ -51,6 +52,25 @@ const char *view_condition_text(enum view_condition condition)
     return words[condition];
 }
 
+bool view_next_place(const char *places, uint64_t *place)
+{
+    for (char *end; places; places = *end == ',' ? end + 1 : NULL) {
+        uint64_t first = strtoull(places, &end, 10);
+        uint64_t last = *end == '-' ? strtoull(end + 1, &end, 10) : first;
+        if (last > *place && first <= last && last <= UINT32_MAX) {
+            *place = max_u64(first, *place + 1);
+            return true;
+        }
+    }
+    return false;
+}
+
+bool view_has_place(const char *places, uint64_t place)
+{
+    uint64_t next = place - 1;
+    return view_next_place(places, &next) && next == place;
+}
+
 void view_folder_free(struct view_folder *folder)
 {
     for (size_t i = 0; i < folder->count; i++)
@@ -64,13 +84,17 @@ bool view_folder_add(void *folder, const struct view_entry *entry)
 {
     size_t name_size = strlen(entry->name) + 1;
     size_t target_size = entry->target ? strlen(entry->target) + 1 : 0;
-    char *bytes = xmalloc(name_size + target_size + FORMAT_HASH_SIZE);
+    size_t places_size = entry->places ? strlen(entry->places) + 1 : 0;
+    char *bytes = xmalloc(name_size + target_size + places_size + FORMAT_HASH_SIZE);
     struct view_entry copy = *entry;
     copy.name = memcpy(bytes, entry->name, name_size);
     if (entry->target)
         copy.target = memcpy(bytes + name_size, entry->target, target_size);
+    bytes += name_size + target_size;
+    if (entry->places)
+        copy.places = memcpy(bytes, entry->places, places_size);
     if (entry->hash)
-        copy.hash = memcpy(bytes + name_size + target_size, entry->hash, FORMAT_HASH_SIZE);
+        copy.hash = memcpy(bytes + places_size, entry->hash, FORMAT_HASH_SIZE);
     ARRAY_ADD((struct view_folder *)folder, copy);
     return true;
 }

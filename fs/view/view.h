@@ -181,6 +181,13 @@ char *view_path(const struct view_node *node);
 /* In words, as "cut short"; NULL for a file that is sound. */
 const char *view_condition_text(enum view_condition condition);
 
+/*
+ * Steps *place, which starts as 0, through an entry's `places`, which may be NULL. False past the
+ * last, or where the text makes no sense.
+ */
+bool view_next_place(const char *places, uint64_t *place);
+bool view_has_place(const char *places, uint64_t place);
+
 /* Copies of entries. Starts as {0}. */
 struct view_folder {
     struct view_entry *items;

@@ -237,7 +237,7 @@ test_a_catalog_of_the_first_release_is_read_as_it_is_and_upgraded_by_a_write() {
     assert_equal "$(sqlite3 "$MAMFS_CATALOG/catalog.db" 'PRAGMA user_version')" 1
     new_tape tape.img
     mamfs forget "$(mamfs info tape.img --json | jq -r .volume.uuid)"
-    assert_equal "$(sqlite3 "$MAMFS_CATALOG/catalog.db" 'PRAGMA user_version')" 3
+    assert_equal "$(sqlite3 "$MAMFS_CATALOG/catalog.db" 'PRAGMA user_version')" 4
     assert_equal "$(mamfs find '*' --json)" "$before"
 }
 

@@ -1,6 +1,7 @@
 /* Cartridge memory: the attribute list, the anchor and the listing. */
 #include <string.h>
 
+#include "mam/anchor.h"
 #include "mam/layout.h"
 #include "mam/listing.h"
 #include "tape/base/checksum.h"
@@ -18,6 +19,10 @@ static void seed(void)
     fuzz_seed(list.data, list.size);
     layout_listing(&list, &packed);
     fuzz_seed(buf_text(&packed), packed.size);
+
+    buf_resize(&list, 0);
+    anchor_add(&list, &(struct anchor_record){.anchor = {.earlier = 200, .goes_on = true}});
+    fuzz_seed(list.data, list.size);
 
     /* One that repeats itself enough to be stored with LZ4. */
     enum { ENTRIES = 40 };
@@ -58,6 +63,7 @@ static void run(const uint8_t *data, size_t size)
     struct mam_volume volume;
     if (mam_parse(copy, size, &volume) == 0)
         require_tree(&volume.listing);
+    REQUIRE(!volume.anchor.earlier || mam_place(&volume.anchor) > volume.anchor.earlier);
     REQUIRE(strlen(volume.label) < sizeof volume.label);
     REQUIRE(strlen(volume.barcode) < sizeof volume.barcode);
     REQUIRE(strlen(volume.serial) < sizeof volume.serial);

@@ -4,6 +4,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "mam/anchor.h"
 #include "mam/layout.h"
 #include "mam/listing.h"
 #include "mam/plan.h"
@@ -72,13 +73,14 @@ Test(parse, the_listing_has_the_documented_bytes)
     mam_listing_free(&back);
 }
 
-static int anchor_try(const char *version, const char *tail, struct mam_volume *volume)
+/* `start` is the version and the flags. */
+static int anchor_try(const char *start, const char *tail, struct mam_volume *volume)
 {
     AUTO_BUF struct buf value = {0};
     AUTO_BUF struct buf list = {0};
     hex_add(&value, "4d414d46");
-    hex_add(&value, version);
-    hex_add(&value, "01 000102030405060708090a0b0c0d0e0f 02 6869 07 8001 09 1122334455667788"
+    hex_add(&value, start);
+    hex_add(&value, "000102030405060708090a0b0c0d0e0f 02 6869 07 8001 09 1122334455667788"
                     "00 00 00 0000000000000000 0b 3c e807 03 05 0000");
     hex_add(&value, tail);
     buf_add_be(&value, 8, XXH3_64bits(value.data, value.size));
@@ -90,7 +92,7 @@ static int anchor_try(const char *version, const char *tail, struct mam_volume *
 Test(parse, the_anchor_has_the_documented_bytes)
 {
     struct mam_volume volume;
-    cr_assert_eq(anchor_try("01", "0000000000000000 cafe", &volume), 0, "%s", error_text());
+    cr_assert_eq(anchor_try("01 01", "0000000000000000 cafe", &volume), 0, "%s", error_text());
     const struct mam_anchor *got = &volume.anchor;
     cr_assert_str_eq(volume.label, "hi");
     cr_assert(got->encrypted && got->uuid[15] == 15 && got->newest.generation == 7);
@@ -100,8 +102,48 @@ Test(parse, the_anchor_has_the_documented_bytes)
     cr_assert_eq(volume.freshness, MAM_FRESH);
     cr_assert(got->in_use, "no seal vouches for it");
 
-    cr_assert_eq(anchor_try("01", "00", &volume), -EBADMSG);
-    cr_assert_eq(anchor_try("02", "", &volume), -EPROTONOSUPPORT);
+    cr_assert_eq(anchor_try("01 01", "00", &volume), -EBADMSG);
+    cr_assert_eq(anchor_try("02 01", "", &volume), -EPROTONOSUPPORT);
+}
+
+#define SPAN_TAIL "0000000000000000 f0f1f2f3f4f5f6f7f8f9fafbfcfdfeff "
+
+Test(parse, the_place_in_a_volume_has_the_documented_bytes)
+{
+    struct mam_volume volume;
+    const struct mam_anchor *got = &volume.anchor;
+    cr_assert_eq(anchor_try("01 04", SPAN_TAIL "8101 cafe", &volume), 0, "%s", error_text());
+    cr_assert(got->volume[15] == 0xff && mam_place(got) == 130 && !got->goes_on);
+    cr_assert_eq(anchor_try("01 0c", SPAN_TAIL "00", &volume), 0);
+    cr_assert(mam_place(got) == 1 && got->goes_on);
+    cr_assert_eq(anchor_try("01 08", SPAN_TAIL "01", &volume), 0);
+    cr_assert(mam_place(got) == 0 && got->volume[15] == 0);
+
+    cr_assert_eq(anchor_try("01 04", SPAN_TAIL, &volume), -EBADMSG);
+    cr_assert_eq(anchor_try("01 04", "0000000000000000 f0f1", &volume), -EBADMSG);
+    cr_assert_eq(anchor_try("01 04", SPAN_TAIL "ffffffffffffffffff01", &volume), -EBADMSG);
+}
+
+Test(parse, a_place_changes_only_the_flags_and_the_end_of_an_anchor)
+{
+    enum { FLAGS_AT = 5 };
+    AUTO_BUF struct buf plain_list = {0};
+    AUTO_BUF struct buf spanning_list = {0};
+    AUTO_BUF struct buf expected = {0};
+    struct anchor_record record = {.anchor = SAMPLE_ANCHOR};
+    anchor_add(&plain_list, &record);
+    memset(record.anchor.volume, 0xab, MAM_UUID_SIZE);
+    record.anchor.earlier = 2;
+    record.anchor.goes_on = true;
+    anchor_add(&spanning_list, &record);
+
+    struct attribute plain = attribute_find(&plain_list, LAYOUT_ANCHOR);
+    struct attribute spanning = attribute_find(&spanning_list, LAYOUT_ANCHOR);
+    buf_add(&expected, plain.value, plain.size - LAYOUT_CHECKSUM_SIZE);
+    expected.data[FLAGS_AT] ^= 0x0c;
+    hex_add(&expected, "abababababababababababababababab 02");
+    cr_assert_eq(spanning.size, expected.size + LAYOUT_CHECKSUM_SIZE);
+    cr_assert_arr_eq(spanning.value, expected.data, expected.size);
 }
 
 Test(parse, unsafe_names_and_impossible_trees_are_refused)

@@ -1,0 +1,77 @@
+/*
+ * How the cartridges of a volume hang together. Each names the one before it, by UUID, so a copy or
+ * a fork of a cartridge starts a chain of its own, which shares the earlier ones.
+ */
+#include "fs/catalog/db.h"
+
+static size_t index_of(const struct catalog_cartridges *all, const char *uuid)
+{
+    size_t i = 0;
+    while (i < all->count && strcmp(all->items[i].uuid, uuid) != 0)
+        i++;
+    return i;
+}
+
+const struct catalog_cartridge *catalog_before(const struct catalog_cartridges *all,
+                                               const struct catalog_cartridge *cartridge)
+{
+    size_t at = cartridge->place > 1 ? index_of(all, cartridge->follows) : all->count;
+    return at < all->count && all->items[at].place == cartridge->place - 1 ? &all->items[at] : NULL;
+}
+
+const struct catalog_cartridge *catalog_at_place(const struct catalog_cartridges *all,
+                                                 const struct catalog_cartridge *cartridge,
+                                                 uint64_t place)
+{
+    while (cartridge && cartridge->place > place)
+        cartridge = catalog_before(all, cartridge);
+    return cartridge && cartridge->place == place ? cartridge : NULL;
+}
+
+const struct catalog_cartridge *catalog_newest(const struct catalog_cartridges *all,
+                                               const struct catalog_cartridge *cartridge)
+{
+    size_t at = *cartridge->newest ? index_of(all, cartridge->newest) : all->count;
+    return at < all->count ? &all->items[at] : cartridge;
+}
+
+static int compare_latest_first(const void *a, const void *b)
+{
+    const struct catalog_cartridge *x = *(void *const *)a, *y = *(void *const *)b;
+    return x->place != y->place ? order_u64(y->place, x->place) : strcmp(x->uuid, y->uuid);
+}
+
+static void claim_earlier(struct catalog_cartridges *all, const struct catalog_cartridge *newest)
+{
+    for (const struct catalog_cartridge *earlier = newest;
+         (earlier = catalog_before(all, earlier)) && !*earlier->newest;)
+        memcpy(all->items[earlier - all->items].newest, newest->uuid, VOLUME_UUID_TEXT);
+}
+
+/* As a copy of an earlier cartridge is: closed, while the volume is known to have a later one. */
+static bool is_left_behind(const struct catalog_cartridges *all,
+                           const struct catalog_cartridge *cartridge)
+{
+    for (size_t i = 0; cartridge->goes_on && i < all->count; i++)
+        if (all->items[i].place > cartridge->place && !catalog_is_gone(&all->items[i]) &&
+            strcmp(all->items[i].volume, cartridge->volume) == 0)
+            return true;
+    return false;
+}
+
+void chain_relate(struct catalog_cartridges *all)
+{
+    ARRAY(struct catalog_cartridge *) spanning = {0};
+    for (size_t i = 0; i < all->count; i++)
+        if (all->items[i].place)
+            ARRAY_ADD(&spanning, &all->items[i]);
+    ARRAY_SORT(&spanning, 0, compare_latest_first);
+    for (size_t i = 0; i < spanning.count; i++) {
+        struct catalog_cartridge *cartridge = spanning.items[i];
+        bool ends_chain = !*cartridge->newest && !catalog_is_gone(cartridge);
+        if (ends_chain)
+            claim_earlier(all, cartridge);
+        cartridge->is_part = !ends_chain || is_left_behind(all, cartridge);
+    }
+    free(spanning.items);
+}
