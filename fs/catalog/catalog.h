@@ -136,6 +136,16 @@ struct view *view_of_catalog(struct catalog *catalog, const struct catalog_cartr
  * shelf.
  */
 int view_of_shelf(struct view **out) MUST_CHECK;
+/* Leaves out the folders that `shows` refuses. It is asked again as the catalog is. */
+typedef bool shelf_shows_fn(void *context, const struct catalog_cartridges *all,
+                            const struct catalog_cartridge *one);
+void shelf_narrow(struct view *shelf, shelf_shows_fn *shows, void *context);
+/*
+ * The cartridge whose tree has a node below the top, or NULL; and appends the path on it. This
+ * spoils no entry, and what it returns lasts as they do.
+ */
+const struct catalog_cartridge *shelf_locate(struct view *shelf, const struct view_node *node,
+                                             struct buf *path);
 
 /* `entry` lasts for the call. Paths have no leading or trailing slash: the root is "". */
 typedef void catalog_entry_fn(void *context, const char *folder, const struct view_entry *entry);

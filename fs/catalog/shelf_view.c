@@ -20,6 +20,8 @@ struct kept {
 struct shelf {
     struct view view;
     char *location;
+    shelf_shows_fn *shows; /* or NULL */
+    void *shows_context;
     struct catalog *catalog; /* NULL until it is needed, and while it cannot be read */
     struct catalog_cartridges cartridges;
     uint64_t refreshed;
@@ -65,6 +67,11 @@ static void disconnect(struct shelf *shelf)
     shelf->cartridges = (struct catalog_cartridges){0};
 }
 
+static bool is_shown(const struct shelf *shelf, const struct catalog_cartridge *cartridge)
+{
+    return !shelf->shows || shelf->shows(shelf->shows_context, &shelf->cartridges, cartridge);
+}
+
 /* Opening it anew also follows a catalog that has been created or replaced. */
 static int connect_anew(struct shelf *shelf)
 {
@@ -78,7 +85,7 @@ static int connect_anew(struct shelf *shelf)
         const struct catalog_cartridge *cartridge = &shelf->cartridges.items[i];
         struct view_entry entry = {.name = cartridge->name, .node = node_number(cartridge)};
         entry.st = made_up_folder(inode_number(cartridge->id, FORMAT_ROOT), cartridge->written);
-        if (!cartridge->overwritten)
+        if (!cartridge->overwritten && is_shown(shelf, cartridge))
             view_folder_add(&shelf->top, &entry);
     }
     return result;
@@ -257,6 +264,18 @@ static void close_view(struct view *self)
         kept_free(&shelf->kept[i]);
     disconnect(shelf);
     free(shelf->location);
+}
+
+void shelf_narrow(struct view *shelf, shelf_shows_fn *shows, void *context)
+{
+    ((struct shelf *)shelf)->shows = shows;
+    ((struct shelf *)shelf)->shows_context = context;
+}
+
+const struct catalog_cartridge *shelf_locate(struct view *shelf, const struct view_node *node,
+                                             struct buf *path)
+{
+    return locate((struct shelf *)shelf, node, path);
 }
 
 int view_of_shelf(struct view **out)

@@ -73,7 +73,7 @@ int session_open(struct session *session, const char *device, const struct sessi
     uint8_t key[DRIVE_KEY_SIZE];
     int result = options->key_file ? key_load(options->key_file, key) : 0;
     if (result == 0)
-        result = open_with_key(session, options, options->key_file ? key : NULL);
+        result = open_with_key(session, options, options->key_file ? key : options->volume.key);
     key_wipe(key);
     return result;
 }

@@ -15,7 +15,7 @@ struct session {
 };
 
 struct session_options {
-    const char *key_file; /* or NULL */
+    const char *key_file; /* or NULL, which leaves the key in `volume` as it is */
     bool buffer_mam;      /* see drive_allow_buffer_mam() */
     bool from_tape_alone; /* read the index from the tape, even if this host has a copy */
     bool any_tape;        /* open what other software wrote too, as `volume.foreign` says */

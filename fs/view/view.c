@@ -10,6 +10,8 @@ void view_file_close(struct view_file *file)
 {
     if (file->fd >= 0)
         close(file->fd);
+    free(file->details);
+    file->details = NULL;
     file->fd = -1;
 }
 

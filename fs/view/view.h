@@ -88,6 +88,7 @@ struct view_node {
 struct view_file {
     struct stat st; /* as it was when opened */
     int fd;         /* see host_file.h; -1 unless it is on the host */
+    void *details;  /* what else the view keeps of it, in one allocation; or NULL */
 };
 #define VIEW_FILE_CLOSED ((struct view_file){.fd = -1})
 

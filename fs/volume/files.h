@@ -13,6 +13,8 @@
 
 /* The volume as a view, which it must outlive. */
 struct view *view_of_volume(struct volume *volume);
+/* The same, with a top that holds only its root, under a name that must outlive it too. */
+struct view *view_of_volume_in(struct volume *volume, const char *folder);
 /* The same, with holes for all data that the volume does not hold in memory. */
 struct view *view_of_held(struct volume *volume);
 

@@ -6,6 +6,7 @@
 struct volume_view {
     struct view view;
     struct volume *volume;
+    const char *folder; /* of view_of_volume_in() */
 };
 
 static struct volume *volume_of(struct view *self)
@@ -28,6 +29,27 @@ static int list_folder(struct view *self, const struct view_node *folder, uint64
                        enum view_detail detail, view_entry_fn *each, void *context)
 {
     return volume_list(volume_of(self), folder->number, cookie, detail, each, context);
+}
+
+static int lookup_in_folder(struct view *self, const struct view_node *folder, const char *name,
+                            enum view_follow follow, struct view_entry *found)
+{
+    bool in_top = folder && !folder->parent;
+    if (in_top && strcmp(name, ((struct volume_view *)self)->folder) != 0)
+        return error_explain(-ENOENT);
+    return lookup(self, in_top ? NULL : folder, name, follow, found);
+}
+
+static int list_in_folder(struct view *self, const struct view_node *folder, uint64_t cookie,
+                          enum view_detail detail, view_entry_fn *each, void *context)
+{
+    if (folder->parent)
+        return list_folder(self, folder, cookie, detail, each, context);
+    struct view_entry root;
+    int result = lookup(self, NULL, ((struct volume_view *)self)->folder, VIEW_NO_FOLLOW, &root);
+    if (result == 0)
+        each(context, &root);
+    return result;
 }
 
 static int open_node(struct view *self, const struct view_node *node, struct view_file *file)
@@ -135,6 +157,15 @@ struct view *view_of_volume(struct volume *volume)
                                .statfs = count_space};
     self->volume = volume;
     return &self->view;
+}
+
+struct view *view_of_volume_in(struct volume *volume, const char *folder)
+{
+    struct view *view = view_of_volume(volume);
+    ((struct volume_view *)view)->folder = folder;
+    view->lookup = lookup_in_folder;
+    view->list = list_in_folder;
+    return view;
 }
 
 struct view *view_of_held(struct volume *volume)
