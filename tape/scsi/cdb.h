@@ -14,7 +14,7 @@ struct scsi_command cdb_out(uint8_t opcode, const void *data, size_t size, size_
                             size_t width);
 void cdb_put(struct scsi_command *command, size_t offset, size_t width, uint64_t value);
 
-/* Such as "READ POSITION"; "UNKNOWN" for an opcode that tape drives do not use. */
+/* Such as "READ POSITION"; "UNKNOWN" for an opcode that drives and changers do not use. */
 const char *cdb_name(uint8_t opcode);
 /* Whether it acts from the current position, so that sending it twice does harm. */
 bool cdb_is_relative(const struct scsi_command *command);

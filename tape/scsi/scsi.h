@@ -1,4 +1,4 @@
-/* The numbers of the SCSI protocol that tape drives speak (SPC and SSC), and nothing else. */
+/* The numbers of the SCSI protocol that tape drives and libraries speak (SPC, SSC and SMC). */
 #pragma once
 
 enum scsi_opcode {
@@ -8,6 +8,7 @@ enum scsi_opcode {
     SCSI_FORMAT_MEDIUM = 0x04,
     SCSI_READ_BLOCK_LIMITS = 0x05,
     SCSI_PARK_UNPARK = 0x06, /* Viper 200 only */
+    SCSI_INITIALIZE_ELEMENTS = 0x07,
     SCSI_READ = 0x08,
     SCSI_WRITE = 0x0a,
     SCSI_SET_CAPACITY = 0x0b,
@@ -46,7 +47,9 @@ enum scsi_opcode {
     SCSI_SECURITY_IN = 0xa2,
     SCSI_MAINTENANCE_IN = 0xa3,
     SCSI_MAINTENANCE_OUT = 0xa4,
+    SCSI_MOVE_MEDIUM = 0xa5,
     SCSI_SECURITY_OUT = 0xb5,
+    SCSI_READ_ELEMENT_STATUS = 0xb8,
 };
 
 enum scsi_status {
@@ -108,6 +111,7 @@ enum sense_code {
     ASC_FORMAT_IN_PROGRESS = 0x0404,
     ASC_BUSY_WITH_OPERATION = 0x0407,
     ASC_MAM_NOT_ACCESSIBLE = 0x0410,
+    ASC_DOOR_OPEN = 0x0418,
     ASC_TOO_HOT = 0x0b01,
     ASC_WRITE_ERROR = 0x0c00,
     ASC_MAM_WRITE_ERROR = 0x0c0b,
@@ -119,13 +123,16 @@ enum sense_code {
     ASC_RECORD_NOT_FOUND = 0x1401,
     ASC_END_OF_DATA_NOT_FOUND = 0x1403,
     ASC_BLOCK_SEQUENCE_ERROR = 0x1404,
+    ASC_MECHANICAL_ERROR = 0x1501,
     ASC_PARAMETER_LIST_LENGTH = 0x1a00,
     ASC_INVALID_OPCODE = 0x2000,
+    ASC_INVALID_ELEMENT = 0x2101,
     ASC_INVALID_FIELD_IN_CDB = 0x2400,
     ASC_LUN_NOT_SUPPORTED = 0x2500,
     ASC_INVALID_FIELD_IN_LIST = 0x2600,
     ASC_WRITE_PROTECTED = 0x2700,
     ASC_MEDIUM_CHANGED = 0x2800,
+    ASC_MAIL_SLOT_USED = 0x2801,
     ASC_RESET = 0x2900,
     ASC_PARAMETERS_CHANGED = 0x2a00,
     ASC_MODE_CHANGED = 0x2a01,
@@ -142,9 +149,15 @@ enum sense_code {
     ASC_FORMAT_CORRUPTED = 0x3100,
     ASC_SAVING_NOT_SUPPORTED = 0x3900,
     ASC_NO_MEDIUM = 0x3a00,
+    ASC_MAIL_SLOT_OPEN = 0x3a02,
     ASC_MEDIUM_SEATED = 0x3a04, /* not threaded, but its MAM can be reached */
     ASC_POSITIONING_ERROR = 0x3b00,
     ASC_NOT_AT_BEGINNING = 0x3b0c,
+    ASC_DESTINATION_FULL = 0x3b0d,
+    ASC_SOURCE_EMPTY = 0x3b0e,
+    ASC_MAGAZINE_REMOVED = 0x3b12,
+    ASC_STUCK_IN_DRIVE = 0x3b87,
+    ASC_NOT_EJECTED = 0x3b90,
     ASC_NOT_CONFIGURED = 0x3e00,
     ASC_MICROCODE_CHANGED = 0x3f01,
     ASC_INTERNAL_FAILURE = 0x4400,
@@ -187,6 +200,8 @@ enum {
     CDB_HOLD = 0x08,             /* LOAD, byte 4 */
     CDB_PREVENT = 0x01,          /* PREVENT, byte 4 */
     CDB_LOG_CUMULATIVE = 0x40,   /* LOG SENSE, byte 2 */
+    CDB_VOLUME_TAGS = 0x10,      /* READ ELEMENT STATUS */
+    CDB_DEVICE_IDS = 0x01,       /* READ ELEMENT STATUS, byte 6 */
 };
 
 /* What the 3-byte fields of a 6-byte CDB can hold: a length, and a signed count. */
@@ -261,6 +276,7 @@ enum mode_page {
     MODE_PARTITIONS = 0x11,
     MODE_EXCEPTIONS = 0x1c,
     MODE_MEDIUM_CONFIGURATION = 0x1d,
+    MODE_ELEMENT_ADDRESSES = 0x1d, /* of a changer */
     MODE_ALL_PAGES = 0x3f,
 
     MODE_SUBPAGE_EXTENSION = 0x01,  /* of MODE_CONFIGURATION */
