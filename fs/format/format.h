@@ -13,6 +13,7 @@ enum {
     FORMAT_NODES_MAX = 50 * 1000 * 1000,
     FORMAT_HASH_SIZE = 16,
     FORMAT_REASON_MAX = 511,
+    FORMAT_CARTRIDGES_MAX = 10000,
 };
 
 #define FORMAT_ROOT UINT64_C(1)
@@ -38,6 +39,28 @@ enum {
 #define FORMAT_CHANGE_MAX (256 * MIB)
 #define FORMAT_INDEX_MAX (8 * GIB)
 #define FORMAT_INDEX_TEXT_MAX (64 * GIB)
+
+/*
+ * In memory, blocks are numbered through the whole volume: those of each cartridge count from its
+ * first. Cartridges have places, from 1.
+ */
+enum { FORMAT_PLACE_SHIFT = 48 };
+#define FORMAT_BLOCKS_MAX ((UINT64_C(1) << FORMAT_PLACE_SHIFT) - 1)
+
+static inline uint64_t format_first_block(uint64_t place)
+{
+    return (place - 1) << FORMAT_PLACE_SHIFT;
+}
+
+static inline uint64_t format_place_of(uint64_t block)
+{
+    return (block >> FORMAT_PLACE_SHIFT) + 1;
+}
+
+static inline uint64_t format_own_block(uint64_t block)
+{
+    return block & FORMAT_BLOCKS_MAX;
+}
 
 /* One index in a volume's history, as a `g` statement gives it. */
 struct generation {

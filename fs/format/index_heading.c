@@ -9,10 +9,7 @@ static void add_index(struct buf *out, const char *key, const struct mam_index *
     if (!index->generation)
         return;
     buf_add_text(out, key);
-    line_add_number(out, index->generation);
-    line_add_number(out, index->record);
-    line_add_number(out, index->start);
-    line_add_sum(out, index->checksum);
+    label_add_index(out, index);
     buf_add_char(out, '\n');
 }
 
@@ -45,10 +42,7 @@ static bool take_index(struct line *line, const char *key, struct mam_index *ind
 {
     if (!line_word(line, key))
         return false;
-    index->generation = line_number(line, FORMAT_RECORDS_MAX);
-    index->record = line_number(line, FORMAT_RECORDS_MAX);
-    index->start = line_number(line, FORMAT_NUMBER_MAX);
-    index->checksum = line_sum(line);
+    *index = label_take_index(line);
     return true;
 }
 

@@ -9,7 +9,7 @@
 
 enum { SUM_DIGITS = 16, HEAD_DIGITS = 7 };
 
-static const char *const KINDS[NOTE_UNKNOWN] = {"label", "text", "index", "change", "more"};
+static const char *const KINDS[NOTE_UNKNOWN] = {"label", "text", "index", "change", "more", "last"};
 
 /* Overwrites a placeholder, leaving the byte after it alone. */
 static void fill_in(char *field, const char *digits)

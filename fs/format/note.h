@@ -4,7 +4,15 @@
 #include "fs/format/tar.h"
 #include "mam/mam.h"
 
-enum note_kind { NOTE_LABEL, NOTE_TEXT, NOTE_INDEX, NOTE_CHANGE, NOTE_MORE, NOTE_UNKNOWN };
+enum note_kind {
+    NOTE_LABEL,
+    NOTE_TEXT,
+    NOTE_INDEX,
+    NOTE_CHANGE,
+    NOTE_MORE,
+    NOTE_LAST,
+    NOTE_UNKNOWN
+};
 
 struct note {
     uint64_t version, stamp, block_size;

@@ -100,6 +100,21 @@ int identify_tape(struct drive *drive, struct label *label, struct buf *first_bl
     return rc == -EIO && !first.seen ? HOLDS_UNREADABLE : (int)first.holding;
 }
 
+int identify_index(struct drive *drive, const struct label *label, const struct mam_index *index)
+{
+    struct note note = {.kind = NOTE_UNKNOWN};
+    int rc = drive_seek(drive, (struct tape_addr){index->record, index->start, 0});
+    if (!rc) {
+        AUTO_SCAN struct scan scan;
+        scan_begin(&scan, drive, label);
+        rc = scan_next(&scan, &note);
+    }
+    if (rc == -ESTALE || rc == -ENODEV || rc == -ENOMEDIUM)
+        return rc;
+    bool found = rc == SCAN_MEMBER && note.kind == NOTE_INDEX && note.sum == index->checksum;
+    return found ? 0 : fail(-EBADMSG, "the index is not in its place");
+}
+
 const char *identify_text(enum holding holding)
 {
     static const char *const texts[] = {

@@ -20,6 +20,10 @@ enum holding {
  */
 int identify_tape(struct drive *drive, struct label *label, struct buf *first_block) MUST_CHECK;
 
+/* Fails with -EBADMSG unless the tape has that index in its place, or as drive_read() does. */
+int identify_index(struct drive *drive, const struct label *label, const struct mam_index *index)
+    MUST_CHECK;
+
 /* What a record is, going by its first block. One of ours is HOLDS_DAMAGED_LABEL. */
 enum holding identify_block(const char *block, size_t size);
 

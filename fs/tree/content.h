@@ -49,7 +49,8 @@ struct draft {
 
     /* While a tape is being read: */
     char *wanted_name; /* from a `w` statement */
-    bool complete;     /* it replaces all the content, and none of its steps was missed */
+    uint64_t wanted_folder;
+    bool complete; /* it replaces all the content, and none of its steps was missed */
 };
 
 /* A file that has always been empty has none. */

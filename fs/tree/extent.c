@@ -132,10 +132,10 @@ int piece_compare(const void *a, const void *b)
     return order ? order : order_u64(piece_byte(a), piece_byte(b));
 }
 
-struct piece note_piece(const struct note *note)
+struct piece note_piece(const struct note *note, uint64_t first_record)
 {
     return (struct piece){.sum = note->sum,
-                          .record = (uint32_t)note->record,
+                          .record = (uint32_t)(first_record + note->record),
                           .position = (uint32_t)((note->offset + note->head) / TAR_BLOCK),
                           .stored = (uint32_t)note->stored,
                           .raw = (uint32_t)note->raw};

@@ -74,7 +74,8 @@ static inline uint64_t piece_place(const struct piece *piece)
     return (uint64_t)piece->record << 32 | min_u64(within, UINT32_MAX);
 }
 
-struct piece note_piece(const struct note *note);
+/* `first_record` is as in the label of the note's cartridge. */
+struct piece note_piece(const struct note *note, uint64_t first_record);
 
 /* That order for qsort(), of anything that starts with a piece. */
 int piece_compare(const void *a, const void *b);

@@ -12,6 +12,7 @@ void ledger_init(struct ledger *ledger)
 void ledger_free(struct ledger *ledger)
 {
     tree_free(&ledger->tree);
+    free(ledger->row.items);
     free(ledger->records.items);
     free(ledger->generations.items);
     ids_free(&ledger->since_base);

@@ -1,6 +1,7 @@
-/* All that an index holds: the tree, where the data records lie, and the earlier generations. */
+/* All that an index holds: the tree, where the data records lie, and what came before. */
 #pragma once
 
+#include "fs/format/label.h"
 #include "fs/tree/tree.h"
 
 /*
@@ -9,7 +10,7 @@
  * blocks, whose number counts runs.
  */
 struct record {
-    uint64_t number, start, bytes;
+    uint64_t number, start, bytes; /* the first two count through all of a volume's cartridges */
     /* All 0 on a volume. */
     size_t block_size;
     uint64_t filemarks, offset; /* before it, and blocks since the last; UINT64_MAX if unknown */
@@ -20,6 +21,7 @@ struct record {
 
 struct ledger {
     struct tree tree;
+    ARRAY(struct label_earlier) row;      /* the cartridges before this one */
     ARRAY(struct record) records;         /* those with file data, in tape order */
     ARRAY(struct generation) generations; /* oldest first */
     uint64_t payload;                     /* file data ever stored */

@@ -97,7 +97,7 @@ static inline uint32_t node_steps(const struct node *node)
 /* While a tape is being read: whether it is a file that a replay left unfinished or in doubt. */
 static inline bool node_is_unsettled(const struct node *node)
 {
-    return node_draft(node) || node->flags & NODE_SUSPECT;
+    return (node_draft(node) && !(node->flags & NODE_UNBORN)) || node->flags & NODE_SUSPECT;
 }
 
 /* As a crash would leave them: the mtime, and the first stretch of data or NULL. */

@@ -288,6 +288,28 @@ static bool order_tree(struct tree *tree)
     return !census.unsettled && census.nodes == tree->count;
 }
 
+static void name_unborn(struct tree *tree, struct node *node, struct draft *draft)
+{
+    struct node *folder = tree_node(tree, draft->wanted_folder);
+    if (!folder || !S_ISDIR(folder->mode) || folder_find(folder->folder, draft->wanted_name))
+        return;
+    tree_link(tree, node, folder, draft->wanted_name);
+    node->flags |= NODE_UNBORN;
+    draft->sealed_mtime = node_time(node, MTIME);
+    draft->modified = draft->out_of_sequence = true;
+}
+
+void settle_crossing(struct tree *tree)
+{
+    FOR_EACH_NODE(node, tree) {
+        struct draft *draft = node->flags & NODE_SUSPECT ? NULL : node_draft(node);
+        if (draft && node->links)
+            content_drop_draft(node->content);
+        else if (draft && draft->wanted_name)
+            name_unborn(tree, node, draft);
+    }
+}
+
 int settle_tree(struct tree *tree, bool missed_statements, struct settlement *result)
 {
     *result = (struct settlement){0};

@@ -9,6 +9,12 @@ int settle_check(struct tree *tree) MUST_CHECK;
 /* The same, and puts it in tape order with right totals. It must have no drafts. */
 int settle_whole(struct tree *tree) MUST_CHECK;
 
+/*
+ * For a cartridge whose volume goes on, before settle_tree(): its drafts were not cut off. A new
+ * file gets its name and stays unborn, and any other is as it was before its draft.
+ */
+void settle_crossing(struct tree *tree);
+
 struct settlement {
     size_t unfinished, damaged, nameless; /* what went to lost+found */
     const char *folder;                   /* its name, if it was needed; the tree owns it */

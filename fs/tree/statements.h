@@ -24,6 +24,7 @@ void statement_add_seal(struct buf *out, const struct content *content);
 
 void statement_add_removal(struct buf *out, uint64_t id);
 void statement_add_incomplete(struct buf *out, const struct ledger *ledger);
+void statement_add_earlier(struct buf *out, const struct ledger *ledger, uint64_t place);
 /* `r`, or for a run `u`. */
 void statement_add_record(struct buf *out, const struct record *record);
 void statement_add_generation(struct buf *out, const struct generation *generation);

@@ -112,6 +112,7 @@ static bool apply_wanted_name(struct replay *replay, struct line *line)
     struct draft *draft = node_need_draft(replay->node);
     free(draft->wanted_name);
     draft->wanted_name = xstrdup(name);
+    draft->wanted_folder = parent;
     return true;
 }
 
@@ -175,11 +176,15 @@ static bool apply_content(struct replay *replay, struct line *line)
     /* An unfinished new file keeps the name that its `w` has just given. */
     struct draft *draft = replay->node->links ? NULL : node_draft(replay->node);
     char *wanted_name = draft ? draft->wanted_name : NULL;
+    const uint64_t wanted_folder = draft ? draft->wanted_folder : 0;
     if (draft)
         draft->wanted_name = NULL;
     content_reset(node_need_content(replay->node), sized.size);
-    if (wanted_name)
-        node_need_draft(replay->node)->wanted_name = wanted_name;
+    if (wanted_name) {
+        draft = node_need_draft(replay->node);
+        draft->wanted_name = wanted_name;
+        draft->wanted_folder = wanted_folder;
+    }
 
     set_hash(replay->node->content, &sized);
     replay->node->flags &= ~NODE_SUSPECT;
@@ -307,9 +312,22 @@ static bool apply_record(struct replay *replay, struct line *line)
 {
     struct record record = {0};
     record.number = line_number(line, FORMAT_RECORDS_MAX);
-    record.start = line_number(line, FORMAT_NUMBER_MAX);
+    record.start = line_number(line, FORMAT_BLOCKS_MAX);
     record.bytes = line_number(line, FORMAT_RECORD_MAX);
-    return line_done(line) && ledger_set_record(replay->ledger, record);
+    uint64_t place = line_has_more(line) ? line_number(line, replay->ledger->row.count + 1) : 1;
+    record.start += format_first_block(place);
+    return line_done(line) && place && ledger_set_record(replay->ledger, record);
+}
+
+static bool apply_earlier(struct replay *replay, struct line *line)
+{
+    struct ledger *ledger = replay->ledger;
+    const uint64_t place = line_number(line, FORMAT_CARTRIDGES_MAX - 1);
+    const struct label_earlier earlier = label_take_earlier(line);
+    if (!line_done(line) || replay->source != REPLAY_FULL_INDEX || place != ledger->row.count + 1)
+        return false;
+    ARRAY_ADD(&ledger->row, earlier);
+    return true;
 }
 
 static bool apply_run(struct replay *replay, struct line *line)
@@ -351,6 +369,7 @@ static const struct statement {
     ['x'] = {apply_removal, NEEDS_NOTHING},  ['r'] = {apply_record, NEEDS_INDEX},
     ['g'] = {apply_generation, NEEDS_INDEX}, ['I'] = {apply_incomplete, NEEDS_NOTHING},
     ['b'] = {apply_bare_extent, NEEDS_FILE}, ['u'] = {apply_run, NEEDS_INDEX},
+    ['k'] = {apply_earlier, NEEDS_INDEX},
 };
 
 static bool apply_line(struct replay *replay, struct line line)

@@ -143,11 +143,21 @@ void statement_add_incomplete(struct buf *out, const struct ledger *ledger)
     end_line(out);
 }
 
+void statement_add_earlier(struct buf *out, const struct ledger *ledger, uint64_t place)
+{
+    START_LINE(out, 'k', place);
+    label_add_earlier(out, &ledger->row.items[place - 1]);
+    end_line(out);
+}
+
 void statement_add_record(struct buf *out, const struct record *record)
 {
+    const uint64_t place = format_place_of(record->start);
     if (record->block_size)
         START_LINE(out, 'u', record->number, record->start, record->bytes, record->block_size,
                    record->filemarks, record->offset);
+    else if (place > 1)
+        START_LINE(out, 'r', record->number, format_own_block(record->start), record->bytes, place);
     else
         START_LINE(out, 'r', record->number, record->start, record->bytes);
     end_line(out);

@@ -1,4 +1,6 @@
 /* Copies a tape block for block, so that every address in it stays right. */
+#include <string.h>
+
 #include "fs/format/member_scan.h"
 #include "fs/volume/create.h"
 #include "fs/volume/load/load.h"
@@ -27,6 +29,19 @@ static int copy_object(void *context, int met, const void *data, size_t size)
     return rc ? fail(rc, "cannot write the copy: %s", error_text()) : 0;
 }
 
+/* The copy stands where its source does among the volume's cartridges. */
+static void take_place(struct label *label, const struct volume *source)
+{
+    const struct label *original = &source->label;
+    label->stamp = original->stamp;
+    label->features[FEATURE_TO_READ] = original->features[FEATURE_TO_READ];
+    memcpy(label->volume, original->volume, sizeof label->volume);
+    label->earlier = original->earlier;
+    label->first_record = original->first_record;
+    label->first_node = original->first_node;
+    label->follows = original->follows;
+}
+
 /* The copy has the same bytes under the same numbers, whether or not it is read back. */
 static void inherit_damage(struct volume *copy, struct volume *source)
 {
@@ -49,7 +64,7 @@ int volume_clone(struct volume *source, struct drive *target,
     int rc = create_begin(target, &like_source, options, &cloner.target);
     struct volume *copy = cloner.target;
     if (!rc) {
-        copy->label.stamp = source->label.stamp;
+        take_place(&copy->label, source);
         records_ask_space(copy);
         LOCK_SCOPE(&source->lock);
         rc = space_check_for_copy(source->space, copy->space);

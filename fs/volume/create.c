@@ -1,5 +1,6 @@
 #include "fs/volume/create.h"
 
+#include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
 #include <uuid/uuid.h>
@@ -98,6 +99,8 @@ static int look_at_tape(struct volume *volume, struct buf *what)
         buf_add_text(what, identify_text((enum holding)holding));
     if (*volume->label.text)
         buf_printf(what, " labelled '%s'", volume->label.text);
+    if (volume->label.earlier)
+        buf_printf(what, " (its cartridge %" PRIu64 ")", label_place(&volume->label));
     if (holding == HOLDS_TAR || holding == HOLDS_LTFS)
         state_tell_overwritten(volume, volume->replaced_uuid);
     return 0;
@@ -116,9 +119,50 @@ static int check_erasable(struct volume *volume, const struct volume_format_opti
         return fail(-EROFS, "the tape holds %s, and a WORM cartridge cannot be erased", what.data);
     if (format->force)
         volume->label = (struct label){0};
-    else if (!format->over_unused || !state_label(volume) || !is_unused(volume))
+    else if (!format->over_unused || !state_label(volume) || volume->label.earlier ||
+             !is_unused(volume))
         return fail(-EEXIST, "the tape holds %s; --force erases it", what.data);
     return 0;
+}
+
+/* A crash can leave a cartridge that was only begun as the next, which is as good as blank. */
+static int check_blank(struct volume *look, const struct label *home)
+{
+    AUTO_BUF struct buf what = {0};
+    int rc = look_at_tape(look, &what);
+    if (rc)
+        return rc;
+    const bool is_next = look->label.earlier && !uuid_compare(look->label.follows.uuid, home->uuid);
+    if (is_next && (look->drive_info.worm || !is_unused(look)))
+        return fail(-EMEDIUMTYPE, "the volume has gone on on this one already; use it in place of "
+                                  "the full one");
+    if (what.size && !is_next)
+        return fail(-EMEDIUMTYPE, "it holds %s", what.data);
+    if (look->drive_info.max_block < home->block_size)
+        return fail(-EMEDIUMTYPE, "it cannot take the volume's blocks of %zu bytes",
+                    home->block_size);
+    return drive_check_writable(&look->drive_info);
+}
+
+int create_check_next(struct volume *volume, struct mam_volume *mam)
+{
+    const struct volume_options options = {.recall = volume->options.recall,
+                                           .context = volume->options.context};
+    struct volume *look = state_around(volume->drive, &options);
+    int rc = check_blank(look, &volume->label);
+    *mam = look->mam;
+    look->drive = NULL;
+    volume_close(look);
+    return rc;
+}
+
+void create_identity(struct label *label)
+{
+    uuid_t random;
+    uuid_generate_random(random);
+    label->stamp = XXH3_64bits(random, sizeof random);
+    uuid_generate_random(label->uuid);
+    label->created = node_now().tv_sec;
 }
 
 static const char *choose_name(const char *given, const char *found, const char *fallback)
@@ -132,8 +176,7 @@ static int make_label(struct volume *volume, const struct volume_format_options 
     const struct label found = *label;
     const size_t most = volume->drive_info.max_block;
     *label =
-        (struct label){.created = node_now().tv_sec,
-                       .block_size = format->block_size ? format->block_size : FORMAT_BLOCK_USUAL,
+        (struct label){.block_size = format->block_size ? format->block_size : FORMAT_BLOCK_USUAL,
                        .compress = format->compress,
                        .encrypted = format->key != NULL};
     while (!format->block_size && label->block_size > max_u64(most, FORMAT_BLOCK_MIN))
@@ -144,10 +187,7 @@ static int make_label(struct volume *volume, const struct volume_format_options 
                     "at most %zu",
                     label->block_size, most);
 
-    uuid_t random;
-    uuid_generate_random(random);
-    label->stamp = XXH3_64bits(random, sizeof random);
-    uuid_generate_random(label->uuid);
+    create_identity(label);
     snprintf(label->text, sizeof label->text, "%s",
              choose_name(format->label, found.text, format->fallback_label));
     snprintf(label->barcode, sizeof label->barcode, "%s",

@@ -10,5 +10,14 @@
 int create_begin(struct drive *drive, const struct volume_format_options *format,
                  const struct volume_options *options, struct volume **out) MUST_CHECK;
 
+/*
+ * Fails with -EMEDIUMTYPE, saying why, unless the volume can go on on the cartridge that is in its
+ * drive. Writes nothing. Sets *mam to what the chip says.
+ */
+int create_check_next(struct volume *volume, struct mam_volume *mam) MUST_CHECK;
+
+/* Gives a label the UUID, the stamp and the time of a new cartridge. */
+void create_identity(struct label *label);
+
 /* Erases the tape and writes record 0, in just that many blocks unless `blocks` is 0. */
 int create_write_label(struct volume *volume, uint64_t blocks) MUST_CHECK;

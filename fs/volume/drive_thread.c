@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "fs/volume/read/read_turns.h"
+#include "fs/volume/row/join.h"
 #include "fs/volume/write/appender.h"
 #include "fs/volume/write/buffer.h"
 #include "fs/volume/write/commit.h"
@@ -23,7 +24,7 @@ struct job {
     enum job_motion motion;
     int (*run)(struct volume *volume, void *context);
     void *context;
-    bool done;
+    bool begun, done;
     int result;
     char reason[ERROR_TEXT_SIZE];
 };
@@ -42,7 +43,7 @@ static struct job *next_job(struct volume *volume, bool has_writing)
     if (turns_owed(volume) && (!has_writing || burst_is_over(volume)))
         return NULL;
     TAILQ_FOREACH(job, &volume->thread.jobs, next) {
-        if (job->motion == JOB_STAYS || !has_writing || burst_is_over(volume))
+        if (job->motion != JOB_MOVES || !has_writing || burst_is_over(volume))
             return job;
         reads_wait = true;
     }
@@ -72,6 +73,7 @@ static bool readers_go_first(struct volume *volume, uint64_t *wake)
 static void run_job(struct volume *volume, struct job *job)
 {
     TAILQ_REMOVE(&volume->thread.jobs, job, next);
+    job->begun = true;
     pthread_mutex_unlock(&volume->lock);
     job->result = job->run(volume, job->context);
     if (job->result < 0)
@@ -110,7 +112,7 @@ static bool take_turn(struct volume *volume, uint64_t *wake)
         pthread_mutex_unlock(&volume->lock);
         int rc = checkpoint ? commit_now(volume, (struct commit){.depth = COMMIT_CHECKPOINT})
                             : member_write(volume, id);
-        assert(rc >= 0 || volume->failed);
+        assert(rc >= 0 || volume->failed || volume->row.wants_next);
         (void)rc;
         pthread_mutex_lock(&volume->lock);
         /* One that outlasts the interval must not keep everything else from the drive. */
@@ -129,7 +131,11 @@ static void *work(void *context)
     LOCK_SCOPE(&volume->lock);
     for (struct drive_thread *thread = &volume->thread; !thread->stopping;) {
         uint64_t wake = UINT64_MAX;
-        if (is_due(thread->health_due, &wake)) {
+        if (volume->row.wants_next) {
+            pthread_mutex_unlock(&volume->lock);
+            join_next(volume);
+            pthread_mutex_lock(&volume->lock);
+        } else if (is_due(thread->health_due, &wake)) {
             thread->health_due = 0;
             pthread_mutex_unlock(&volume->lock);
             drive_watch_health(volume->drive, &volume->health);
@@ -174,6 +180,25 @@ void drive_thread_stop(struct volume *volume)
     volume->thread.running = false;
 }
 
+/* One that is held up by a wait for a cartridge can be taken back. */
+static int await_job(struct volume *volume, struct job *job)
+{
+    while (!job->done) {
+        int rc = 0;
+        if (job->begun || !*volume->row.waits_for)
+            state_wait(volume);
+        else if (job->motion == JOB_LOOKS)
+            rc = fail(-EAGAIN, "the drive is waiting for %s", volume->row.waits_for);
+        else
+            rc = state_wait_or_give_up(volume);
+        if (rc && !job->begun) {
+            TAILQ_REMOVE(&volume->thread.jobs, job, next);
+            return rc;
+        }
+    }
+    return job->result < 0 ? fail(job->result, "%s", job->reason) : job->result;
+}
+
 int drive_thread_run(struct volume *volume, enum job_motion motion,
                      int (*run)(struct volume *volume, void *context), void *context)
 {
@@ -181,16 +206,26 @@ int drive_thread_run(struct volume *volume, enum job_motion motion,
     job.motion = motion;
     job.run = run;
     job.context = context;
-    job.done = false;
+    job.begun = job.done = false;
 
     LOCK_SCOPE(&volume->lock);
     if (!volume->thread.running || volume->thread.stopping)
         return fail(-ENODEV, "the drive has been released");
     TAILQ_INSERT_TAIL(&volume->thread.jobs, &job, next);
     pthread_cond_signal(&volume->work);
-    while (!job.done)
-        state_wait(volume);
-    return job.result < 0 ? fail(job.result, "%s", job.reason) : job.result;
+    return await_job(volume, &job);
+}
+
+int drive_thread_write(struct volume *volume, int (*run)(struct volume *volume, void *context),
+                       void *context)
+{
+    int rc;
+    while ((rc = drive_thread_run(volume, JOB_STAYS, run, context)) == COMMIT_NEEDS_NEXT) {
+        LOCK_SCOPE(&volume->lock);
+        if (volume->row.wants_next && (rc = join_await(volume)) != 0)
+            break;
+    }
+    return rc;
 }
 
 struct borrower {
@@ -207,5 +242,5 @@ static int lend_drive(struct volume *volume, void *context)
 int volume_with_drive(struct volume *volume, int (*job)(struct drive *drive, void *context),
                       void *context)
 {
-    return drive_thread_run(volume, JOB_STAYS, lend_drive, &(struct borrower){job, context});
+    return drive_thread_run(volume, JOB_LOOKS, lend_drive, &(struct borrower){job, context});
 }

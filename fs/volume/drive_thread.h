@@ -7,7 +7,11 @@
 int drive_thread_start(struct volume *volume) MUST_CHECK;
 void drive_thread_stop(struct volume *volume);
 
-enum job_motion { JOB_STAYS, JOB_MOVES };
+enum job_motion {
+    JOB_STAYS,
+    JOB_MOVES,
+    JOB_LOOKS, /* stays, and fails with -EAGAIN rather than wait for a cartridge */
+};
 
 /*
  * Runs `run` on that thread and waits for its result and reason. A job that moves the tape lets a
@@ -15,3 +19,6 @@ enum job_motion { JOB_STAYS, JOB_MOVES };
  */
 int drive_thread_run(struct volume *volume, enum job_motion motion,
                      int (*run)(struct volume *volume, void *context), void *context) MUST_CHECK;
+/* The same for a job that writes. If it needs the next cartridge, it runs again on that. */
+int drive_thread_write(struct volume *volume, int (*run)(struct volume *volume, void *context),
+                       void *context) MUST_CHECK;

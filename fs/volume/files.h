@@ -4,7 +4,8 @@
  * Errors are those of the matching system calls. Permissions, ACLs, umask and setgid folders are
  * the caller's business. A change fails with -EROFS on a read-only volume, with -ENOSPC when the
  * cartridge is full, and with -EIO once a write to tape has failed. Only reading, writing,
- * truncating and volume_fsync() wait for the tape, and other changes on a nearly full one.
+ * truncating and volume_fsync() wait for the tape, and other changes on a nearly full one. On a
+ * volume that spans, any change may wait for the next cartridge, and fail with -ECANCELED.
  */
 #pragma once
 
@@ -111,7 +112,8 @@ bool volume_is_on_medium(struct volume *volume, uint64_t node);
 /*
  * Reads up to `size` bytes, all checked against their checksums, and passes them to `sink` in one
  * call, which has no parts at the end of the file. Returns what `sink` does. Fails with -EIO,
- * without calling it, if any of them is damaged, and with -ECANCELED if the reader gives up.
+ * without calling it, if any of them is damaged, with VIEW_ABSENT if any is on a cartridge that
+ * cannot be had, and with -ECANCELED if the reader gives up.
  * `sink` may call another volume.
  */
 int volume_read(struct volume *volume, uint64_t node, uint64_t offset, size_t size,
@@ -127,7 +129,10 @@ int volume_check_hashes(struct volume *volume, uint64_t node) MUST_CHECK;
 int volume_next_extent(struct volume *volume, uint64_t node, uint64_t offset,
                        struct view_extent *extent) MUST_CHECK;
 
-/* As route_plan(), on the volume's drive. */
+/*
+ * As route_plan(), on the volume's drive, to which it has their cartridge brought. Stops on several
+ * cartridges are only put in the order of those.
+ */
 int volume_order_stops(struct volume *volume, struct route_stop *stops, size_t count) MUST_CHECK;
 /* Drops all data that memory and the disk hold and the tape has too. */
 void volume_forget_data(struct volume *volume);

@@ -9,7 +9,8 @@ enum { LARGEST_LASTING_DELTA = 4096 };
 /* How many of the records and generations a delta would list, which are the last ones. */
 static size_t records_since_base(const struct volume *volume)
 {
-    const struct record *last_before = ledger_record_near(&volume->ledger, volume->base.start);
+    const struct record *last_before =
+        ledger_record_near(&volume->ledger, state_block(volume, volume->base.start));
     return volume->ledger.records.count -
            (last_before ? (size_t)(last_before - volume->ledger.records.items) + 1 : 0);
 }
@@ -48,6 +49,10 @@ static void add_node(struct frame_writer *writer, const struct node *node)
 void index_add_everything(struct frame_writer *writer, const struct ledger *ledger)
 {
     AUTO_FOLDERS struct folders folders = tree_folders(ledger->tree.root);
+    for (uint64_t place = 1; place <= ledger->row.count; place++) {
+        statement_add_earlier(&writer->text, ledger, place);
+        frame_writer_step(writer);
+    }
     add_history(writer, ledger, ledger->records.count, ledger->generations.count);
     if (*ledger->incomplete)
         statement_add_incomplete(&writer->text, ledger);
@@ -134,6 +139,13 @@ void index_make(struct volume *volume, enum index_occasion occasion, struct head
     volume->wants_full_index = false;
 }
 
+void index_forget(struct volume *volume)
+{
+    volume->heading = (struct heading){0};
+    volume->newest = volume->base = (struct mam_index){0};
+    volume->reach = 0;
+}
+
 void index_add_generation(struct ledger *ledger, const struct heading *heading,
                           struct mam_index where)
 {
@@ -183,5 +195,8 @@ int index_apply(struct ledger *ledger, const struct heading *heading, const stru
     tree_expect(&ledger->tree, min_u64(heading->nodes, index->size));
     ledger->tree.next_id = max_u64(ledger->tree.next_id, heading->next_node);
     ledger->payload = heading->payload;
-    return frame_read_lines(index, apply_text, &applier);
+    int rc = frame_read_lines(index, apply_text, &applier);
+    if (!rc && ledger->row.count != heading->label.earlier)
+        return fail(-EBADMSG, "it does not list the cartridges before its own");
+    return rc;
 }

@@ -18,6 +18,8 @@ void index_adopt(struct volume *volume, const struct heading *heading, struct ma
 /* The same for the list of generations alone. */
 void index_add_generation(struct ledger *ledger, const struct heading *heading,
                           struct mam_index where);
+/* With the lock held: the ledger is another cartridge's from now on, which has no index yet. */
+void index_forget(struct volume *volume);
 
 /*
  * Applies a full index to a new ledger, or a delta to one that holds its base. Fails with -EBADMSG;

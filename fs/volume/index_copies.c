@@ -26,18 +26,24 @@ static struct name name_of(uint64_t checksum)
 
 enum if_missing { LEAVE_MISSING, CREATE };
 
-static int open_folder(const struct volume *volume, enum if_missing if_missing)
+static int open_folder_of(const struct volume *volume, const uint8_t cartridge[MAM_UUID_SIZE],
+                          enum if_missing if_missing)
 {
-    if (!volume->options.index_copies || uuid_is_null(volume->label.uuid))
+    if (!volume->options.index_copies || uuid_is_null(cartridge))
         return -1;
     char uuid[UUID_STR_LEN];
-    uuid_unparse_lower(volume->label.uuid, uuid);
+    uuid_unparse_lower(cartridge, uuid);
     AUTO_FREE char *path = xasprintf("%s/%s", volume->options.index_copies, uuid);
     if (if_missing == CREATE) {
         mkdir(volume->options.index_copies, 0700);
         mkdir(path, 0700);
     }
     return open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+}
+
+static int open_folder(const struct volume *volume, enum if_missing if_missing)
+{
+    return open_folder_of(volume, volume->label.uuid, if_missing);
 }
 
 void index_copies_save(const struct volume *volume, uint64_t checksum, const struct buf *index)
@@ -79,19 +85,29 @@ bool index_copies_exist(const struct volume *volume)
     return folder >= 0;
 }
 
-void index_copies_prune(const struct volume *volume)
+/* Closes the folder. */
+static void delete_all_but(int folder, struct name newest, struct name base)
 {
-    int folder = open_folder(volume, LEAVE_MISSING);
     DIR *listing = folder < 0 ? NULL : fdopendir(folder);
     if (!listing) {
         scope_close(&folder);
         return;
     }
-    struct name newest = name_of(volume->newest.checksum), base = name_of(volume->base.checksum);
     for (const struct dirent *entry; (entry = readdir(listing));)
         if (strcmp(entry->d_name, newest.text) != 0 && strcmp(entry->d_name, base.text) != 0)
             unlinkat(folder, entry->d_name, 0);
     closedir(listing);
+}
+
+void index_copies_prune(const struct volume *volume)
+{
+    delete_all_but(open_folder(volume, LEAVE_MISSING), name_of(volume->newest.checksum),
+                   name_of(volume->base.checksum));
+}
+
+void index_copies_drop(const struct volume *volume, const uint8_t uuid[MAM_UUID_SIZE])
+{
+    delete_all_but(open_folder_of(volume, uuid, LEAVE_MISSING), (struct name){0}, (struct name){0});
 }
 
 void index_copies_vouch(const struct volume *volume)

@@ -14,7 +14,9 @@ bool index_copies_exist(const struct volume *volume);
 
 /* Deletes all but the copies of the newest index and its base. */
 void index_copies_prune(const struct volume *volume);
-/* The same, and records that the tape ends with the newest index. */
+/* Deletes all those of another cartridge. */
+void index_copies_drop(const struct volume *volume, const uint8_t uuid[MAM_UUID_SIZE]);
+/* As index_copies_prune(), and records that the tape ends with the newest index. */
 void index_copies_vouch(const struct volume *volume);
 /* Takes that back, before the tape is written. */
 void index_copies_distrust(const struct volume *volume);

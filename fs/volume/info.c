@@ -6,6 +6,17 @@
 #include "fs/volume/bare/bare.h"
 #include "fs/volume/write/space.h"
 
+static void describe_row(const struct volume *volume, struct volume_info *info)
+{
+    const struct label *label = &volume->label;
+    uuid_unparse_lower(label->earlier ? label->volume : label->uuid, info->volume_uuid);
+    info->place = label_place(label);
+    info->goes_on = volume->row.goes_on;
+    info->spans = volume->options.span && !volume->read_only;
+    info->later = volume->row.later;
+    memcpy(info->waits_for, volume->row.waits_for, sizeof info->waits_for);
+}
+
 struct volume_info volume_info(struct volume *volume)
 {
     LOCK_SCOPE(&volume->lock);
@@ -21,7 +32,8 @@ struct volume_info volume_info(struct volume *volume)
                                .generation = volume->newest.generation,
                                .index_checksum = volume->newest.checksum,
                                .reach = volume->reach,
-                               .newest = !volume->options.generation,
+                               .newest = !volume->options.generation && !volume->row.joining &&
+                                         (volume->newest.generation || !label->earlier),
                                .changed = volume->changes.unindexed || volume->indexing,
                                .recovered = volume->recovered,
                                .read_only = volume->read_only,
@@ -32,8 +44,7 @@ struct volume_info volume_info(struct volume *volume)
                                .folders = tree->folders,
                                .bytes = tree_bytes(tree)};
     uuid_unparse_lower(label->uuid, info.uuid);
-    uuid_unparse_lower(label->uuid, info.volume_uuid);
-    info.place = 1;
+    describe_row(volume, &info);
     if (!uuid_is_null(volume->replaced_uuid))
         uuid_unparse_lower(volume->replaced_uuid, info.replaced_uuid);
     snprintf(info.label, sizeof info.label, "%s", label->text);
@@ -43,6 +54,8 @@ struct volume_info volume_info(struct volume *volume)
     snprintf(info.trouble, sizeof info.trouble, "%s", volume->trouble);
     snprintf(info.incomplete, sizeof info.incomplete, "%s", volume->ledger.incomplete);
     space_describe(volume->space, &info);
+    if (info.goes_on && info.free != TAPE_UNKNOWN)
+        info.free = 0;
     if (volume->bare)
         bare_describe(volume, &info);
     return info;
@@ -88,13 +101,4 @@ size_t volume_generations(struct volume *volume, struct generation **out)
     if (count)
         memcpy(*out, volume->ledger.generations.items, count * sizeof **out);
     return count;
-}
-
-size_t volume_cartridges(struct volume *volume, struct volume_cartridge **out)
-{
-    LOCK_SCOPE(&volume->lock);
-    *out = xcalloc(1, sizeof **out);
-    (*out)->place = 1;
-    uuid_unparse_lower(volume->label.uuid, (*out)->uuid);
-    return 1;
 }

@@ -2,7 +2,7 @@
 #include <string.h>
 
 #include "fs/tree/file_hash.h"
-#include "fs/volume/state.h"
+#include "fs/volume/row/row.h"
 
 /* Cookies 1 and 2 are left for "." and "..". */
 enum { COOKIE_BIAS = 2 };
@@ -69,10 +69,20 @@ void volume_forget(struct volume *volume, uint64_t node, uint64_t holds)
     }
 }
 
-static void add_details(struct view_entry *entry, const struct node *node,
-                        uint8_t hash[FORMAT_HASH_SIZE])
+/* What an entry points to. */
+struct details {
+    uint8_t hash[FORMAT_HASH_SIZE];
+    struct buf places;
+};
+
+static void add_details(const struct volume *volume, struct view_entry *entry,
+                        const struct node *node, struct details *details)
 {
-    entry->hash = hash_of_node(node, hash) ? hash : NULL;
+    buf_resize(&details->places, 0);
+    if (volume->label.earlier)
+        row_add_places(volume, node, &details->places);
+    entry->places = details->places.size ? details->places.data : NULL;
+    entry->hash = hash_of_node(node, details->hash) ? details->hash : NULL;
     entry->target = S_ISLNK(node->mode) ? node->target : NULL;
     bool cut_short = S_ISREG(node->mode) && node_xattr(node, VIEW_XATTR_CUT_SHORT);
     entry->condition = cut_short ? VIEW_CUT_SHORT : VIEW_SOUND;
@@ -88,7 +98,7 @@ int volume_list(struct volume *volume, uint64_t folder, uint64_t cookie, enum vi
         return rc;
     const struct folder *entries = node->folder;
     struct view_entry entry = {0};
-    uint8_t hash[FORMAT_HASH_SIZE];
+    struct details details = {0};
     for (uint32_t i = folder_seek(entries, minus_u64(cookie, COOKIE_BIAS)); i < entries->used;
          i++) {
         const struct slot *slot = &entries->slots[i];
@@ -99,10 +109,11 @@ int volume_list(struct volume *volume, uint64_t folder, uint64_t cookie, enum vi
         entry.cookie = (uint64_t)slot->cookie + COOKIE_BIAS;
         node_stat(slot->link->node, &entry.st);
         if (detail == VIEW_EVERYTHING)
-            add_details(&entry, slot->link->node, hash);
+            add_details(volume, &entry, slot->link->node, &details);
         if (!each(context, &entry))
             break;
     }
+    buf_free(&details.places);
     return 0;
 }
 

@@ -9,11 +9,13 @@
 #include "fs/volume/drive_thread.h"
 #include "fs/volume/index_copies.h"
 #include "fs/volume/read/piece_fetch.h"
+#include "fs/volume/row/row.h"
 #include "fs/volume/write/appender.h"
 #include "fs/volume/write/buffer.h"
 #include "fs/volume/write/in_flight.h"
 #include "fs/volume/write/space.h"
 #include "tape/base/checksum.h"
+#include "tape/base/io.h"
 
 static size_t memory_for(size_t asked, size_t usual)
 {
@@ -36,7 +38,8 @@ static void apply_options(struct volume *volume, const struct volume_options *op
     if (!own->commit_seconds)
         own->commit_seconds = VOLUME_DEFAULT_COMMIT_SECONDS;
     volume->read_only = own->read_only || own->generation;
-    volume->space = space_new(own->to_the_brim);
+    own->span &= own->exchange.offer && !volume->read_only;
+    volume->space = space_new(own);
     volume->buffer = buffer_new(memory_for(own->buffer, VOLUME_DEFAULT_BUFFER), &volume->progress);
     volume->cache = cache_new(memory_for(own->cache, VOLUME_DEFAULT_CACHE), own->will_wait);
     volume->reads = reads_new();
@@ -48,8 +51,16 @@ int state_new(struct drive *drive, const struct volume_options *options, const u
     int rc = drive_claim(drive, key);
     if (rc)
         return state_refuse_drive(drive, rc);
+    struct row *row = &(*out = state_around(drive, options))->row;
+    row->has_key = key && options->exchange.offer;
+    if (row->has_key)
+        memcpy(row->key, key, sizeof row->key);
+    return 0;
+}
 
-    struct volume *volume = *out = xcalloc(1, sizeof *volume);
+struct volume *state_around(struct drive *drive, const struct volume_options *options)
+{
+    struct volume *volume = xcalloc(1, sizeof *volume);
     pthread_condattr_t monotonic;
     pthread_condattr_init(&monotonic);
     pthread_condattr_setclock(&monotonic, CLOCK_MONOTONIC);
@@ -71,7 +82,7 @@ int state_new(struct drive *drive, const struct volume_options *options, const u
         mam_listing_free(&volume->mam.listing);
     else
         volume->mam.anchor = (struct mam_anchor){0};
-    return 0;
+    return volume;
 }
 
 int state_identify(struct volume *volume)
@@ -113,6 +124,7 @@ void volume_close(struct volume *volume)
     ids_free(&volume->findings.files);
     ids_free(&volume->bad_blocks);
     bare_free(volume->bare);
+    row_free(&volume->row);
     free((char *)volume->options.foreign.image);
     free((char *)volume->options.index_copies);
     free((char *)volume->options.cache_folder);
@@ -146,6 +158,8 @@ void state_note_misread(struct volume *volume, const char *reason)
 
 void state_note_early_end(struct volume *volume)
 {
+    if (!row_is_home(volume))
+        return; /* its files are found damaged, and the tree is not in doubt */
     state_note_misread(volume, volume->bare ? "the tape ends before its files do"
                                             : "the tape ends before its newest index");
 }
@@ -161,7 +175,7 @@ void state_tell_overwritten(const struct volume *volume, const uint8_t uuid[MAM_
     char text[VOLUME_UUID_TEXT] = "";
     if (!uuid_is_null(uuid))
         uuid_unparse_lower(uuid, text);
-    if (volume->options.overwritten)
+    if (volume->options.overwritten && !volume->row.joining)
         volume->options.overwritten(volume->options.context, text, volume->mam.serial,
                                     volume->first_sum);
 }
@@ -245,6 +259,18 @@ void state_wait(struct volume *volume)
     pthread_cond_wait(&volume->progress, &volume->lock);
 }
 
+int state_wait_or_give_up(struct volume *volume)
+{
+    const struct volume_options *options = &volume->options;
+    const struct timespec until = io_time(io_now() + ASK_EVERY_NS);
+    state_will_wait(volume);
+    pthread_cond_clockwait(&volume->progress, &volume->lock, CLOCK_MONOTONIC, &until);
+    pthread_mutex_unlock(&volume->lock);
+    bool gave_up = options->gave_up && options->gave_up();
+    pthread_mutex_lock(&volume->lock);
+    return gave_up ? fail(-ECANCELED, "interrupted") : 0;
+}
+
 /* Neither the host nor the chip may go on vouching for files that the tape has lost. */
 static void disown_tape(struct volume *volume)
 {
@@ -255,9 +281,11 @@ static void disown_tape(struct volume *volume)
 
 int state_fail(struct volume *volume)
 {
+    if (volume->row.closing)
+        return -EIO;
     if (!volume->failed) {
         struct error_kept reason = error_keep();
-        uint64_t safe_blocks = appender_safe_blocks(volume->appender);
+        uint64_t safe_blocks = row_is_home(volume) ? appender_safe_blocks(volume->appender) : 0;
         if (volume->thread.running)
             notice("writing has stopped: %s", reason.text);
         drive_watch_health(volume->drive, &volume->health);

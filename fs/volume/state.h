@@ -15,6 +15,9 @@
 #include "fs/volume/files.h"
 #include "tape/drive/health.h"
 
+/* How often a waiting thread is asked whether it still wants to. */
+#define ASK_EVERY_NS (50 * NS_PER_MS)
+
 /* What the tape has not been told yet. */
 struct changes {
     struct ids changed, moved, removed;
@@ -64,10 +67,38 @@ struct read_failure {
     unsigned count;
 };
 
+/* A cartridge that could not be had. */
+struct absence {
+    uint64_t place, until; /* by io_now() */
+    char *reason;
+};
+
 /* What the open record holds. */
 struct packing {
     uint64_t owner; /* the large file whose data has it to itself, or 0 */
     bool has_pieces;
+};
+
+/* Where the volume stands among its cartridges. Its *home* is the one that the label describes. */
+struct row {
+    bool goes_on;                  /* the home takes no more */
+    struct volume_cartridge later; /* as in struct volume_witness */
+    char waits_for[VOLUME_WORDS_SIZE];
+
+    bool wants_next;  /* nothing is admitted until the volume has gone on to another cartridge */
+    unsigned waiters; /* for that */
+    bool caught_out;  /* the tape has run out before changes that were admitted for it */
+    bool joining;     /* the home is a new one, and has no index yet */
+    bool fresh;       /* it has that, and no member since */
+
+    /* The drive thread's. */
+    bool away;          /* the drive does not hold the home, but: */
+    uint64_t visited;   /* the cartridge with this place; 0 if it is none of the volume's */
+    uint64_t change_ns; /* what the last change of cartridge took */
+    bool closing;       /* all is on the medium, and what is being written can be done without */
+    ARRAY(struct absence) absences;
+    bool has_key;
+    uint8_t key[DRIVE_KEY_SIZE];
 };
 
 struct drive_thread {
@@ -83,7 +114,7 @@ struct volume {
     pthread_cond_t work;     /* wakes the drive thread */
     pthread_cond_t progress; /* wakes those who wait for it */
 
-    /* Constant once open. */
+    /* Constant once open, but for what tells one cartridge from the next. */
     struct volume_options options;
     struct label label;
     struct drive_info drive_info;
@@ -105,6 +136,7 @@ struct volume {
     bool read_only, failed, eject;
     char trouble[ERROR_TEXT_SIZE];
 
+    struct row row;
     struct findings findings;
     struct flight flight;
     struct changes changes;
@@ -137,6 +169,9 @@ static inline int state_refuse_drive(struct drive *drive, int rc)
 int state_new(struct drive *drive, const struct volume_options *options, const uint8_t *key,
               struct volume **out) MUST_CHECK;
 
+/* The same for a drive that has been claimed. */
+struct volume *state_around(struct drive *drive, const struct volume_options *options);
+
 /* As identify_tape(), for the volume's label. Its read also finds the adapter's true limit. */
 int state_identify(struct volume *volume) MUST_CHECK;
 
@@ -144,6 +179,17 @@ int state_identify(struct volume *volume) MUST_CHECK;
 static inline const struct label *state_label(const struct volume *volume)
 {
     return volume->label.block_size ? &volume->label : NULL;
+}
+
+/* The numbers in the volume of a block and a record of the home. */
+static inline uint64_t state_block(const struct volume *volume, uint64_t block)
+{
+    return format_first_block(label_place(&volume->label)) + block;
+}
+
+static inline uint64_t state_record(const struct volume *volume, uint64_t record)
+{
+    return volume->label.first_record + record;
 }
 
 /* This generation has been written, so no later index may take its number. */
@@ -191,6 +237,12 @@ void state_forget_written(struct volume *volume);
 void state_will_wait(const struct volume *volume);
 /* With the lock held: waits until the drive thread has done something. */
 void state_wait(struct volume *volume);
+
+/*
+ * The same, for a wait on a cartridge, which may take days. It returns now and then, having let go
+ * of the lock, and fails with -ECANCELED if the caller has given up.
+ */
+int state_wait_or_give_up(struct volume *volume) MUST_CHECK;
 
 /* On the drive thread: writing has failed for the reason in error_text(). Returns -EIO. */
 int state_fail(struct volume *volume);

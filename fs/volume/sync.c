@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "fs/volume/drive_thread.h"
+#include "fs/volume/row/row.h"
 #include "fs/volume/write/changes.h"
 #include "fs/volume/write/commit.h"
 
@@ -55,13 +56,13 @@ int volume_finish(struct volume *volume)
     int rc = volume_commit_last(volume);
     drive_thread_stop(volume);
     drive_watch_health(volume->drive, &volume->health);
-    bool eject = volume->eject && !rc;
+    bool eject = volume->eject && !rc && row_loaded(volume);
     int released = drive_release(volume->drive, eject);
     struct error_kept reason = error_keep();
     drive_close(volume->drive);
     volume->drive = NULL;
     if (rc)
-        return state_check(volume);
+        return volume->failed ? state_check(volume) : fail(rc, "interrupted");
     if (released && eject)
         return fail(released, "everything is on tape, but it was not ejected: %s", reason.text);
     if (released)

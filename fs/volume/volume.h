@@ -101,6 +101,8 @@ struct volume_options {
     void (*will_wait)(void);
     /* Asked now and then, by a thread whose read waits for the tape, whether to fail it. */
     bool (*gave_up)(void);
+    /* Asked by any thread while a cartridge is awaited: whether the program is to end instead. */
+    bool (*must_stop)(void);
 
     /* For a host that remembers cartridges. Any may be NULL, and none may call the volume. */
     /* The last that it saw of this volume. */
@@ -204,6 +206,7 @@ struct volume_info {
     uint64_t place;                     /* from 1 */
     bool goes_on;                       /* this one is closed, and is not meant to be the last */
     bool spans;                         /* it will take another cartridge, and never be full */
+    struct volume_cartridge later;      /* as in struct volume_witness */
     char waits_for[VOLUME_WORDS_SIZE];  /* the cartridge that is being brought; else empty */
 
     uint64_t generation;
@@ -244,18 +247,31 @@ uint64_t volume_cost(uint64_t size, size_t path_length);
 /* Every generation, oldest first, in an array that the caller frees. Moves no tape. */
 size_t volume_generations(struct volume *volume, struct generation **out);
 
-/* The same for the cartridges up to the one that volume_info() describes. */
+/* For people, as in "cartridge 2 of 'Photos' (barcode ABC124L8)". */
+struct volume_words {
+    char text[VOLUME_WORDS_SIZE];
+};
+struct volume_words volume_cartridge_words(const struct volume_cartridge *cartridge,
+                                           const char *label);
+
+/* As volume_generations(), for the cartridges up to the one that volume_info() describes. */
 size_t volume_cartridges(struct volume *volume, struct volume_cartridge **out);
 
-/* Runs `job` on the drive thread, between other work, and returns its result. No motion. */
+/*
+ * Runs `job` on the drive thread, between other work, and returns its result. No motion. Fails with
+ * -EAGAIN while the drive waits for a cartridge.
+ */
 int volume_with_drive(struct volume *volume, int (*job)(struct drive *drive, void *context),
                       void *context) MUST_CHECK;
 
 struct volume_damage {
     /* Called once for each damaged file, after the pass. */
     void (*file)(void *context, const char *path);
+    /* Called for each earlier cartridge that cannot be had. With NULL, none is asked for. */
+    void (*absent)(void *context, const struct volume_cartridge *cartridge, const char *reason);
     void *context;
     /* Results. */
+    uint64_t unchecked; /* files with data on cartridges that were not read */
     uint64_t bytes_read;
     uint64_t files;  /* damaged files of the open generation */
     uint64_t hashed; /* files that agree with the hashes that other software stated */

@@ -24,20 +24,25 @@ struct witness {
 };
 enum { WITNESSES = 2 };
 
+static struct volume_witness ask_host(const struct volume *volume)
+{
+    char uuid[VOLUME_UUID_TEXT];
+    uuid_unparse_lower(volume->label.uuid, uuid);
+    return volume->options.recall ? volume->options.recall(volume->options.context, uuid)
+                                  : (struct volume_witness){0};
+}
+
 /* The one that knows of the later generation comes first. */
 static void call_witnesses(const struct volume *volume, struct witness out[WITNESSES])
 {
     const struct mam_anchor *anchor = &volume->mam.anchor;
-    struct witness mam = {.name = "the cartridge's memory"}, host = {.name = "the catalog"};
+    struct witness mam = {.name = "the cartridge's memory"},
+                   host = {ask_host(volume), "the catalog"};
     if (state_has_anchor(volume))
         mam.knows = (struct volume_witness){.generation = anchor->newest.generation,
                                             .index_checksum = anchor->newest.checksum,
                                             .files = anchor->files,
                                             .written = anchor->written};
-    char uuid[VOLUME_UUID_TEXT];
-    uuid_unparse_lower(volume->label.uuid, uuid);
-    if (volume->options.recall)
-        host.knows = volume->options.recall(volume->options.context, uuid);
     /* An image that is as an unmount left it has lost nothing when its original moves on. */
     if (host.knows.of_another_image && mam.knows.generation && !anchor->in_use &&
         volume->mam.freshness != MAM_STALE)
@@ -53,6 +58,17 @@ bool doubt_knows_of_use(const struct volume *volume)
     call_witnesses(volume, witnesses);
     return witnesses[0].knows.generation > 1 || witnesses[0].knows.reach ||
            witnesses[1].knows.reach || (state_has_anchor(volume) && volume->mam.anchor.in_use);
+}
+
+void doubt_learn_of_later(struct volume *volume, const struct tail *tail)
+{
+    struct row *row = &volume->row;
+    const struct volume_witness host = ask_host(volume);
+    row->goes_on = volume->label.features[FEATURE_TO_WRITE] & FEATURE_GOES_ON || tail->closed ||
+                   (state_has_anchor(volume) && volume->mam.anchor.goes_on) ||
+                   (host.later.place && !host.of_another_image);
+    if (row->goes_on)
+        row->later = host.later;
 }
 
 static const struct generation *find_generation(const struct ledger *ledger, uint64_t number)
@@ -126,9 +142,16 @@ static struct doubt from_replay(const struct volume *volume, const struct tail *
 }
 
 /* A volume's making ends with an index of its own. A copy has the original's before that. */
-static struct doubt from_making(const struct volume *volume, const struct tail *tail,
-                                uint64_t last_known)
+static struct doubt from_making(const struct volume *volume, const struct search *search,
+                                const struct tail *tail, uint64_t last_known)
 {
+    const bool is_later =
+        volume->label.earlier || (state_has_anchor(volume) && volume->mam.anchor.earlier);
+    if (!volume->newest.generation && is_later)
+        return search->inherited
+                   ? (struct doubt){0}
+                   : doubt_of(true, "this cartridge has no usable index, and only the one before "
+                                    "it lists the volume's earlier files");
     if (!volume->newest.generation)
         return tail->end.record > 1
                    ? (struct doubt){0}
@@ -139,7 +162,8 @@ static struct doubt from_making(const struct volume *volume, const struct tail *
     return doubt_of(false, VOLUME_UNFINISHED_COPY);
 }
 
-struct doubt doubt_assess(struct volume *volume, const struct tail *tail)
+struct doubt doubt_assess(struct volume *volume, const struct search *search,
+                          const struct tail *tail)
 {
     struct witness witnesses[WITNESSES];
     call_witnesses(volume, witnesses);
@@ -154,7 +178,7 @@ struct doubt doubt_assess(struct volume *volume, const struct tail *tail)
     if (*doubt.reason)
         doubt.tape_is_short = heard.tape_is_short;
     else
-        doubt = *heard.reason ? heard : from_making(volume, tail, last_known);
+        doubt = *heard.reason ? heard : from_making(volume, search, tail, last_known);
 
     /* MAM is untrusted, and must not use up the numbers. */
     if (last_known < FORMAT_RECORDS_MAX / 2)

@@ -7,6 +7,7 @@
 #include "fs/tree/settle_after_replay.h"
 #include "fs/volume/index.h"
 #include "fs/volume/index_copies.h"
+#include "fs/volume/row/bring.h"
 #include "fs/volume/write/space.h"
 
 /* Past this many steps backwards, each of them a seek, reading from the start is as quick. */
@@ -46,7 +47,8 @@ static int read_heading(const struct volume *volume, struct fetched *index)
         return rc;
     const struct label *label = &index->heading.label;
     if (state_label(volume) &&
-        (label->stamp != volume->label.stamp || label->block_size != volume->label.block_size))
+        (label->stamp != volume->label.stamp || label->block_size != volume->label.block_size ||
+         label->earlier != volume->label.earlier))
         return fail(-EBADMSG, "it belongs to another volume");
     index->where.generation = index->heading.generation;
     return 0;
@@ -165,7 +167,8 @@ static int apply_base(struct volume *volume, struct fetched *index, struct fetch
 static void adopt_one(struct volume *volume, const struct fetched *index)
 {
     index_adopt(volume, &index->heading, index->where);
-    if (!volume->options.generation)
+    /* A host that kept the index of every closed cartridge would hold the tree many times over. */
+    if (!volume->options.generation && !volume->label.features[FEATURE_TO_WRITE])
         index_copies_save(volume, index->where.checksum, &index->data);
 }
 
@@ -331,6 +334,68 @@ int search_tail(struct volume *volume, struct search *search, struct tail *tail)
     }
 }
 
+/* With its label in place of the volume's. A closing index in the host's copies spares the load. */
+static int inherit_tree(struct volume *volume, const struct label *home)
+{
+    const struct label_earlier *before = &home->follows;
+    struct search search = {0};
+    AUTO_FETCHED struct fetched index = {.where = before->last};
+    AUTO_FETCHED struct fetched base = {0};
+    if (fetch_from_copy(volume, &index) == 0 && index.heading.label.features[FEATURE_TO_WRITE]) {
+        base.where = index.heading.base;
+        if ((!base.where.generation || fetch_from_copy(volume, &base) == 0) &&
+            fetch_adopt(volume, &index, &base) == 0)
+            return 1;
+    }
+    if (!row_brings_for_reading(volume))
+        return 0;
+
+    const struct label own = volume->label;
+    volume->label = *home;
+    int rc = bring_member(volume, before, home->earlier);
+    volume->label = own;
+    if (!rc)
+        rc = try_chain(volume, &search, before->last);
+    struct tail tail = {0};
+    if (!rc && search.found && !volume->label.features[FEATURE_TO_WRITE])
+        rc = search_tail(volume, &search, &tail);
+    ids_free(&search.rejected);
+    if (rc == ROW_ABSENT)
+        notice("%s", error_text());
+    return rc && rc != ROW_ABSENT ? rc : search.found && !tail.missed;
+}
+
+int search_cartridge_before(struct volume *volume)
+{
+    const struct label home = volume->label;
+    const struct mam_anchor anchor = volume->mam.anchor;
+    volume->label = row_label(volume, &home.follows, home.earlier);
+    volume->mam.anchor = (struct mam_anchor){0};
+    int found = inherit_tree(volume, &home);
+    volume->label = home;
+    volume->mam.anchor = anchor;
+    index_forget(volume);
+
+    struct ledger *ledger = &volume->ledger;
+    while (ledger->row.count + 1 < home.earlier)
+        ARRAY_ADD(&ledger->row, (struct label_earlier){0});
+    ARRAY_ADD(&ledger->row, home.follows);
+    ledger->tree.next_id = max_u64(ledger->tree.next_id, home.first_node);
+    state_pass_generation(volume, home.follows.last.generation);
+    int rc = found < 0 ? found : bring_home(volume);
+    return rc ? rc : found;
+}
+
+/* Those of earlier cartridges are listed too, with their places there. */
+static int check_generation_is_here(const struct volume *volume, uint64_t generation)
+{
+    for (uint64_t place = 1; place <= volume->ledger.row.count; place++)
+        if (generation <= row_member(volume, place).last.generation)
+            return fail(-ENOENT, "generation %" PRIu64 " is on %s; name or load that one instead",
+                        generation, row_words(volume, place).text);
+    return 0;
+}
+
 int search_generation(struct volume *volume, uint64_t generation)
 {
     AUTO_FREE struct generation *all = NULL;
@@ -343,7 +408,10 @@ int search_generation(struct volume *volume, uint64_t generation)
 
     AUTO_FETCHED struct fetched index = {.where = {generation, all[at].record, all[at].start, 0}};
     AUTO_FETCHED struct fetched base = {0};
-    int rc = fetch_from_tape(volume, &index);
+    int rc = check_generation_is_here(volume, generation);
+    if (rc)
+        return rc;
+    rc = fetch_from_tape(volume, &index);
     if (!rc)
         rc = fetch_adopt(volume, &index, &base);
     if (rc)

@@ -12,6 +12,7 @@ struct tail {
     bool missed;      /* the tape has faults, or records that are not the volume's */
     uint64_t unread;  /* the first record in which an unreadable block may hide changes; or 0 */
     uint64_t garbled; /* the same for headers that were read, and are wrong */
+    bool closed;      /* one says that the volume goes on on another cartridge */
     bool newer;       /* some are in a newer format */
     /* Why the end of data was not reached; else empty. */
     char stopped[ERROR_TEXT_SIZE];
@@ -27,6 +28,7 @@ struct search {
     bool saw_ours;       /* the end of the tape has members of a volume */
     bool found;          /* the ledger holds an index */
     bool is_last;        /* and nothing follows it */
+    bool inherited;      /* if not: it holds the tree of the cartridge before */
     struct tape_addr after;
 };
 
@@ -35,6 +37,12 @@ int search_index(struct volume *volume, struct search *search) MUST_CHECK;
 
 /* Replays what follows that index, or the whole tape if there was none. */
 int search_tail(struct volume *volume, struct search *search, struct tail *tail) MUST_CHECK;
+
+/*
+ * For a later cartridge with no usable index: makes the ledger what it was when the one before was
+ * closed. Returns 1 if it has, and 0 if that cartridge cannot be had or read.
+ */
+int search_cartridge_before(struct volume *volume) MUST_CHECK;
 
 /* Replaces the tree with that of an earlier generation, and keeps the list of them all. */
 int search_generation(struct volume *volume, uint64_t generation) MUST_CHECK;
@@ -46,7 +54,11 @@ struct doubt {
 };
 
 /* Also keeps the numbers of generations that are missing from being used again. */
-struct doubt doubt_assess(struct volume *volume, const struct tail *tail);
+struct doubt doubt_assess(struct volume *volume, const struct search *search,
+                          const struct tail *tail);
+
+/* Sets row.goes_on and row.later, by the tape, by MAM and by what the host knows. */
+void doubt_learn_of_later(struct volume *volume, const struct tail *tail);
 
 /* The same for a record-for-record copy that has just been written. */
 struct doubt doubt_of_copy(const struct volume *copy, struct volume *original);

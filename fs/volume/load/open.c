@@ -10,6 +10,8 @@
 #include "fs/volume/drive_thread.h"
 #include "fs/volume/index_copies.h"
 #include "fs/volume/load/load.h"
+#include "fs/volume/row/join.h"
+#include "fs/volume/row/row.h"
 #include "fs/volume/write/changes.h"
 #include "fs/volume/write/commit.h"
 #include "fs/volume/write/mam_update.h"
@@ -76,6 +78,11 @@ static int find_tree(struct volume *volume, struct search *search, struct tail *
                              "volume does; 'mamfs repair' would search all of it");
     if (!rc && !search->found)
         notice("no index can be read; reading the whole tape to rebuild it");
+    if (!rc && !search->found && volume->label.earlier) {
+        rc = search_cartridge_before(volume);
+        search->inherited = rc > 0;
+        rc = rc < 0 ? rc : 0;
+    }
     if (!rc && (!volume->options.generation || !search->found))
         rc = search_tail(volume, search, tail);
     if (!rc && !had_label)
@@ -87,11 +94,30 @@ static int find_tree(struct volume *volume, struct search *search, struct tail *
     return rc;
 }
 
+/* Where nothing is known to follow a closed cartridge, the volume can go on from it. */
+static int check_cartridge_writable(const struct volume *volume)
+{
+    const struct row *row = &volume->row;
+    const struct volume_words own = row_words(volume, row_home(volume));
+    if (!row->goes_on)
+        return drive_check_writable(&volume->drive_info);
+    if (row->later.place)
+        return fail(-EROFS, "%s is full, and the volume goes on on %s; use its newest cartridge",
+                    own.text, volume_cartridge_words(&row->later, volume->label.text).text);
+    if (!volume->options.span)
+        return fail(-EROFS,
+                    "%s is full; use the volume's newest cartridge, or if none has followed this "
+                    "one, go on to a blank one with '-o span' or 'put --span'",
+                    own.text);
+    return 0;
+}
+
 static void decide_access(struct volume *volume, const struct tail *tail, const struct doubt *doubt)
 {
-    if (drive_check_writable(&volume->drive_info) != 0) {
+    if (check_cartridge_writable(volume) != 0) {
         fall_back_to_reading(volume, error_text());
-    } else if (volume->label.features[FEATURE_TO_WRITE] || tail->newer) {
+    } else if (volume->label.features[FEATURE_TO_WRITE] & ~(uint64_t)FEATURE_GOES_ON ||
+               tail->newer) {
         fall_back_to_reading(volume, "only a newer mamfs can write to this volume");
     } else if (volume->label.encrypted && !volume->drive_info.encrypting) {
         fall_back_to_reading(volume, "the volume is marked as encrypted, and no key was given");
@@ -131,10 +157,14 @@ static void tell_of_strays(size_t count, const char *what, const char *folder)
                count == 1 ? "is" : "are", folder);
 }
 
-static void tell_of_recovery(const struct volume *volume, const struct tail *tail,
-                             const struct settlement *settlement)
+static void tell_of_recovery(const struct volume *volume, const struct search *search,
+                             const struct tail *tail, const struct settlement *settlement)
 {
-    if (!volume->newest.generation)
+    if (!volume->newest.generation && search->inherited)
+        notice("recovered %" PRIu64 " files from the index of the cartridge before, and this one's "
+               "data records",
+               volume->ledger.tree.files);
+    else if (!volume->newest.generation)
         notice("recovered %" PRIu64 " files from the data records", volume->ledger.tree.files);
     else if (tail->changes)
         notice("the tape does not end with a usable index; recovered generation %" PRIu64
@@ -171,24 +201,53 @@ static void write_recovery(struct volume *volume, const struct settlement *settl
         AUTO_FREE char *reason = xasprintf("a new index cannot be added: %s", volume->trouble);
         volume->failed = false;
         volume->trouble[0] = '\0';
-        fall_back_to_reading(volume, reason);
+        if (join_abandon_home(volume))
+            notice("%s; the volume will go on on a blank cartridge", reason);
+        else
+            fall_back_to_reading(volume, reason);
     }
     volume->changes.checkpoint_due = 0;
     volume->changes.unindexed = volume->read_only;
 }
 
+static bool was_left_in_use(const struct volume *volume)
+{
+    return volume->mam.anchor.in_use && state_has_anchor(volume);
+}
+
 static void note_clean_end(struct volume *volume)
 {
     const struct mam_anchor *anchor = &volume->mam.anchor;
-    bool left_in_use = anchor->in_use && state_has_anchor(volume);
     bool wrong = anchor->in_use || anchor->newest.checksum != volume->newest.checksum ||
                  !state_has_anchor(volume) || volume->mam.freshness == MAM_STALE;
-    if (volume->read_only || (!left_in_use && !volume->options.repair)) {
+    if (volume->read_only || volume->row.goes_on ||
+        (!was_left_in_use(volume) && !volume->options.repair)) {
         index_copies_vouch(volume);
-    } else if (mam_update(volume) && wrong && volume->options.repair) {
+    } else if (mam_update(volume, MAM_TAPE_ENDS) && wrong && volume->options.repair) {
         notice("the cartridge's memory did not match the tape, and has been rewritten");
         volume->recovered = true;
     }
+}
+
+/* A copy is closed as its original is, but only once it has an index of its own. */
+static void learn_of_later(struct volume *volume, const struct tail *tail,
+                           const struct volume *original)
+{
+    if (original && original->row.goes_on)
+        volume->label.features[FEATURE_TO_WRITE] |= FEATURE_GOES_ON;
+    else if (!original && !volume->options.generation)
+        doubt_learn_of_later(volume, tail);
+    const struct volume *decides = original ? original : volume;
+    if (decides->row.goes_on && (decides->row.later.place || !decides->options.span))
+        settle_crossing(&volume->ledger.tree);
+}
+
+static void count_space(struct volume *volume)
+{
+    for (size_t i = 0; i < volume->ledger.records.count; i++)
+        if (volume->ledger.records.items[i].start >= state_block(volume, 0))
+            space_count_earlier(volume->space, volume->ledger.records.items[i].bytes);
+    records_ask_space(volume);
 }
 
 static int resume(struct volume *volume, const struct search *search, const struct tail *tail,
@@ -197,6 +256,7 @@ static int resume(struct volume *volume, const struct search *search, const stru
     /* Members that were missed may be read one day, and must not meet their numbers in new use. */
     if (tail->missed)
         volume->ledger.tree.next_id += FORMAT_NODES_MAX;
+    learn_of_later(volume, tail, original);
     struct settlement settlement;
     int rc = settle_tree(&volume->ledger.tree, tail->missed, &settlement);
     AUTO_IDS struct ids changed = settlement.changed;
@@ -207,13 +267,11 @@ static int resume(struct volume *volume, const struct search *search, const stru
     /* An earlier generation is as whole as its index says, whatever came after it. */
     struct doubt doubt = {0};
     if (!volume->options.generation)
-        doubt = original ? doubt_of_copy(volume, original) : doubt_assess(volume, tail);
+        doubt = original ? doubt_of_copy(volume, original) : doubt_assess(volume, search, tail);
     decide_access(volume, tail, &doubt);
     volume->reach = tail->reach;
     appender_resume_at(volume->appender, tail->end);
-    for (size_t i = 0; i < volume->ledger.records.count; i++)
-        space_count_earlier(volume->space, volume->ledger.records.items[i].bytes);
-    records_ask_space(volume);
+    count_space(volume);
     if (volume->options.generation)
         return 0;
 
@@ -224,8 +282,11 @@ static int resume(struct volume *volume, const struct search *search, const stru
                    (!clean_end && (search->is_last || volume->options.repair));
     volume->recovered |= recover;
     if (recover)
-        tell_of_recovery(volume, tail, &settlement);
-    if (recover || original)
+        tell_of_recovery(volume, search, tail, &settlement);
+    /* If the last writer met a tape that takes no more, an index will find that out at no risk. */
+    bool probe = volume->options.span && !volume->read_only && !volume->row.goes_on &&
+                 was_left_in_use(volume);
+    if (recover || original || probe)
         write_recovery(volume, &settlement);
     else if (clean_end)
         note_clean_end(volume);

@@ -23,7 +23,7 @@ struct follower {
     uint64_t next_offset; /* where the member after those must start */
     struct piece piece;
     bool pending, piece_damaged;
-    uint64_t pending_end;
+    uint64_t pending_record, pending_end;
 
     uint64_t index_record;      /* the last record known to hold no changes */
     struct ids unread, garbled; /* others, which may hide some */
@@ -95,10 +95,10 @@ static void apply_pending(struct follower *follower)
                             .piece = follower->piece.raw ? &follower->piece : NULL};
     if (replay_lines(&replay, buf_text(statements), statements->size) != 0) {
         if (!follower->tail->missed)
-            notice("a member of record %" PRIu32 " was passed over: %s", follower->piece.record,
+            notice("a member of record %" PRIu64 " was passed over: %s", follower->pending_record,
                    error_text());
         follower->tail->missed = true;
-        ids_sorted_add(&follower->garbled, follower->piece.record);
+        ids_sorted_add(&follower->garbled, follower->pending_record);
     }
     if (follower->piece_damaged)
         note_damage(volume, replay.node ? replay.node->id : 0);
@@ -135,10 +135,11 @@ static int take_change(struct follower *follower, const struct note *note)
 
     if (note->stored)
         ledger_set_record(&follower->volume->ledger,
-                          (struct record){.number = note->record,
-                                          .start = note->start,
+                          (struct record){.number = state_record(follower->volume, note->record),
+                                          .start = state_block(follower->volume, note->start),
                                           .bytes = follower->scan.bytes});
-    follower->piece = note_piece(note);
+    follower->piece = note_piece(note, follower->volume->label.first_record);
+    follower->pending_record = note->record;
     follower->pending = true;
     follower->pending_end = follower->scan.at.start + follower->scan.at.offset;
     follower->piece_damaged = rc != SCAN_WHOLE;
@@ -180,6 +181,7 @@ static int take_member(struct follower *follower, const struct note *note)
     tail->members++;
     note_index_record(follower, note->kind == NOTE_INDEX ? note->record : note->index.record);
     state_pass_generation(volume, note->index.generation);
+    tail->closed |= note->kind == NOTE_LAST;
     if (note->version > FORMAT_VERSION || note->kind == NOTE_UNKNOWN)
         tail->newer = tail->missed = true;
     else if (note->kind == NOTE_CHANGE || note->kind == NOTE_MORE)

@@ -40,7 +40,7 @@ static int read_object(struct volume *volume, enum block_origin origin, struct b
         return met < 0 ? met : fail(-ENODATA, "the tape ends before the file's data");
     }
     if (met == -EBADMSG) {
-        notice("block %" PRIu64 " is unreadable", number);
+        notice("%s is unreadable", block_words(volume, number).text);
         drive_watch_health(volume->drive, &volume->health);
         if (known)
             ids_sorted_add(&volume->bad_blocks, number);

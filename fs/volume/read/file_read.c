@@ -9,6 +9,7 @@
 #include "fs/volume/drive_thread.h"
 #include "fs/volume/read/piece_fetch.h"
 #include "fs/volume/read/tape_read.h"
+#include "fs/volume/row/bring.h"
 #include "fs/volume/write/buffer.h"
 #include "fs/volume/write/in_flight.h"
 
@@ -75,6 +76,9 @@ static int plan_read(struct volume *volume, uint64_t id, uint64_t offset, size_t
     int rc = state_file(volume, id, &file);
     if (rc)
         return rc;
+    if (volume->read_only && volume->row.goes_on && file->flags & NODE_UNBORN)
+        return fail(ROW_ABSENT, "the rest of it is on %s, or later",
+                    row_words_of_next(volume).text);
     reading->size = min_u64(size, minus_u64(content_size(file->content), offset));
     for (size_t at = 0, length; at < reading->size; at += length) {
         uint64_t from = offset + at;
@@ -135,7 +139,7 @@ int file_read_complain(struct volume *volume, uint64_t id, int cause)
         volume->options.has_news(volume->options.context);
     if (path.size)
         notice("cannot read %s: %s", path.data, error_text());
-    return -EIO;
+    return cause == ROW_ABSENT ? VIEW_ABSENT : -EIO;
 }
 
 /* Sets *again if some of the data has turned up in the write buffer. */
@@ -144,6 +148,8 @@ static int try_read(struct volume *volume, uint64_t node, uint64_t offset, size_
 {
     __attribute__((cleanup(reading_free))) struct reading reading = {0};
     int rc = plan_read(volume, node, offset, size, &reading);
+    if (rc == ROW_ABSENT)
+        return file_read_complain(volume, node, rc);
     ARRAY_SORT(&reading.parts, 0, piece_compare);
     for (size_t i = 0; i < reading.parts.count && !rc; i++) {
         struct part *part = &reading.parts.items[i];
@@ -228,11 +234,47 @@ struct journey {
     size_t count;
 };
 
+static void shift_stops(const struct journey *journey, uint64_t blocks)
+{
+    for (size_t i = 0; i < journey->count; i++) {
+        journey->stops[i].first += blocks;
+        journey->stops[i].last += blocks;
+    }
+}
+
+/* Those on the cartridge in the drive, then the others in block order. */
+static void start_where_loaded(const struct volume *volume, const struct journey *journey)
+{
+    struct route_stop *stops = journey->stops;
+    qsort(stops, journey->count, sizeof *stops, route_compare_stops);
+    for (size_t i = 0, here = 0; i < journey->count; i++) {
+        const struct route_stop stop = stops[i];
+        if (format_place_of(stop.first) != row_loaded(volume))
+            continue;
+        memmove(stops + here + 1, stops + here, (i - here) * sizeof stop);
+        stops[here++] = stop;
+    }
+}
+
 static int plan_journey(struct volume *volume, void *context)
 {
     const struct journey *journey = context;
-    int rc = tape_read_survey(volume);
-    return rc ? rc : route_plan(volume->drive, journey->stops, journey->count);
+    const uint64_t place = journey->count ? row_place_of(volume, journey->stops->first) : 0;
+    for (size_t i = 0; i < journey->count; i++) {
+        if (row_place_of(volume, journey->stops[i].first) != place || place > row_home(volume)) {
+            start_where_loaded(volume, journey);
+            return 0;
+        }
+    }
+    int rc = place ? bring_for_reading(volume, place) : 0;
+    if (!rc)
+        rc = tape_read_survey(volume);
+    if (rc)
+        return rc;
+    shift_stops(journey, -format_first_block(place));
+    rc = route_plan(volume->drive, journey->stops, journey->count);
+    shift_stops(journey, format_first_block(place));
+    return rc;
 }
 
 int volume_order_stops(struct volume *volume, struct route_stop *stops, size_t count)

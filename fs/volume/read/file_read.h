@@ -7,5 +7,8 @@
 int file_read(struct volume *volume, uint64_t node, uint64_t offset, size_t size,
               view_sink_fn *sink, void *context) MUST_CHECK;
 
-/* A read has failed, for error_text(). With -EBADMSG the file is damaged. Returns -EIO. */
+/*
+ * A read has failed, for error_text(). With -EBADMSG the file is damaged. Returns VIEW_ABSENT for a
+ * cartridge that cannot be had, and otherwise -EIO.
+ */
 int file_read_complain(struct volume *volume, uint64_t id, int cause);

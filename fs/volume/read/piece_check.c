@@ -1,13 +1,26 @@
 #include "fs/volume/read/piece_check.h"
 
 #include <inttypes.h>
+#include <stdio.h>
 
 #include "fs/format/frame.h"
 #include "fs/volume/read/tape_read.h"
+#include "fs/volume/row/row.h"
 #include "tape/base/checksum.h"
 
 /* The least that stands before a piece on tape. */
 enum { HEADERS = 3 * TAR_BLOCK };
+
+struct block_words block_words(const struct volume *volume, uint64_t block)
+{
+    struct block_words words;
+    if (row_place_of(volume, block) == 1)
+        snprintf(words.text, sizeof words.text, "block %" PRIu64, block);
+    else
+        snprintf(words.text, sizeof words.text, "block %" PRIu64 " of cartridge %" PRIu64,
+                 format_own_block(block), format_place_of(block));
+    return words;
+}
 
 bool want_locate(const struct volume *volume, struct want *want)
 {
@@ -167,7 +180,7 @@ static int pin_next(struct volume *volume, const struct want *want, struct suppl
     ARRAY_ADD(&stored->blocks, block);
     supply->unreadable = block->unreadable;
     if (block->length < loan_reach(stored, index))
-        return fail(-EIO, "block %" PRIu64 " is unreadable", supply->block);
+        return fail(-EIO, "%s is unreadable", block_words(volume, supply->block).text);
     return 0;
 }
 
@@ -238,7 +251,8 @@ int piece_check(struct volume *volume, const struct want *want, struct supply *s
     if (!rc && !piece_is_bare(piece) &&
         ((is_compressed(piece) && !decode(&stored, &own, hasher)) ||
          XXH3_64bits_digest(hasher) != piece->sum))
-        rc = fail(-EIO, "the data at block %" PRIu64 " does not match its checksum", supply->block);
+        rc = fail(-EIO, "the data at %s does not match its checksum",
+                  block_words(volume, supply->block).text);
     XXH3_freeState(hasher);
 
     if (!rc && is_compressed(piece)) {

@@ -23,6 +23,12 @@ static inline size_t want_block_size(const struct volume *volume, const struct r
     return record && record->block_size ? record->block_size : volume->label.block_size;
 }
 
+/* For people: "block 17", with the cartridge unless that is the first. */
+struct block_words {
+    char text[64];
+};
+struct block_words block_words(const struct volume *volume, uint64_t block);
+
 /* With the lock held: fills in the rest from the piece. False if the tape has no such place. */
 bool want_locate(const struct volume *volume, struct want *want) MUST_CHECK;
 /* With or without it: the first of the piece's blocks that the cache lacks, or `last` + 1. */

@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "fs/volume/read/reads.h"
+#include "fs/volume/row/row.h"
 #include "tape/base/io.h"
 
 /* Any number of readers may have a piece of this size pinned at once. */
@@ -11,8 +12,6 @@
 #define MOST_HEADERS (64 * KIB)
 /* Bare data is read ahead in pieces of this size. */
 #define BARE_STEP (8 * MIB)
-/* How often a waiting reader is asked whether it still wants to. */
-#define ASK_EVERY_NS (50 * NS_PER_MS)
 
 struct reads *reads_new(void)
 {
@@ -82,6 +81,9 @@ static int wait_for_tape(struct volume *volume, uint64_t node, const struct want
     LOCK_SCOPE(&volume->lock);
     if (!volume->thread.running || volume->thread.stopping)
         return fail(-EIO, "the drive has been released");
+    int rc = row_check_reachable(volume, row_place_of(volume, want->first));
+    if (rc)
+        return rc;
     struct waiter *waiter = xmalloc(sizeof *waiter);
     *waiter = (struct waiter){
         .want = *want, .node = node, .since = io_now(), .answered = PTHREAD_COND_INITIALIZER};
@@ -97,7 +99,7 @@ static int wait_for_tape(struct volume *volume, uint64_t node, const struct want
         }
         return fail(-ECANCELED, "interrupted");
     }
-    int rc = waiter->result < 0 ? fail(waiter->result, "%s", waiter->reason) : 0;
+    rc = waiter->result < 0 ? fail(waiter->result, "%s", waiter->reason) : 0;
     *loan = waiter->loan;
     waiter_free(waiter);
     return rc;

@@ -9,7 +9,7 @@ void reads_free(struct reads *reads);
 /*
  * Without the lock: lends what is wanted of a piece of the file `node`. Fails with -EBADMSG if the
  * tape is to blame, -EAGAIN if the write buffer has the piece by now, -ECANCELED if the reader has
- * given up, and otherwise with -EIO.
+ * given up, ROW_ABSENT if its cartridge cannot be had, and otherwise with -EIO.
  */
 int piece_fetch(struct volume *volume, uint64_t node, struct want *want, struct loan *loan)
     MUST_CHECK;

@@ -2,6 +2,7 @@
 
 #include "fs/volume/read/reads.h"
 #include "fs/volume/read/tape_read.h"
+#include "fs/volume/row/bring.h"
 #include "fs/volume/write/buffer.h"
 #include "tape/base/io.h"
 #include "tape/drive/route/route.h"
@@ -9,10 +10,14 @@
 /* A turn lasts this many seeks, so that most of the time goes to reading; and no less than this. */
 enum { SEEKS_IN_A_TURN = 4 };
 #define SHORTEST_TURN_NS (5 * NS_PER_SECOND)
+/* The same holds for changes of cartridge. */
+#define SHORTEST_STAY_NS (60 * NS_PER_SECOND)
 
 /* A reader keeps its turn through a pause: in the midst of a file, and on its way to the next. */
 #define STREAM_PAUSE_NS (250 * NS_PER_MS)
 #define FILE_PAUSE_NS (50 * NS_PER_MS)
+/* It keeps its cartridge through a longer one. */
+#define CARTRIDGE_PAUSE_NS (500 * NS_PER_MS)
 /* Programs that start together ask at nearly the same time, and the first may be the farthest. */
 #define GATHER_NS (20 * NS_PER_MS)
 
@@ -37,10 +42,19 @@ uint64_t turns_oldest(const struct volume *volume)
     return oldest ? oldest->since : 0;
 }
 
+static bool is_elsewhere(const struct volume *volume, const struct waiter *waiter)
+{
+    return row_place_of(volume, waiter->want.first) != row_loaded(volume);
+}
+
 /* When the oldest waiter goes first, whatever that costs. */
 static uint64_t time_owed(const struct volume *volume)
 {
-    return max_u64(turns_oldest(volume), volume->reads->front_since) + turns_length(volume);
+    const struct waiter *oldest = TAILQ_FIRST(&volume->reads->waiters);
+    const uint64_t turn = oldest && is_elsewhere(volume, oldest)
+                              ? max_u64(SHORTEST_STAY_NS, SEEKS_IN_A_TURN * volume->row.change_ns)
+                              : turns_length(volume);
+    return max_u64(turns_oldest(volume), volume->reads->front_since) + turn;
 }
 
 bool turns_owed(const struct volume *volume)
@@ -164,17 +178,32 @@ static struct waiter *look_at_waiters(struct volume *volume, uint64_t head)
     return nearest;
 }
 
+/* The cartridge in the drive while anyone waits for it, and then the oldest waiter's. */
+static uint64_t place_to_read(const struct volume *volume)
+{
+    const struct waiter *waiter;
+    TAILQ_FOREACH(waiter, &volume->reads->waiters, next)
+        if (!is_elsewhere(volume, waiter))
+            return row_loaded(volume);
+    return row_place_of(volume, TAILQ_FIRST(&volume->reads->waiters)->want.first);
+}
+
 /*
- * The waiter with the cheapest seek. Where others wait a short way before it, the first of them:
- * each would cost a step back.
+ * The waiter with the cheapest seek on that cartridge. Where others wait a short way before it, the
+ * first of them: each would cost a step back.
  */
 static struct waiter *cheapest(struct volume *volume, uint64_t head, uint64_t short_way)
 {
     ARRAY(struct waiter *) waiters = {0};
     ARRAY(struct route_stop) stops = {0};
+    const uint64_t place = place_to_read(volume), base = format_first_block(place);
+    head = place != row_loaded(volume) ? 0 : head == TAPE_UNKNOWN ? head : head - base;
     struct waiter *waiter;
     TAILQ_FOREACH(waiter, &volume->reads->waiters, next) {
-        ARRAY_ADD(&stops, (struct route_stop){waiter->missing, waiter->want.last, waiters.count});
+        if (row_place_of(volume, waiter->want.first) != place)
+            continue;
+        ARRAY_ADD(&stops, (struct route_stop){waiter->missing - base, waiter->want.last - base,
+                                              waiters.count});
         ARRAY_ADD(&waiters, waiter);
     }
     ARRAY_SORT(&stops, 0, route_compare_stops);
@@ -212,8 +241,9 @@ static void seek(struct volume *volume, uint64_t block)
     struct reads *reads = volume->reads;
     const struct record record = *ledger_record_near(&volume->ledger, block);
     pthread_mutex_unlock(&volume->lock);
+    bool arrived = bring_for_reading(volume, row_place_of(volume, block)) == 0;
     uint64_t started = io_now();
-    bool arrived = tape_read_seek(volume, &record, block) == 0;
+    arrived = arrived && tape_read_seek(volume, &record, block) == 0;
     uint64_t took = io_now() - started;
     pthread_mutex_lock(&volume->lock);
     reads->seek_ns = reads->seek_ns ? (reads->seek_ns + took) / 2 : took;
@@ -244,7 +274,7 @@ static void set_out(struct volume *volume, struct waiter *waiter, uint64_t head)
 /* Goes one block nearer to the goal. Where that is of no use, its own read will seek. */
 static void approach(struct volume *volume, uint64_t head)
 {
-    bool useful = head < volume->reads->goal->missing;
+    bool useful = head < volume->reads->goal->missing && !is_elsewhere(volume, volume->reads->goal);
     if (useful) {
         pthread_mutex_unlock(&volume->lock);
         useful = tape_read_pass(volume);
@@ -296,9 +326,12 @@ static uint64_t time_to_read_on(const struct volume *volume, const struct waiter
 
 static uint64_t time_to_seek(const struct volume *volume)
 {
-    return volume->options.shared
-               ? max_u64(turns_reader_due(volume), turns_oldest(volume) + GATHER_NS)
-               : 0;
+    const struct turn *turn = &volume->reads->turn;
+    if (!volume->options.shared)
+        return 0;
+    const bool changes = place_to_read(volume) != row_loaded(volume);
+    return max_u64(changes ? turn->active_at + CARTRIDGE_PAUSE_NS : turns_reader_due(volume),
+                   turns_oldest(volume) + GATHER_NS);
 }
 
 /* Chooses whom to go to next, unless it is better to stay until *wake. */

@@ -2,6 +2,7 @@
 
 #include "fs/volume/bare/bare.h"
 #include "fs/volume/read/blocks.h"
+#include "fs/volume/row/bring.h"
 #include "fs/volume/write/records.h"
 #include "tape/base/io.h"
 #include "tape/drive/route/route.h"
@@ -26,16 +27,34 @@ struct tape_addr tape_read_addr(const struct record *record, uint64_t block)
     return (struct tape_addr){record->filemarks, start, block - start};
 }
 
+/* Where the drive is, in the volume's numbers. It must know, and hold one of the cartridges. */
+static struct tape_addr tell(const struct volume *volume)
+{
+    struct tape_addr addr = drive_tell(volume->drive);
+    const uint64_t place = row_loaded(volume);
+    if (place > 1) {
+        addr.record += row_member(volume, place).first_record;
+        addr.start += format_first_block(place);
+    }
+    return addr;
+}
+
 uint64_t tape_read_head(const struct volume *volume)
 {
     if (volume->bare)
         return volume->bare->doubted ? TAPE_UNKNOWN : drive_block(volume->drive);
-    return appender_status(volume->appender).armed ? TAPE_UNKNOWN
-                                                   : block_number(drive_tell(volume->drive));
+    const uint64_t block = block_number(drive_tell(volume->drive));
+    if (appender_status(volume->appender).armed || block == TAPE_UNKNOWN || !row_loaded(volume))
+        return TAPE_UNKNOWN;
+    return format_first_block(row_loaded(volume)) + block;
 }
 
 int tape_read_survey(struct volume *volume)
 {
+    if (!row_is_home(volume))
+        return row_loaded(volume)
+                   ? route_survey(volume->drive, row_member(volume, row_loaded(volume)).last.start)
+                   : 0;
     uint64_t end =
         volume->bare ? volume->bare->facts.end : block_number(appender_status(volume->appender).at);
     return route_survey(volume->drive,
@@ -53,14 +72,26 @@ size_t tape_read_length(const struct volume *volume, uint64_t number)
 
 static int confirm_cartridge(struct volume *volume)
 {
-    return volume->bare ? identity_confirm(volume) : appender_confirm_cartridge(volume->appender);
+    if (volume->bare)
+        return identity_confirm(volume);
+    return row_is_home(volume) ? appender_confirm_cartridge(volume->appender)
+                               : bring_confirm(volume);
+}
+
+static int seek_in_row(struct volume *volume, struct tape_addr addr)
+{
+    const uint64_t place = format_place_of(addr.start);
+    int rc = bring_for_reading(volume, place);
+    addr.record -= row_member(volume, place).first_record;
+    addr.start = format_own_block(addr.start);
+    return rc ? rc : records_leave_for(volume, addr);
 }
 
 static int seek(struct volume *volume, struct tape_addr addr)
 {
     cache_note_disorder(volume->cache);
     if (!volume->bare)
-        return records_leave_for(volume, addr);
+        return seek_in_row(volume, addr);
     volume->bare->streak = 0;
     int rc = -ESTALE;
     for (int attempt = 0; attempt < ATTEMPTS && rc == -ESTALE; attempt++)
@@ -73,7 +104,7 @@ static int seek(struct volume *volume, struct tape_addr addr)
 static int pass_next(struct volume *volume)
 {
     if (ids_sorted_has(&volume->bad_blocks, tape_read_head(volume))) {
-        struct tape_addr next = drive_tell(volume->drive);
+        struct tape_addr next = tell(volume);
         next.offset++;
         return seek(volume, next);
     }
@@ -163,8 +194,8 @@ int tape_read_piece(struct volume *volume, const struct want *want, struct loan 
     for (bool first = true;; first = false) {
         struct supply supply = {.fetch = read_block};
         int rc = piece_check(volume, want, &supply, loan);
-        if (!rc)
-            return 0;
+        if (!rc || rc == ROW_ABSENT || rc == -EAGAIN || rc == -ECANCELED)
+            return rc;
         if (note_failure(volume, &supply) > 1 || supply.unreadable || !first)
             return assign_blame(volume, rc);
     }

@@ -1,4 +1,7 @@
-/* Moves the tape and fills the cache from it. For the drive thread, without the lock. */
+/*
+ * Moves the tape and fills the cache from it. For the drive thread, without the lock. Blocks and
+ * records have their numbers in the volume, and a seek brings the cartridge that they are on.
+ */
 #pragma once
 
 #include "fs/volume/read/piece_check.h"
@@ -22,7 +25,7 @@ bool tape_read_pass(struct volume *volume);
 
 /*
  * Reads what the cache lacks of a piece, checks it and lends the wanted bytes. Fails with -EBADMSG
- * if the tape is to blame, and otherwise with -EIO.
+ * if the tape is to blame, as bring_for_reading() does, and otherwise with -EIO.
  */
 int tape_read_piece(struct volume *volume, const struct want *want, struct loan *loan) MUST_CHECK;
 /* The same for a piece that nobody has asked for yet, whose faults can wait until someone does. */

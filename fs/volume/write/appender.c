@@ -3,7 +3,7 @@
 #include <errno.h>
 #include <string.h>
 
-#include "fs/format/member_scan.h"
+#include "fs/format/tape_identify.h"
 #include "tape/base/memory.h"
 
 /* How often to start again after the drive was reset or moved by someone else. */
@@ -17,7 +17,6 @@ struct appender {
     bool erase;   /* the first write starts the tape over */
     bool looked;  /* and the drive has to be where it was when the tape was looked at */
     bool doubted; /* the cartridge may have been changed */
-    bool failed;
 };
 
 struct appender *appender_new(struct appender_setting setting)
@@ -31,6 +30,11 @@ void appender_free(struct appender *appender)
 {
     free(appender->block);
     free(appender);
+}
+
+void appender_forget(struct appender *appender)
+{
+    *appender = (struct appender){.setting = appender->setting, .block = appender->block};
 }
 
 struct appender_status appender_status(const struct appender *appender)
@@ -79,26 +83,17 @@ static void notice_reset(struct appender *appender)
 
 int appender_confirm_cartridge(struct appender *appender)
 {
-    struct drive *drive = appender->setting.drive;
-    const struct mam_index *index = appender->setting.newest;
+    const struct appender_setting *setting = &appender->setting;
     notice_reset(appender);
     if (!appender->doubted)
         return 0;
 
-    struct note note = {.kind = NOTE_UNKNOWN};
-    int rc = drive_seek(drive, (struct tape_addr){index->record, index->start, 0});
-    if (!rc) {
-        AUTO_SCAN struct scan scan;
-        scan_begin(&scan, drive, appender->setting.label);
-        rc = scan_next(&scan, &note);
-    }
-    if (rc == -ESTALE || rc == -ENODEV || rc == -ENOMEDIUM)
-        return rc;
-    if (rc != SCAN_MEMBER || note.kind != NOTE_INDEX || note.sum != index->checksum)
+    int rc = identify_index(setting->drive, setting->label, setting->newest);
+    if (rc == -EBADMSG)
         return fail(-EIO, "the drive was reset or reloaded, and the cartridge in it is not the one "
                           "that was opened, or has lost its newest index");
-    appender->doubted = false;
-    return 0;
+    appender->doubted = rc != 0;
+    return rc;
 }
 
 /* From here until a clean finish, neither MAM nor the host may claim to know the whole tape. */
@@ -145,7 +140,7 @@ enum action { ARM, BLOCK, FILEMARK, FLUSH };
 static int act(struct appender *appender, enum action action, const void *data, size_t size)
 {
     struct drive *drive = appender->setting.drive;
-    int rc = appender->failed ? -EIO : -ESTALE;
+    int rc = appender->now.failure ? -EIO : -ESTALE;
     for (int attempt = 0; attempt < ATTEMPTS && rc == -ESTALE; attempt++) {
         rc = arm(appender);
         if (!rc && action != ARM)
@@ -155,7 +150,7 @@ static int act(struct appender *appender, enum action action, const void *data, 
         if (rc == -ESTALE && !appender->setting.newest->generation)
             break;
     }
-    appender->failed = rc != 0;
+    appender->now.failure = appender->now.failure ? appender->now.failure : rc;
     if (rc)
         return rc;
 

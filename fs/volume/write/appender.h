@@ -18,6 +18,8 @@ struct appender_setting {
 
 struct appender *appender_new(struct appender_setting setting);
 void appender_free(struct appender *appender);
+/* Makes it as new, for another cartridge. */
+void appender_forget(struct appender *appender);
 
 struct appender_status {
     struct tape_addr at; /* of the next block */
@@ -25,6 +27,7 @@ struct appender_status {
     bool armed;          /* the drive is at `at`, and has confirmed it */
     bool unflushed;      /* the drive may hold what is not on the medium */
     bool marked;         /* MAM says that the volume is in use */
+    int failure;         /* of the first write that failed; or 0 */
 };
 
 struct appender_status appender_status(const struct appender *appender);

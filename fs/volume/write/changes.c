@@ -3,23 +3,51 @@
 #include "fs/tree/file_hash.h"
 #include "fs/tree/statements.h"
 #include "fs/volume/index.h"
+#include "fs/volume/row/join.h"
 #include "fs/volume/write/commit.h"
 #include "fs/volume/write/in_flight.h"
 #include "tape/base/io.h"
 
-int changes_admit(struct volume *volume, uint64_t bytes, enum space_need need)
+static bool is_between_cartridges(const struct volume *volume)
+{
+    return volume->row.wants_next || volume->row.goes_on;
+}
+
+/* Charges are high, and compression may have done better still. */
+static int look_for_room(struct volume *volume, uint64_t bytes, enum space_need need)
 {
     struct space *space = volume->space;
-    int rc = state_check_writable(volume);
-    /* Charges are high, and compression may have done better still. */
-    if (!rc && !space_fits(space, bytes, need) && space_may_gain_by_flush(space)) {
+    int rc = 0;
+    if (!space_fits(space, bytes, need) && space_may_gain_by_flush(space)) {
         pthread_mutex_unlock(&volume->lock);
         rc = commit_request(volume, (struct commit){0});
         pthread_mutex_lock(&volume->lock);
     }
     if (!rc && !space_fits(space, bytes, need) && space_may_gain_by_measuring(space))
         space_correct_index(space, index_measure(&volume->ledger));
-    return rc || space_fits(space, bytes, need) ? rc : space_refuse(space);
+    return rc;
+}
+
+static bool is_worth_going_on(const struct volume *volume, uint64_t bytes)
+{
+    return volume->options.span && space_would_fit(volume->space, 0, bytes) &&
+           (!volume->row.fresh || volume->changes.unflushed);
+}
+
+int changes_admit(struct volume *volume, uint64_t bytes, enum space_need need)
+{
+    for (;;) {
+        int rc = state_check_writable(volume);
+        if (!rc && !is_between_cartridges(volume))
+            rc = look_for_room(volume, bytes, need);
+        const bool between = is_between_cartridges(volume);
+        if (rc || (!between && space_fits(volume->space, bytes, need)))
+            return rc;
+        rc = between || is_worth_going_on(volume, bytes) ? join_await(volume)
+                                                         : space_refuse(volume->space);
+        if (rc)
+            return rc;
+    }
 }
 
 void changes_pending(struct volume *volume)
@@ -225,6 +253,12 @@ void changes_state_step(struct volume *volume, struct buf *out, struct node *nod
         node_tidy(node);
 }
 
+void changes_state_nodes(struct volume *volume, struct buf *out)
+{
+    changes_state_moves(volume, out);
+    state_flagged(volume, out, &volume->changes.changed, NODE_CHANGED);
+}
+
 void changes_state_all(struct volume *volume, struct buf *out)
 {
     struct changes *changes = &volume->changes;
@@ -234,7 +268,7 @@ void changes_state_all(struct volume *volume, struct buf *out)
         if (node_draft(node) && changes_can_seal(node_draft(node)))
             changes_state_step(volume, out, node, NULL);
     }
-    state_flagged(volume, out, &changes->changed, NODE_CHANGED);
+    changes_state_nodes(volume, out);
     for (size_t i = 0; i < changes->removed.count; i++)
         statement_add_removal(out, changes->removed.items[i]);
     changes->removed.count = 0;

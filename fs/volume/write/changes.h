@@ -6,7 +6,8 @@
 
 /*
  * The gate for every change: fails with -EROFS, -EIO or -ENOSPC. Near the end of the tape it may
- * drop the lock, to learn the true figures by flushing; so call it before looking anything up.
+ * drop the lock, to learn the true figures by flushing; so call it before looking anything up. A
+ * volume that spans waits there for its next cartridge, and can fail with -ECANCELED too.
  */
 int changes_admit(struct volume *volume, uint64_t bytes, enum space_need need) MUST_CHECK;
 
@@ -49,5 +50,7 @@ void changes_state_node(struct volume *volume, struct buf *out, struct node *nod
  */
 void changes_state_step(struct volume *volume, struct buf *out, struct node *node,
                         const struct extent *extent);
+/* States the names and attributes of every node that the tape can be told of. */
+void changes_state_nodes(struct volume *volume, struct buf *out);
 /* States all the rest, removals included. No draft may have chunks. */
 void changes_state_all(struct volume *volume, struct buf *out);

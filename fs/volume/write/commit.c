@@ -7,6 +7,7 @@
 #include "fs/volume/drive_thread.h"
 #include "fs/volume/index.h"
 #include "fs/volume/index_copies.h"
+#include "fs/volume/row/join.h"
 #include "fs/volume/write/buffer.h"
 #include "fs/volume/write/changes.h"
 #include "fs/volume/write/in_flight.h"
@@ -43,8 +44,9 @@ static bool close_gate(struct volume *volume, const struct commit *commit)
         if (draft->syncing && draft->node->links)
             changes_pending(volume);
     }
-    bool needed =
-        volume->changes.unflushed || (wants_index(volume, commit) && volume->changes.unindexed);
+    bool needed = volume->row.goes_on ? join_is_owed(volume)
+                                      : volume->changes.unflushed || (wants_index(volume, commit) &&
+                                                                      volume->changes.unindexed);
     buffer_set_gate(volume->buffer, needed);
     return needed;
 }
@@ -87,6 +89,37 @@ static int drain(struct volume *volume)
     return rc;
 }
 
+static void snap_statements(struct volume *volume, const struct buf *statements,
+                            struct snapshot *snapshot)
+{
+    if (statements->size)
+        member_add_statements(volume, &snapshot->statements_member, statements);
+    records_note_length(volume, snapshot->statements_member.size);
+    flight_depart(volume, snapshot->statements_member.size + 1);
+    space_charge_bytes(volume->space, snapshot->statements_member.size);
+}
+
+static void snap_index(struct volume *volume, enum index_occasion occasion,
+                       struct snapshot *snapshot)
+{
+    snapshot->has_index = true;
+    index_make(volume, occasion, &snapshot->heading, &snapshot->index);
+    mam_update_list(volume, &snapshot->listing);
+    space_charge_bytes(volume->space, snapshot->index.size);
+    volume->indexing = true;
+    volume->changes.unindexed = volume->changes.unflushed;
+    if (!volume->changes.unindexed)
+        volume->changes.checkpoint_due = 0;
+}
+
+static void snapshot_free(struct snapshot *snapshot)
+{
+    buf_free(&snapshot->statements_member);
+    buf_free(&snapshot->index);
+    mam_listing_free(&snapshot->listing);
+}
+#define AUTO_SNAPSHOT __attribute__((cleanup(snapshot_free)))
+
 static void take_snapshot(struct volume *volume, const struct commit *commit,
                           struct snapshot *snapshot)
 {
@@ -99,25 +132,12 @@ static void take_snapshot(struct volume *volume, const struct commit *commit,
             flight_board(volume, node, NEWS_OF_CONTENT);
     }
     changes_state_all(volume, &statements);
-    if (statements.size)
-        member_add_statements(volume, &snapshot->statements_member, &statements);
-    records_note_length(volume, snapshot->statements_member.size);
-    flight_depart(volume, snapshot->statements_member.size + 1);
-    snapshot->removed = volume->flight.removed.size;
     space_clear_debts(volume->space);
-    space_charge_bytes(volume->space, snapshot->statements_member.size);
+    snap_statements(volume, &statements, snapshot);
+    snapshot->removed = volume->flight.removed.size;
     changes->unflushed = false;
-
-    snapshot->has_index = wants_index(volume, commit);
-    if (snapshot->has_index) {
-        index_make(volume, commit->depth == COMMIT_FINISH ? INDEX_LAST : INDEX_INTERIM,
-                   &snapshot->heading, &snapshot->index);
-        mam_update_list(volume, &snapshot->listing);
-        space_charge_bytes(volume->space, snapshot->index.size);
-        volume->indexing = true;
-        changes->unindexed = false;
-        changes->checkpoint_due = 0;
-    }
+    if (wants_index(volume, commit))
+        snap_index(volume, commit->depth == COMMIT_FINISH ? INDEX_LAST : INDEX_INTERIM, snapshot);
     open_gate(volume);
 }
 
@@ -161,7 +181,8 @@ static int write_snapshot(struct volume *volume, const struct commit *commit,
     if (rc)
         return rc;
 
-    mam_update_with(volume, &snapshot->listing, commit->depth != COMMIT_FINISH);
+    mam_update_with(volume, &snapshot->listing,
+                    commit->depth == COMMIT_FINISH ? MAM_TAPE_ENDS : MAM_TAIL_FOLLOWS);
     if (commit->depth == COMMIT_CHECKPOINT) {
         drive_watch_health(volume->drive, &volume->health);
         malloc_trim(0);
@@ -178,12 +199,13 @@ int commit_now(struct volume *volume, struct commit commit)
     if (volume->read_only)
         return 0;
     if (!close_gate(volume, &commit)) {
-        if (commit.depth == COMMIT_FINISH && appender_status(volume->appender).marked)
-            mam_update(volume);
+        if (commit.depth == COMMIT_FINISH && appender_status(volume->appender).marked &&
+            !volume->row.goes_on)
+            mam_update(volume, MAM_TAPE_ENDS);
         return 0;
     }
 
-    int rc = records_prepare(volume);
+    int rc = volume->row.goes_on ? member_check_room(volume) : records_prepare(volume);
     if (!rc)
         rc = drain(volume);
     if (rc) {
@@ -191,16 +213,28 @@ int commit_now(struct volume *volume, struct commit commit)
         open_gate(volume);
         return rc;
     }
-    struct snapshot snapshot = {0};
+    AUTO_SNAPSHOT struct snapshot snapshot = {0};
     take_snapshot(volume, &commit, &snapshot);
     rc = write_snapshot(volume, &commit, &snapshot);
-    buf_free(&snapshot.statements_member);
-    buf_free(&snapshot.index);
-    mam_listing_free(&snapshot.listing);
     LOCK_SCOPE(&volume->lock);
     if (!rc)
         flight_land_removals(&volume->flight, snapshot.removed);
     return rc;
+}
+
+int commit_index_alone(struct volume *volume)
+{
+    AUTO_SNAPSHOT struct snapshot snapshot = {0};
+    AUTO_BUF struct buf statements = {0};
+    int rc = records_prepare(volume);
+    if (rc)
+        return rc;
+    pthread_mutex_lock(&volume->lock);
+    changes_state_nodes(volume, &statements);
+    snap_statements(volume, &statements, &snapshot);
+    snap_index(volume, INDEX_INTERIM, &snapshot);
+    pthread_mutex_unlock(&volume->lock);
+    return write_snapshot(volume, &(struct commit){.depth = COMMIT_FINISH}, &snapshot);
 }
 
 static int commit_job(struct volume *volume, void *commit)
@@ -210,5 +244,5 @@ static int commit_job(struct volume *volume, void *commit)
 
 int commit_request(struct volume *volume, struct commit commit)
 {
-    return drive_thread_run(volume, JOB_STAYS, commit_job, &commit);
+    return drive_thread_write(volume, commit_job, &commit);
 }

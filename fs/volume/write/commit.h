@@ -15,6 +15,16 @@ struct commit {
     uint64_t node; /* and this one */
 };
 
-/* On the drive thread; on any other. Both fail only as state_fail() does. */
+/* How writing fails, with no harm done, if the volume has to go on to another cartridge first. */
+enum { COMMIT_NEEDS_NEXT = -ENOSPC };
+
+/* On the drive thread. Fails as state_fail() does, or with COMMIT_NEEDS_NEXT. */
 int commit_now(struct volume *volume, struct commit commit) MUST_CHECK;
+/* On any other. It waits for the next cartridge, and fails with -ECANCELED if it gives that up. */
 int commit_request(struct volume *volume, struct commit commit) MUST_CHECK;
+
+/*
+ * On the drive thread: as COMMIT_FINISH, but whatever waits for a member goes on waiting. No name
+ * may have gone since the last commit.
+ */
+int commit_index_alone(struct volume *volume) MUST_CHECK;

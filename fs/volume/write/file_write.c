@@ -109,7 +109,7 @@ static bool must_go_out_first(const struct draft *draft)
 static int write_next_member(struct volume *volume, uint64_t id)
 {
     pthread_mutex_unlock(&volume->lock);
-    int rc = drive_thread_run(volume, JOB_STAYS, write_job, &id);
+    int rc = drive_thread_write(volume, write_job, &id);
     pthread_mutex_lock(&volume->lock);
     return rc < 0 ? rc : 0;
 }
@@ -195,7 +195,7 @@ static void unmark_cut_short(struct volume *volume, struct node *file)
 int volume_expect(struct volume *volume, uint64_t node, uint64_t size)
 {
     LOCK_SCOPE(&volume->lock);
-    int rc = changes_admit(volume, size, SPACE_TO_GROW);
+    int rc = changes_admit(volume, volume->options.span ? 0 : size, SPACE_TO_GROW);
     struct draft *draft = open_draft(volume, node);
     if (draft)
         draft->denied = rc == -ENOSPC;
@@ -210,7 +210,7 @@ int volume_write(struct volume *volume, uint64_t node, const void *data, size_t 
     LOCK_SCOPE(&volume->lock);
     struct draft *draft = NULL;
     int rc = await_room(volume, node, offset, size, &draft);
-    if (rc == -ENOSPC || rc == -EIO)
+    if (rc == -ENOSPC || rc == -EIO || rc == -ECANCELED)
         mark_cut_short(volume, node, offset, size);
     if (rc || !size)
         return rc;

@@ -6,9 +6,11 @@
 
 /*
  * Without the lock: writes the node's next member, which is the first piece that it has in memory,
- * its seal, or itself. Returns 1 if it wrote one, 0 if the node needs none, or -EIO.
+ * its seal, or itself. Returns 1 if it wrote one, 0 if the node needs none, -EIO, or as the next.
  */
 int member_write(struct volume *volume, uint64_t id) MUST_CHECK;
+/* Without the lock: fails with COMMIT_NEEDS_NEXT if this cartridge takes no more members. */
+int member_check_room(struct volume *volume) MUST_CHECK;
 
 /*
  * The others build headers, with the lock held. Each appends to `out`, which must hold all that is

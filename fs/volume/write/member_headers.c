@@ -147,7 +147,7 @@ void member_add_node(struct volume *volume, struct buf *out, const struct buf *s
 
     add_change(volume, out, statements, &note, entry_of(node, buf_text(&path)));
     if (extent) {
-        extent->piece.record = (uint32_t)note.record;
+        extent->piece.record = (uint32_t)state_record(volume, note.record);
         extent->piece.position = (uint32_t)((note.offset + note.head) / TAR_BLOCK);
     }
 }

@@ -3,8 +3,10 @@
 
 #include "fs/format/frame.h"
 #include "fs/volume/read/piece_check.h"
+#include "fs/volume/row/join.h"
 #include "fs/volume/write/buffer.h"
 #include "fs/volume/write/changes.h"
+#include "fs/volume/write/commit.h"
 #include "fs/volume/write/in_flight.h"
 #include "fs/volume/write/records.h"
 #include "fs/volume/write/schedule.h"
@@ -147,13 +149,24 @@ static void keep_head(struct volume *volume, const struct member *member)
                            head - member->chunk->offset);
 }
 
+int member_check_room(struct volume *volume)
+{
+    LOCK_SCOPE(&volume->lock);
+    if (join_bars_writing(volume))
+        return fail(COMMIT_NEEDS_NEXT, "the cartridge is full");
+    volume->row.fresh = false;
+    return 0;
+}
+
 int member_write(struct volume *volume, uint64_t id)
 {
     uint64_t owner;
     struct member member = {.node = hold_node(volume, id, &owner)};
     if (!member.node)
         return 0;
-    int rc = records_choose(volume, owner);
+    int rc = member_check_room(volume);
+    if (!rc)
+        rc = records_choose(volume, owner);
     if (!rc)
         rc = write_member(volume, &member);
     buf_free(&member.headers);

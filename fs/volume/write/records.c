@@ -1,5 +1,6 @@
 #include "fs/volume/write/records.h"
 
+#include "fs/volume/row/bring.h"
 #include "fs/volume/write/buffer.h"
 #include "fs/volume/write/in_flight.h"
 #include "fs/volume/write/space.h"
@@ -8,7 +9,7 @@ static const char ZEROS[TAR_TRAILER];
 
 int records_prepare(struct volume *volume)
 {
-    return appender_prepare(volume->appender) ? state_fail(volume) : 0;
+    return bring_home(volume) || appender_prepare(volume->appender) ? state_fail(volume) : 0;
 }
 
 int records_add_object(struct volume *volume, enum drive_met what, const void *data, size_t size)
@@ -48,8 +49,8 @@ void records_note_length(struct volume *volume, uint64_t more)
     struct appender_status end = appender_status(volume->appender);
     if (volume->packing.has_pieces)
         ledger_set_record(&volume->ledger,
-                          (struct record){.number = end.at.record,
-                                          .start = end.at.start,
+                          (struct record){.number = state_record(volume, end.at.record),
+                                          .start = state_block(volume, end.at.start),
                                           .bytes = end.bytes + more + TAR_TRAILER});
 }
 
@@ -99,7 +100,7 @@ int records_flush(struct volume *volume)
 int records_leave_for(struct volume *volume, struct tape_addr addr)
 {
     /* A failure here is the writers' to hear of; what is on tape can still be read. */
-    if (!volume->failed && !volume->read_only)
+    if (!volume->failed && !volume->read_only && !volume->row.goes_on)
         (void)!records_flush(volume);
     return appender_leave_for(volume->appender, addr);
 }

@@ -8,7 +8,7 @@
 #include "fs/volume/state.h"
 #include "fs/volume/write/appender.h"
 
-/* As appender_prepare(). */
+/* As appender_prepare(), having brought the newest cartridge back if need be. */
 int records_prepare(struct volume *volume) MUST_CHECK;
 /* The same, and ends the open record if it is long, or holds data and is not `owner`'s. */
 int records_choose(struct volume *volume, uint64_t owner) MUST_CHECK;

@@ -77,7 +77,7 @@ uint64_t schedule_next(struct volume *volume, uint64_t *wake)
 {
     struct schedule *schedule = &volume->schedule;
     bool pressed = is_pressed(volume);
-    if (volume->failed || (!pressed && !schedule->bursting))
+    if (volume->failed || volume->row.goes_on || (!pressed && !schedule->bursting))
         return 0;
     uint64_t id = choose(volume, wake);
     schedule->bursting = id || pressed;

@@ -17,24 +17,30 @@ enum { NODE_TEXT = 110, LINK_TEXT = 14, PIECE_TEXT = 100 };
 
 struct space {
     uint64_t capacity;
-    uint64_t remaining; /* after what the drive has been given */
-    uint64_t overdrawn; /* written since that ran out */
-    uint64_t owed;      /* at least what accepted changes will take */
-    uint64_t paths;     /* the part of that which is for long paths in tar headers */
-    uint64_t index;     /* at least the size of a full index */
-    uint64_t measured;  /* what `index` was when that size was last known */
-    uint64_t delta;     /* at least the size of a delta index */
-    uint64_t unasked;   /* written since the drive last said */
-    uint64_t written;   /* in all, for a drive that does not say */
-    bool to_the_brim;   /* as in struct volume_options */
-    bool refused;       /* a change did not fit */
+    uint64_t remaining;      /* after what the drive has been given */
+    uint64_t overdrawn;      /* written since that ran out */
+    uint64_t owed;           /* at least what accepted changes will take */
+    uint64_t paths;          /* the part of that which is for long paths in tar headers */
+    uint64_t index;          /* at least the size of a full index */
+    uint64_t measured;       /* what `index` was when that size was last known */
+    uint64_t delta;          /* at least the size of a delta index */
+    uint64_t unasked;        /* written since the drive last said */
+    uint64_t written;        /* in all, for a drive that does not say */
+    bool to_the_brim, spans; /* as in struct volume_options */
+    bool refused;            /* a change did not fit */
 };
 
-struct space *space_new(bool to_the_brim)
+struct space *space_new(const struct volume_options *options)
 {
     struct space *space = xcalloc(1, sizeof *space);
-    space->to_the_brim = to_the_brim;
+    space->to_the_brim = options->to_the_brim;
+    space->spans = options->span;
     return space;
+}
+
+void space_forget_cartridge(struct space *space)
+{
+    space->capacity = space->remaining = space->overdrawn = space->unasked = space->written = 0;
 }
 
 /* For the drive's rounding, and the few bytes that each commit adds uncharged. */
@@ -106,23 +112,37 @@ bool space_fits(const struct space *space, uint64_t bytes, enum space_need need)
     return minus_u64(room, space->owed + index + margin) >= bytes + MEMBER_BYTES;
 }
 
+/* It starts with a label and an index, and keeps room for another index. */
+bool space_would_fit(const struct space *space, uint64_t capacity, uint64_t bytes)
+{
+    const uint64_t label = 128 * KIB;
+    return minus_u64(capacity ? capacity : space->capacity,
+                     label + 2 * space->measured + slack(space)) >= bytes + MEMBER_BYTES;
+}
+
 int space_refuse(struct space *space)
 {
     space->refused = true;
     return fail(-ENOSPC, "the cartridge is full");
 }
 
-/* Below this much, neither a flush nor a measuring would gain enough to be worth its time. */
-#define WORTH_A_LOOK (128 * KIB)
+/*
+ * Below this much, neither a flush nor a measuring would gain enough to be worth its time. Where
+ * another cartridge follows, a little tape is not worth stopping for.
+ */
+static uint64_t worth_a_look(const struct space *space)
+{
+    return max_u64(128 * KIB, space->spans ? space->capacity / 1024 : 0);
+}
 
 bool space_may_gain_by_flush(const struct space *space)
 {
-    return space->owed > WORTH_A_LOOK;
+    return space->owed > worth_a_look(space);
 }
 
 bool space_may_gain_by_measuring(const struct space *space)
 {
-    return space->index > space->measured + space->measured / 16 + WORTH_A_LOOK;
+    return space->index > space->measured + space->measured / 16 + worth_a_look(space);
 }
 
 void space_correct_index(struct space *space, uint64_t size)

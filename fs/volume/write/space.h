@@ -13,12 +13,16 @@ enum space_need {
     SPACE_TO_REMOVE, /* deleting goes on a little past early warning */
 };
 
-/* `to_the_brim` is as in struct volume_options. The caller frees it with free(). */
-struct space *space_new(bool to_the_brim);
+/* The caller frees it with free(). */
+struct space *space_new(const struct volume_options *options);
+/* Starts on another cartridge, with all that is owed. */
+void space_forget_cartridge(struct space *space);
 /* Sets the capacity, `used`, `free` and `filled`. */
 void space_describe(const struct space *space, struct volume_info *info);
 
 bool space_fits(const struct space *space, uint64_t bytes, enum space_need need);
+/* Whether an empty cartridge of this capacity, or with 0 one like this, could carry on for long. */
+bool space_would_fit(const struct space *space, uint64_t capacity, uint64_t bytes);
 /* Before a refusal: whether the true cost of what waits, or of the index, may be much lower. */
 bool space_may_gain_by_flush(const struct space *space);
 bool space_may_gain_by_measuring(const struct space *space);

@@ -1,0 +1,261 @@
+#include "fs/volume/row/join.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <uuid/uuid.h>
+
+#include "fs/volume/create.h"
+#include "fs/volume/index.h"
+#include "fs/volume/index_copies.h"
+#include "fs/volume/row/bring.h"
+#include "fs/volume/write/changes.h"
+#include "fs/volume/write/commit.h"
+#include "fs/volume/write/in_flight.h"
+#include "fs/volume/write/mam_update.h"
+#include "fs/volume/write/member.h"
+#include "fs/volume/write/records.h"
+
+static void want_next(struct volume *volume)
+{
+    volume->row.wants_next = true;
+    pthread_cond_signal(&volume->work);
+}
+
+/* Every cartridge takes one member at least, or a drive that always warns would use them all. */
+bool join_bars_writing(struct volume *volume)
+{
+    struct row *row = &volume->row;
+    const bool warned = volume->options.span && volume->thread.running && !row->away &&
+                        !row->joining && !row->fresh && drive_past_warning(volume->drive);
+    row->caught_out |= warned && !row->goes_on;
+    if (warned || row->goes_on)
+        want_next(volume);
+    return warned || row->goes_on;
+}
+
+/* Once the home is closed nothing is admitted, but files can still be closed and synced. */
+bool join_is_owed(const struct volume *volume)
+{
+    const struct changes *changes = &volume->changes;
+    const struct draft *draft;
+    for (size_t i = changes->head; i < changes->queue.count; i++) {
+        const struct node *node = tree_node(&volume->ledger.tree, changes->queue.items[i]);
+        if (node && node->flags & NODE_QUEUED && !node_xattr(node, VIEW_XATTR_CUT_SHORT))
+            return true;
+    }
+    TAILQ_FOREACH(draft, &changes->open, open)
+        if (draft->syncing && !draft->cut_short)
+            return true;
+    return volume->row.caught_out;
+}
+
+int join_await(struct volume *volume)
+{
+    struct row *row = &volume->row;
+    const uint64_t home = row_home(volume);
+    int rc = 0;
+    row->waiters++;
+    want_next(volume);
+    while (!rc && row->wants_next && (row_home(volume) == home || row->joining))
+        rc = state_wait_or_give_up(volume);
+    row->waiters--;
+    if (volume->failed || row_home(volume) != home)
+        return state_check(volume);
+    if (!rc && volume->options.must_stop && volume->options.must_stop())
+        return fail(-ECANCELED, "interrupted");
+    return rc;
+}
+
+/*
+ * An index is of the tree in memory. If a name has gone from that, and the file that replaces it is
+ * still in the buffer, a crash after such an index would leave neither.
+ */
+static bool index_must_wait(struct volume *volume)
+{
+    LOCK_SCOPE(&volume->lock);
+    return volume->row.caught_out && (volume->changes.removed.count || volume->flight.removed.size);
+}
+
+static int write_last_member(struct volume *volume)
+{
+    AUTO_BUF struct buf headers = {0};
+    int rc = records_prepare(volume);
+    pthread_mutex_lock(&volume->lock);
+    member_add_own(volume, &headers, NOTE_LAST, "mamfs-goes-on.txt", 0644, 0, 0);
+    pthread_mutex_unlock(&volume->lock);
+    if (!rc)
+        rc = records_add_member(volume, &headers, NULL, 0);
+    return rc ? rc : records_flush(volume);
+}
+
+static void mark_closed(struct volume *volume)
+{
+    LOCK_SCOPE(&volume->lock);
+    volume->label.features[FEATURE_TO_WRITE] |= FEATURE_GOES_ON;
+    volume->row.goes_on = true;
+}
+
+/* The next cartridge will have all that a closing index says, so it can be done without. */
+static int close_home(struct volume *volume)
+{
+    int rc = commit_now(volume, (struct commit){.depth = COMMIT_FLUSH});
+    if (!rc || rc == COMMIT_NEEDS_NEXT)
+        rc = bring_home(volume) ? state_fail(volume) : records_flush(volume);
+    if (rc)
+        return rc;
+
+    const bool without_index = index_must_wait(volume);
+    mark_closed(volume);
+    volume->row.closing = true;
+    rc = without_index ? write_last_member(volume) : commit_index_alone(volume);
+    volume->row.closing = false;
+    if (rc)
+        notice("%s has all its files, but no closing index: %s",
+               row_words(volume, row_home(volume)).text, error_text());
+    if (rc || without_index)
+        mam_update(volume, MAM_TAIL_FOLLOWS);
+    return 0;
+}
+
+bool join_abandon_home(struct volume *volume)
+{
+    const int failure = appender_status(volume->appender).failure;
+    if (!volume->options.span || !volume->newest.generation ||
+        (failure != -EIO && failure != -ENOSPC && failure != -EROFS))
+        return false;
+    mark_closed(volume);
+    mam_update(volume, MAM_TAIL_FOLLOWS);
+    return true;
+}
+
+static bool nobody_needs_it(void *context)
+{
+    struct volume *volume = context;
+    if (bring_must_stop(volume))
+        return true;
+    LOCK_SCOPE(&volume->lock);
+    return !volume->row.waiters && !join_is_owed(volume);
+}
+
+static int judge_blank(struct volume *volume, void *mam)
+{
+    int rc = create_check_next(volume, mam);
+    struct drive_space said = DRIVE_SPACE_UNKNOWN;
+    if (!rc)
+        rc = drive_space(volume->drive, &said);
+    LOCK_SCOPE(&volume->lock);
+    if (!rc && !space_would_fit(volume->space, said.capacity, 0))
+        return fail(BRING_REFUSED, "it is too small for the volume's index");
+    return rc;
+}
+
+/* The block size stays, and readers look at that without the lock. */
+static void relabel(struct volume *volume, const char *barcode)
+{
+    struct label *label = &volume->label;
+    const struct label_earlier full = row_member(volume, row_home(volume));
+    ARRAY_ADD(&volume->ledger.row, full);
+    if (!label->earlier)
+        uuid_copy(label->volume, label->uuid);
+    label->earlier++;
+    label->follows = full;
+    label->first_record = state_record(volume, appender_status(volume->appender).at.record + 1);
+    label->first_node = volume->ledger.tree.next_id;
+    label->features[FEATURE_TO_WRITE] &= ~(uint64_t)FEATURE_GOES_ON;
+    label->features[FEATURE_TO_READ] |= FEATURE_FOLLOWS;
+    snprintf(label->barcode, sizeof label->barcode, "%s", barcode);
+    create_identity(label);
+}
+
+/* Makes the blank cartridge in the drive the home. Writes nothing. */
+static void move_home(struct volume *volume, const struct mam_volume *mam)
+{
+    const struct volume_options *options = &volume->options;
+    const struct volume_exchange *exchange = &options->exchange;
+    const char *barcode = exchange->barcode ? exchange->barcode(exchange->context) : "";
+    if (exchange->taken)
+        exchange->taken(exchange->context);
+
+    pthread_mutex_lock(&volume->lock);
+    relabel(volume, barcode);
+    volume->mam = *mam;
+    volume->mam.anchor = (struct mam_anchor){0};
+    uuid_clear(volume->replaced_uuid);
+    volume->drive_info = *drive_info(volume->drive);
+    volume->row.goes_on = volume->row.away = volume->indexing = false;
+    volume->row.joining = true;
+    volume->packing = (struct packing){0};
+    index_forget(volume);
+    flight_land(volume);
+    space_forget_cartridge(volume->space);
+    changes_pending(volume);
+    pthread_mutex_unlock(&volume->lock);
+
+    appender_forget(volume->appender);
+    appender_note_look(volume->appender);
+    char uuid[VOLUME_UUID_TEXT];
+    uuid_unparse_lower(volume->label.uuid, uuid);
+    if (options->goes_on)
+        options->goes_on(options->context, uuid, drive_image(volume->drive));
+}
+
+static int start_home(struct volume *volume)
+{
+    if (create_write_label(volume, 0) != 0)
+        return state_fail(volume);
+    records_ask_space(volume);
+    int rc = volume->row.caught_out && !index_must_wait(volume)
+                 ? commit_index_alone(volume)
+                 : commit_now(volume, (struct commit){.depth = COMMIT_FINISH});
+    if (rc)
+        return rc;
+    index_copies_drop(volume, volume->label.follows.uuid);
+    notice("the volume goes on on %s", row_words(volume, row_home(volume)).text);
+    LOCK_SCOPE(&volume->lock);
+    volume->row.joining = volume->row.caught_out = false;
+    volume->row.fresh = true;
+    return 0;
+}
+
+static int check_limits(const struct volume *volume)
+{
+    const uint64_t records = state_record(volume, appender_status(volume->appender).at.record);
+    if (row_home(volume) < FORMAT_CARTRIDGES_MAX && records < FORMAT_RECORDS_MAX / 2)
+        return 0;
+    return fail(-ENOSPC, "the volume has as many cartridges or records as one can; start another");
+}
+
+static int go_on(struct volume *volume)
+{
+    if (check_limits(volume) != 0)
+        return state_fail(volume);
+    int rc = volume->row.goes_on ? 0 : close_home(volume);
+    if (rc)
+        return rc;
+
+    struct volume_words words;
+    snprintf(words.text, sizeof words.text, "a blank cartridge to follow %.*s",
+             VOLUME_WORDS_SIZE - 32, row_words(volume, row_home(volume)).text);
+    struct mam_volume mam;
+    const struct volume_want want = {
+        .words = words.text, .gave_up = nobody_needs_it, .context = volume};
+    rc = bring_cartridge(volume, (struct errand){want, judge_blank, &mam});
+    if (!rc) {
+        move_home(volume, &mam);
+        return start_home(volume);
+    }
+    pthread_mutex_lock(&volume->lock);
+    const bool harmless = rc == -ECANCELED && !join_is_owed(volume);
+    pthread_mutex_unlock(&volume->lock);
+    error_set("the cartridge is full, and no other has come: %s", error_text());
+    return harmless ? rc : state_fail(volume);
+}
+
+void join_next(struct volume *volume)
+{
+    if (!volume->failed && go_on(volume) == 0 && volume->options.has_news)
+        volume->options.has_news(volume->options.context);
+    LOCK_SCOPE(&volume->lock);
+    volume->row.wants_next = false;
+    pthread_cond_broadcast(&volume->progress);
+}
