@@ -3,6 +3,7 @@
 #include <errno.h>
 
 #include "fs/cli/progress.h"
+#include "fs/daemon/hands.h"
 
 int cartridge_open(struct session *session, const char *device, struct session_options options)
 {
@@ -16,6 +17,7 @@ int cartridge_open(struct session *session, const char *device, struct session_o
     control_await(device);
     progress_stage("Opening the cartridge");
     options.volume.scan = progress_of_scan();
+    options.volume.must_stop = progress_is_interrupted;
     if (options.volume.read_only)
         options.volume.gave_up = progress_is_interrupted;
     int result = session_open(session, device, &options);
@@ -45,6 +47,7 @@ int cartridge_open_for_reading(struct cartridge *cartridge, const char *device,
     int result = control_find(device, &cartridge->mount);
     if (result == -ESRCH) {
         options.volume.read_only = options.any_tape = true;
+        options.volume.exchange = hands_exchange_if_attended();
         result = cartridge_open(&cartridge->session, device, options);
         if (result == 0)
             cartridge->source = view_of_volume(cartridge->session.volume);
@@ -59,6 +62,18 @@ int cartridge_open_for_reading(struct cartridge *cartridge, const char *device,
     cartridge->mounted = true;
     cartridge->verdict = session_check_reason(device, cartridge->mount.incomplete);
     return view_of_mount(cartridge->mount.directory, control_order_stops, &cartridge->source);
+}
+
+bool cartridge_tell_of_later(const struct cartridge *cartridge, const char *device)
+{
+    const struct volume_info info =
+        cartridge->mounted ? (struct volume_info){0} : volume_info(cartridge->session.volume);
+    const char *next = cartridge->mounted ? cartridge->mount.next : info.next;
+    if (*next)
+        notice("%s: the volume goes on on %s; what was stored or changed from there on is left "
+               "out, so start with the newest cartridge if you have it",
+               device, next);
+    return *next;
 }
 
 int cartridge_close(struct cartridge *cartridge)

@@ -24,5 +24,7 @@ struct cartridge {
 /* Reads through the mount if `device` is one or has one, and opens it read-only if not. */
 int cartridge_open_for_reading(struct cartridge *cartridge, const char *device,
                                struct session_options options) MUST_CHECK;
+/* If the cartridge is not its volume's last, gives notice of that, and returns true. */
+bool cartridge_tell_of_later(const struct cartridge *cartridge, const char *device);
 /* Fails as session_close() does, for a mount too. */
 int cartridge_close(struct cartridge *cartridge) MUST_CHECK;

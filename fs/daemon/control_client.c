@@ -144,6 +144,7 @@ int control_find(const char *path, struct control_mount *mount)
              wire_text(link.greeting, "incomplete"));
     snprintf(mount->foreign_format, sizeof mount->foreign_format, "%s",
              wire_text(link.greeting, "foreign_format"));
+    snprintf(mount->next, sizeof mount->next, "%s", wire_text(link.greeting, "next"));
     return 0;
 }
 
@@ -266,6 +267,7 @@ int control_unmount(const char *path, unsigned flags)
         (result = link_call(&link, REQUEST_FORCE, NULL)) == -EOPNOTSUPP)
         result = 0;
     if (result == 0) {
+        (void)!link_call(&link, REQUEST_AWAITED, NULL); /* only a courtesy */
         await_releases(mount.directory);
         result = mount_table_remove(mount.directory, how);
     }

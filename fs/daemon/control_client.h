@@ -18,6 +18,7 @@ struct control_mount {
     char uuid[VOLUME_UUID_TEXT];
     char incomplete[VOLUME_REASON_SIZE]; /* as in struct volume_info, as is the next */
     char foreign_format[VOLUME_FORMAT_SIZE];
+    char next[VOLUME_WORDS_SIZE]; /* likewise, if it is read-only */
 };
 
 /* Where the volume is mounted, and which it is. */

@@ -147,6 +147,15 @@ static int answer_uncache(struct client *client)
     return 0;
 }
 
+static int answer_awaited(struct client *client)
+{
+    const struct volume_info info = volume_info(client->server->served.volume);
+    AUTO_FREE char *line = xasprintf("the mount is waiting for %s", info.waits_for);
+    if (*info.waits_for)
+        reply_notice(client, line);
+    return 0;
+}
+
 static int answer_eject(struct client *client)
 {
     if (!client->ejects)
@@ -262,6 +271,7 @@ static int client_answer(struct client *client, const char *request)
         {REQUEST_CHECKPOINT, answer_checkpoint, false},
         {REQUEST_ORDER, answer_order, false},
         {REQUEST_UNCACHE, answer_uncache, false},
+        {REQUEST_AWAITED, answer_awaited, false},
         {REQUEST_EJECT, answer_eject, false},
         {REQUEST_FORCE, answer_force, false},
         {REQUEST_FINISH, answer_finish, true},
@@ -319,6 +329,7 @@ static bool server_greet(struct control_server *server, int fd)
         wire_add_text(greeting, "uuid", server->opened.uuid);
         wire_add_text(greeting, "incomplete", server->opened.incomplete);
         wire_add_text(greeting, "foreign_format", server->opened.foreign_format);
+        wire_add_text(greeting, "next", server->opened.read_only ? server->opened.next : "");
         json_add_bool(greeting, "detached", !mount_table_lists(server->served.mount_id));
     }
     return wire_send(fd, greeting) && allowed &&

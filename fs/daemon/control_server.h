@@ -11,6 +11,7 @@
 #define REQUEST_ATTRIBUTES "attributes" /* gives {"list": hex} */
 #define REQUEST_ORDER "order"     /* takes and gives {"stops"}, as volume_order_stops() does */
 #define REQUEST_UNCACHE "uncache" /* as volume_forget_data() */
+#define REQUEST_AWAITED "awaited" /* gives notice of any cartridge that it waits for */
 #define REQUEST_SYNC "sync"
 #define REQUEST_CHECKPOINT "checkpoint" /* the same, but open files do not become whole */
 #define REQUEST_EJECT "eject"           /* at the end, if this connection is still open then */

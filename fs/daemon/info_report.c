@@ -90,11 +90,32 @@ static int health_job(struct drive *drive, void *context)
     return result;
 }
 
+void report_add_cartridge(json_object *list, const struct volume_cartridge *cartridge)
+{
+    json_object *item = json_add_object(list, NULL);
+    json_add_number(item, "place", cartridge->place);
+    json_add_text_or_null(item, "uuid", cartridge->uuid);
+    json_add_text_or_null(item, "barcode", cartridge->barcode);
+}
+
+static void report_row(json_object *part, struct volume *volume, const struct volume_info *info)
+{
+    AUTO_FREE struct volume_cartridge *all = NULL;
+    size_t count = volume_cartridges(volume, &all);
+    json_add_text(part, "volume_uuid", info->volume_uuid);
+    json_add_number(part, "place", info->place);
+    json_add_bool(part, "goes_on", info->goes_on);
+    json_add_text_or_null(part, "goes_on_to", info->next);
+    json_object *list = json_add_array(part, "cartridges");
+    for (size_t i = 0; i < count; i++)
+        report_add_cartridge(list, &all[i]);
+}
+
 void report_volume(json_object *report, struct volume *volume, struct drive_health *health)
 {
     struct health_job job = {report, health};
     int result = volume_with_drive(volume, health_job, &job);
-    if (result < 0 && result != -EOPNOTSUPP)
+    if (result < 0 && result != -EOPNOTSUPP && result != -EAGAIN)
         json_add_text(report, "problem", error_text());
 
     struct volume_info info = volume_info(volume);
@@ -127,6 +148,10 @@ void report_volume(json_object *report, struct volume *volume, struct drive_heal
     json_add_number(part, "used", info.used);
     json_add_number(part, "free", info.free);
     json_add_number(part, "dead", volume_dead_bytes(volume));
+    if (info.place > 1 || info.goes_on)
+        report_row(part, volume, &info);
+    if (*info.waits_for)
+        json_add_text(report, "waiting_for", info.waits_for);
 }
 
 json_object *report_generations(struct volume *volume)
@@ -135,7 +160,9 @@ json_object *report_generations(struct volume *volume)
     size_t count = volume_generations(volume, &all);
     json_object *report = xcheck(json_object_new_object());
     json_object *list = json_add_array(report, "generations");
-    for (size_t i = 0; i < count; i++) {
+    AUTO_FREE struct volume_cartridge *row = NULL;
+    const size_t places = volume_cartridges(volume, &row);
+    for (size_t i = 0, at = 0; i < count; i++) {
         json_object *item = json_add_object(list, NULL);
         json_add_number(item, "generation", all[i].generation);
         json_add_time(item, "written", all[i].written);
@@ -143,6 +170,10 @@ json_object *report_generations(struct volume *volume)
         json_add_number(item, "bytes", all[i].bytes);
         json_add_text(item, "index", all[i].full ? "full" : "changes");
         json_add_number(item, "record", all[i].record);
+        while (at + 1 < places && row[at].generation < all[i].generation)
+            at++;
+        if (places > 1)
+            json_add_number(item, "place", row[at].place);
     }
     return report;
 }

@@ -19,3 +19,6 @@ void report_volume(json_object *report, struct volume *volume, struct drive_heal
 
 /* {"generations": [...]}, oldest first. */
 json_object *report_generations(struct volume *volume);
+
+/* Appends one of a volume's cartridges to a JSON array. */
+void report_add_cartridge(json_object *list, const struct volume_cartridge *cartridge);

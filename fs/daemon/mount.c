@@ -2,10 +2,12 @@
 
 #include <errno.h>
 #include <poll.h>
+#include <stdatomic.h>
 #include <string.h>
 
 #include "fs/catalog/catalog.h"
 #include "fs/daemon/control_server.h"
+#include "fs/daemon/hands.h"
 #include "fs/daemon/mount_end.h"
 #include "fs/daemon/mount_table.h"
 #include "fs/fuse/channel.h"
@@ -76,6 +78,13 @@ static bool scan_step(void *context, uint64_t done, uint64_t total)
     return !daemon_stop_asked();
 }
 
+static atomic_bool forced;
+
+static bool must_stop(void)
+{
+    return forced || daemon_stop_asked();
+}
+
 static int open_session(const struct mounting *mounting, struct session *session)
 {
     const struct mount_options *options = mounting->options;
@@ -88,6 +97,10 @@ static int open_session(const struct mounting *mounting, struct session *session
     wanted.volume.foreign.ignores_hashes = options->flags & MOUNT_IGNORE_HASHES;
     wanted.volume.will_wait = loop_will_wait;
     wanted.volume.gave_up = interrupt_has_come;
+    wanted.volume.must_stop = must_stop;
+    wanted.volume.span = options->flags & MOUNT_SPAN;
+    if (wanted.volume.span)
+        wanted.volume.exchange = hands_exchange();
     wanted.volume.shared = true;
     wanted.volume.cache_folder = options->cache_folder;
     wanted.volume.disk_cache = mount_options_disk_cache(options);
@@ -197,6 +210,7 @@ static int keep_mounted(struct mounting *mounting, struct session *session,
 
         /* One signal may be a shutdown's. A second, once the daemon has said why, insists. */
         bool force = wishes.force || (signals_before && daemon_stop_asked());
+        forced = force;
         daemon_copy_notices(&stint->notices);
         if (let_volume_go(mounting, session, site, force))
             return status;

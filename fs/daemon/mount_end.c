@@ -71,12 +71,12 @@ void mount_end_tell(const struct session *session)
     if (info.read_only)
         return;
     volume_each_path(session->volume, VOLUME_UNFINISHED, tell_unfinished, (void *)session->device);
-    if (!info.filled)
+    if (!info.filled && !info.goes_on)
         return;
     volume_each_path(session->volume, VOLUME_CUT_SHORT, session_tell_cut_short,
                      (void *)session->device);
     uint64_t dead = volume_dead_bytes(session->volume);
-    if (dead > info.used / NOTABLE_PART)
+    if (info.filled && dead > info.used / NOTABLE_PART)
         notice("%s: the cartridge ran out of room, and %s of it holds deleted, replaced or "
                "abandoned data; 'mamfs copy --compact' to another cartridge gets that space back",
                session->device, text_size(dead).text);

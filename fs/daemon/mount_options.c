@@ -146,6 +146,7 @@ static const struct known_option {
     {"buffer-mam", .set = MOUNT_BUFFER_MAM},
     {"records", .set = MOUNT_RECORDS},
     {"ignore-hashes", .set = MOUNT_IGNORE_HASHES},
+    {"span", .set = MOUNT_SPAN},
     {"buffer", .parse = set_buffer},
     {"cache", .parse = set_cache},
     {"cache-dir", .parse = set_cache_dir},

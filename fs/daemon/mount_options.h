@@ -14,6 +14,7 @@ enum mount_flag {
     MOUNT_BUFFER_MAM = 1 << 6,
     MOUNT_RECORDS = 1 << 7,
     MOUNT_IGNORE_HASHES = 1 << 8,
+    MOUNT_SPAN = 1 << 9,
 };
 
 struct mount_options {

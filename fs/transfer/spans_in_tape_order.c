@@ -71,46 +71,77 @@ struct stops {
     size_t spans; /* those that follow are not on tape */
 };
 
-static struct stops find_stops(const struct spans *spans)
+/* Spans on one cartridge with no more than `gap` blocks between them are one stop. */
+static struct stops find_stops(const struct span *spans, size_t count, uint64_t gap)
 {
     struct stops stops = {0};
-    for (; stops.spans < spans->count && spans->items[stops.spans].block != TAPE_UNKNOWN;
-         stops.spans++) {
-        const struct span *span = &spans->items[stops.spans];
+    for (; stops.spans < count && spans[stops.spans].block != TAPE_UNKNOWN; stops.spans++) {
+        const struct span *span = &spans[stops.spans];
         struct route_stop *last = stops.count ? &stops.items[stops.count - 1] : NULL;
-        if (last && span->block <= last->last + NEIGHBOURING_BLOCKS)
-            last->last = max_u64(last->last, span->last_block);
+        const uint64_t end = min_u64(span->last_block, span->block | FORMAT_BLOCKS_MAX);
+        if (last && span->block <= last->last + gap &&
+            format_place_of(span->block) == format_place_of(last->first))
+            last->last = max_u64(last->last, end);
         else
-            ARRAY_ADD(&stops, (struct route_stop){span->block, span->last_block, stops.spans});
+            ARRAY_ADD(&stops, (struct route_stop){span->block, end, stops.spans});
     }
     return stops;
 }
 
 /* Does nothing unless the stops take in every span once, whoever has ordered them. */
-static void follow_stops(struct spans *spans, const struct stops *stops)
+static void follow_stops(struct span *spans, const struct stops *stops)
 {
     AUTO_FREE struct span *ordered = xcalloc(stops->spans, sizeof *ordered);
     AUTO_FREE bool *taken = xcalloc(stops->spans, sizeof *taken);
     size_t count = 0;
     for (const struct route_stop *stop = stops->items; stop < stops->items + stops->count; stop++) {
-        for (size_t i = stop->tag;
-             i < stops->spans && !taken[i] && spans->items[i].block <= stop->last; i++) {
-            ordered[count++] = spans->items[i];
+        for (size_t i = stop->tag; i < stops->spans && !taken[i] && spans[i].block <= stop->last;
+             i++) {
+            ordered[count++] = spans[i];
             taken[i] = true;
         }
     }
     if (count == stops->spans)
-        memcpy(spans->items, ordered, count * sizeof *ordered);
+        memcpy(spans, ordered, count * sizeof *ordered);
 }
 
 /* If the drive cannot be asked, block order will do, and the reads will say what is wrong. */
-void spans_sort(struct spans *spans, struct view *source)
+static void order_stops(struct span *spans, size_t count, uint64_t gap, struct view *source)
 {
-    ARRAY_SORT(spans, 0, compare_places);
-    struct stops stops = find_stops(spans);
+    struct stops stops = find_stops(spans, count, gap);
     if (stops.count > 1 && source->order && source->order(source, stops.items, stops.count) == 0)
         follow_stops(spans, &stops);
     free(stops.items);
+}
+
+static void order_next_cartridge(struct spans *spans, struct view *source)
+{
+    struct span *first = spans->items + spans->ordered;
+    size_t count = 0;
+    while (spans->ordered + count < spans->count &&
+           format_place_of(first[count].block) == format_place_of(first->block))
+        count++;
+    order_stops(first, count, NEIGHBOURING_BLOCKS, source);
+    spans->ordered += count;
+}
+
+void spans_sort(struct spans *spans, struct view *source)
+{
+    ARRAY_SORT(spans, 0, compare_places);
+    order_stops(spans->items, spans->count, FORMAT_BLOCKS_MAX, source);
+    if (spans->count)
+        order_next_cartridge(spans, source);
+}
+
+const struct span *spans_next(struct spans *spans, struct view *source)
+{
+    if (spans->given == spans->count)
+        return NULL;
+    if (spans->ordered == 0)
+        spans_sort(spans, source);
+    else if (spans->given == spans->ordered)
+        order_next_cartridge(spans, source);
+    return &spans->items[spans->given++];
 }
 
 int spans_read(struct spans *spans, const struct span *span, struct view *source,

@@ -14,6 +14,7 @@ struct span {
 struct spans {
     struct span *items;
     size_t count, capacity;
+    size_t given, ordered;      /* by spans_next() */
     uint64_t bytes_done, bytes; /* for `progress` */
     const struct volume_progress *progress;
 };
@@ -27,7 +28,13 @@ int spans_add(struct spans *spans, struct view *source, struct item *item) MUST_
 void spans_add_extent(struct spans *spans, struct item *item, const struct view_extent *extent);
 /* Adds one span for where all the item's data lies. False if it has none that can be found. */
 bool spans_add_as_one(struct spans *spans, struct view *source, struct item *item);
-/* Neighbours come in one forward pass, and those far apart in the order that `source` advises. */
+/*
+ * Gives each span once, when all have been added; then NULL. Those of one cartridge come together.
+ * There, neighbours come in one forward pass, and those far apart in the order that `source`
+ * advises, for which it may have that cartridge loaded.
+ */
+const struct span *spans_next(struct spans *spans, struct view *source);
+/* Puts them all in that order at once, which is only block order beyond the first cartridge. */
 void spans_sort(struct spans *spans, struct view *source);
 
 /*

@@ -257,6 +257,8 @@ static int read_data(struct view *self, const struct view_file *file, uint64_t o
     assert(size <= sizeof host->chunk);
     ssize_t count = host->mounted ? read_until_signalled(file->fd, host->chunk, size, offset)
                                   : io_read(file->fd, host->chunk, size, (off_t)offset);
+    if (count == VIEW_ABSENT)
+        return fail(VIEW_ABSENT, "it needs a cartridge that is not here; the mount's log names it");
     return count < 0 ? (int)count : sink(context, &(struct iovec){host->chunk, (size_t)count}, 1);
 }
 

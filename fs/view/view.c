@@ -153,6 +153,8 @@ static int explain_read(struct view *view, int result)
 {
     if (result == -ECANCELED)
         return fail(result, "interrupted");
+    if (result == VIEW_ABSENT)
+        return result;
     return result == -EIO ? view->blame(view) : error_explain(result);
 }
 

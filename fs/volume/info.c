@@ -4,6 +4,7 @@
 #include <uuid/uuid.h>
 
 #include "fs/volume/bare/bare.h"
+#include "fs/volume/row/row.h"
 #include "fs/volume/write/space.h"
 
 static void describe_row(const struct volume *volume, struct volume_info *info)
@@ -13,7 +14,8 @@ static void describe_row(const struct volume *volume, struct volume_info *info)
     info->place = label_place(label);
     info->goes_on = volume->row.goes_on;
     info->spans = volume->options.span && !volume->read_only;
-    info->later = volume->row.later;
+    if (info->goes_on)
+        memcpy(info->next, row_words_of_next(volume).text, sizeof info->next);
     memcpy(info->waits_for, volume->row.waits_for, sizeof info->waits_for);
 }
 

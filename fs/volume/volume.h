@@ -206,7 +206,7 @@ struct volume_info {
     uint64_t place;                     /* from 1 */
     bool goes_on;                       /* this one is closed, and is not meant to be the last */
     bool spans;                         /* it will take another cartridge, and never be full */
-    struct volume_cartridge later;      /* as in struct volume_witness */
+    char next[VOLUME_WORDS_SIZE];       /* if it goes on: on what, in words; else empty */
     char waits_for[VOLUME_WORDS_SIZE];  /* the cartridge that is being brought; else empty */
 
     uint64_t generation;

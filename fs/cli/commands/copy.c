@@ -5,6 +5,7 @@
 #include "fs/cli/cartridge_open.h"
 #include "fs/cli/cli.h"
 #include "fs/cli/progress.h"
+#include "fs/daemon/hands.h"
 #include "fs/transfer/choose_paths.h"
 #include "fs/transfer/put/put.h"
 #include "tape/base/memory.h"
@@ -109,8 +110,12 @@ static int copy_live_files(struct copy *copy)
     copy->damage.files = plan.failures;
     copy->original = volume_info(copy->source.volume); /* reading may have raised a doubt */
     AUTO_FREE char *doubt = xasprintf(VOLUME_COPY_OF_INCOMPLETE "%s", copy->original.incomplete);
+    AUTO_FREE char *rest =
+        xasprintf("it is a copy of part of a volume, which goes on on %s", copy->original.next);
     if (result == 0)
-        volume_set_incomplete(copy->target.volume, *copy->original.incomplete ? doubt : "");
+        volume_set_incomplete(copy->target.volume, *copy->original.incomplete ? doubt
+                                                   : copy->original.goes_on   ? rest
+                                                                              : "");
     return result;
 }
 
@@ -130,12 +135,12 @@ static int read_back(const struct copy *copy)
     bool whole = damage.files + damage.other == 0;
     if (result < 0)
         error_set("the copy is written, but not checked: %s", error_text());
-    else if (whole)
+    else if (whole && damage.unchecked == 0)
         keeper_verified(session.keeper);
-    else if (cloned && damage.files == copy->damage.files &&
+    else if (!whole && cloned && damage.files == copy->damage.files &&
              copy->damage.files + copy->damage.other > 0)
         result = fail(-EIO, "the copy has the source's damage; --compact leaves it behind");
-    else
+    else if (!whole)
         result = fail(
             -EIO, "the copy does not read back whole; clean the drive, or use another cartridge");
     int status = result < 0 ? error_report(copy->to) : EXIT_SUCCESS;
@@ -217,12 +222,19 @@ static int copy_run(const struct cli_args *args)
     const struct session_options options = {
         .key_file = key_file,
         .any_tape = cli_flag(args, "compact"),
-        .volume = {.read_only = true, .disk_cache = key_file ? 0 : VOLUME_USUAL_DISK_CACHE}};
+        .volume = {.read_only = true,
+                   .disk_cache = key_file ? 0 : VOLUME_USUAL_DISK_CACHE,
+                   .exchange = hands_exchange_if_attended()}};
     int result = cartridge_open(&copy.source, copy.from, options);
     if (result == -EMEDIUMTYPE && !options.any_tape)
         error_set("%s; only 'mamfs copy --compact' takes a tape of other software", error_text());
     if (result < 0)
         return error_report(copy.from);
+    const struct volume_info info = volume_info(copy.source.volume);
+    if ((info.place > 1 || info.goes_on) && !cli_flag(args, "compact"))
+        notice("%s: this copies only cartridge %" PRIu64
+               " of the volume; copy each of the others too",
+               copy.from, info.place);
     int status = write_copy(&copy);
     volume_each_path(copy.source.volume, VOLUME_CUT_SHORT, session_tell_cut_short,
                      (void *)copy.from);

@@ -18,6 +18,15 @@ static const char *mount_point_in(const char *path, const char *device,
     return strncmp(path, device, strlen(device)) == 0 ? device : cartridge->mount.directory;
 }
 
+/* A later cartridge may have added to those. */
+static bool has_folders(const struct plan *plan)
+{
+    for (size_t i = 0; i < plan->count; i++)
+        if (S_ISDIR(plan->items[i]->mode) && plan->items[i]->whole)
+            return true;
+    return false;
+}
+
 static int get_files(const struct cli_args *args, const struct cartridge *cartridge,
                      const struct buf *paths)
 {
@@ -38,7 +47,8 @@ static int get_files(const struct cli_args *args, const struct cartridge *cartri
     if (result < 0)
         return error_report(args->operands[0]);
     uint64_t halves = check_cut_short(&plan, session_tell_cut_short, args->operands[0]);
-    return plan.failures + halves > 0 ? EXIT_FAILURE : EXIT_SUCCESS;
+    bool partial = cartridge_tell_of_later(cartridge, args->operands[0]) && has_folders(&plan);
+    return plan.failures + halves > 0 || partial ? EXIT_FAILURE : EXIT_SUCCESS;
 }
 
 static int get_run(const struct cli_args *args)

@@ -16,7 +16,7 @@
 /* Nobody expects this command to take hours. */
 enum { LONGEST_PASS_SECONDS = 15 };
 
-enum style { AS_IS, AS_SIZE, IF_TRUE, AS_DEAD, AS_ALERTS };
+enum style { AS_IS, AS_SIZE, IF_TRUE, AS_DEAD, AS_ALERTS, AS_CARTRIDGES };
 
 /* A row whose value is null or empty is left out. */
 static const struct row {
@@ -24,10 +24,14 @@ static const struct row {
     enum style style;
 } rows[] = {
     {"Mounted on", NULL, "mounted_on", AS_IS},
+    {"Waiting for", NULL, "waiting_for", AS_IS},
     {"Problem", NULL, "problem", AS_IS},
     {"Files may be missing", "volume", "incomplete", AS_IS},
     {"Label", "volume", "label", AS_IS},
     {"UUID", "volume", "uuid", AS_IS},
+    {"Place in the volume", "volume", "place", AS_IS},
+    {"Cartridges so far", "volume", "cartridges", AS_CARTRIDGES},
+    {"Goes on on", "volume", "goes_on_to", AS_IS},
     {"Format version", "volume", "format_version", AS_IS},
     {"Format", "volume", "foreign_format", AS_IS},
     {"Format version", "volume", "foreign_version", AS_IS},
@@ -71,6 +75,14 @@ static void line_print(const char *title, const char *text)
         printf("%-26s %s\n", title, safe.data);
 }
 
+static void cartridge_print(const char *title, json_object *cartridge)
+{
+    const char *barcode = wire_text(cartridge, "barcode");
+    AUTO_FREE char *text = xasprintf("%s: %s%s%s", wire_text(cartridge, "place"), barcode,
+                                     *barcode ? ", " : "", wire_text(cartridge, "uuid"));
+    line_print(title, text);
+}
+
 static void row_print(const struct row *row, json_object *value)
 {
     switch (row->style) {
@@ -92,6 +104,10 @@ static void row_print(const struct row *row, json_object *value)
         for (size_t i = 0; i < json_object_array_length(value); i++)
             line_print(i == 0 ? row->title : "",
                        wire_text(json_object_array_get_idx(value, i), "text"));
+        break;
+    case AS_CARTRIDGES:
+        for (size_t i = 0; i < json_object_array_length(value); i++)
+            cartridge_print(i == 0 ? row->title : "", json_object_array_get_idx(value, i));
         break;
     }
 }

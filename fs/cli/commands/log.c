@@ -11,16 +11,20 @@
 #include "fs/daemon/session.h"
 #include "tape/base/text.h"
 
-#define ROW_FORMAT "%10s  %-20s  %10s  %9s  %s\n"
+#define ROW_FORMAT "%10s  %-20s  %10s  %9s  %-*s%s\n"
 
 static void generations_print(json_object *list)
 {
-    printf(ROW_FORMAT, "GENERATION", "WRITTEN", "FILES", "SIZE", "INDEX");
+    const bool spans = list && *wire_text(json_object_array_get_idx(list, 0), "place");
+    const int width = spans ? (int)sizeof "changes " : 0;
+    printf(ROW_FORMAT, "GENERATION", "WRITTEN", "FILES", "SIZE", width, "INDEX",
+           spans ? "CARTRIDGE" : "");
     for (size_t i = 0; list && i < json_object_array_length(list); i++) {
         json_object *item = json_object_array_get_idx(list, i);
         uint64_t bytes = json_object_get_uint64(json_object_object_get(item, "bytes"));
         printf(ROW_FORMAT, wire_text(item, "generation"), wire_text(item, "written"),
-               wire_text(item, "files"), text_size(bytes).text, wire_text(item, "index"));
+               wire_text(item, "files"), text_size(bytes).text, width, wire_text(item, "index"),
+               wire_text(item, "place"));
     }
 }
 

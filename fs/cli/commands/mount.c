@@ -32,6 +32,7 @@ COMMAND(mount) = {
                "  ro                  read-only; also mounts tar, cpio, LTFS and any other tape\n"
                "  records             any tape as a file for each record, read-only\n"
                "  ignore-hashes       give LTFS files that differ from their ltfs.hash xattrs\n"
+               "  span                go on to a blank cartridge when this one is full\n"
                "  generation=N        an earlier tree, read-only; see 'mamfs log'\n"
                "  buffer=SIZE         memory for data on its way to tape (256M)\n"
                "  cache=SIZE          memory for data read (128M)\n"

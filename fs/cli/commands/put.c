@@ -7,6 +7,7 @@
 #include "fs/cli/cli.h"
 #include "fs/cli/output.h"
 #include "fs/cli/progress.h"
+#include "fs/daemon/hands.h"
 #include "fs/transfer/choose_paths.h"
 #include "fs/transfer/path_list.h"
 #include "fs/transfer/put/put.h"
@@ -15,8 +16,9 @@
 
 struct put {
     const char *device, *to, *key_file;
+    struct volume_exchange exchange;
     struct plan *plan;
-    char uuid[VOLUME_UUID_TEXT]; /* of the volume that was written */
+    char uuid[VOLUME_UUID_TEXT]; /* of the cartridge that was written last */
     bool unverified;             /* something that was archived did not pass the read-back */
     int status;
 };
@@ -100,7 +102,9 @@ static int compare_with_sources(const struct put *put, struct volume *volume)
 static bool verify(struct put *put)
 {
     const struct session_options options = {
-        .key_file = put->key_file, .from_tape_alone = true, .volume = {.read_only = true}};
+        .key_file = put->key_file,
+        .from_tape_alone = true,
+        .volume = {.read_only = true, .exchange = put->exchange}};
     uint64_t failures = put->plan->failures;
     struct session session;
     int result = cartridge_open(&session, put->device, options);
@@ -145,17 +149,18 @@ static int put_files(const struct cli_args *args, const struct path_list *list, 
 {
     AUTO_VIEW struct view *source = view_of_host();
     AUTO_PLAN struct plan plan = {.source = source};
+    const bool span = cli_flag(args, "span");
     struct put put = {.device = args->operands[0],
                       .to = to,
                       .key_file = cli_value(args, "key-file"),
+                      .exchange = span ? hands_exchange() : hands_exchange_if_attended(),
                       .plan = &plan};
     const struct session_options options = {.key_file = put.key_file,
-                                            .buffer_mam = cli_flag(args, "buffer-mam")};
+                                            .buffer_mam = cli_flag(args, "buffer-mam"),
+                                            .volume = {.span = span, .exchange = put.exchange}};
     struct session session;
     if (cartridge_open_for_writing(&session, put.device, options) < 0)
         return error_report(put.device);
-    struct volume_info info = volume_info(session.volume);
-    memcpy(put.uuid, info.uuid, sizeof put.uuid);
 
     int result = choose_all(&plan, args, list);
     bool chosen = result == 0;
@@ -163,6 +168,9 @@ static int put_files(const struct cli_args *args, const struct path_list *list, 
         result = archive(&put, &session, cli_flag(args, "overwrite"));
     report(&put, result, "stores");
     progress_stage("Waiting for the drive");
+    (void)!session_finish(&session);
+    struct volume_info info = volume_info(session.volume);
+    memcpy(put.uuid, info.uuid, sizeof put.uuid);
     bool lost = session_close(&session) < 0, full = result == -ENOSPC;
     progress_end();
     if (lost)
@@ -195,14 +203,15 @@ static int put_run(const struct cli_args *args)
 
 COMMAND(put) = {
     .name = "put",
-    .usage = "DEVICE SOURCE... [--to PATH] [--verify | --remove-source] [--remainder FILE]\n"
+    .usage = "DEVICE SOURCE... [--to PATH] [--verify | --remove-source] [--span]\n"
              "DEVICE --from-list FILE [...]",
     .summary = "Archive files and folders, without a mount",
     .details = "Each SOURCE lands as with 'cp -a SOURCE PATH/'; 'folder/.' gives its contents.\n"
                "A path in a list is kept whole, or from its '/./' on.\n"
                "Files that are there with the same size and time are skipped.\n"
                "A different file of the same name is replaced, with a message.\n"
-               "When the cartridge fills, the rest is listed for --from-list on the next one.",
+               "When the cartridge fills, the rest is listed for --from-list on the next one.\n"
+               "With --span the same volume goes on on a blank one, and a file of any size fits.",
     .example = "mamfs put /dev/nst0 ~/photos --to 2026 --remainder rest.txt\n"
                "mamfs put /dev/nst0 --from-list rest.txt\n"
                "mamfs put /dev/nst0 ~/photos --to 2026 --remove-source",
@@ -211,6 +220,7 @@ COMMAND(put) = {
             {"to", 0, "PATH", "the folder on the cartridge, made if need be; by default its root"},
             {"from-list", 0, "FILE", "archive the paths in FILE; - is standard input"},
             {"remainder", 0, "FILE", "list what is left here; by default mamfs-remainder.txt"},
+            {"span", 0, NULL, "go on to a blank cartridge when this one is full"},
             {"overwrite", 0, NULL, "skip nothing: store files again, as after damage"},
             {"verify", 0, NULL, "then read it all back from tape, and compare it with the sources"},
             {"remove-source", 0, NULL, "verify, and then delete each source that has not changed"},

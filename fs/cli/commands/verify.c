@@ -8,16 +8,17 @@
 #include "fs/cli/output.h"
 #include "fs/cli/progress.h"
 #include "fs/daemon/control_server.h"
+#include "fs/daemon/info_report.h"
 #include "fs/transfer/choose_paths.h"
 #include "fs/transfer/get/get.h"
 #include "tape/base/memory.h"
 
-/* `context` is the JSON array of damaged files, or NULL to print them. */
-static void report_file(void *context, const char *path)
+/* Prints it if there is no JSON array for it. */
+static void report_file(json_object *files, const char *path)
 {
     progress_end();
-    if (context) {
-        json_add_text(json_add_object(context, NULL), "path", path);
+    if (files) {
+        json_add_text(json_add_object(files, NULL), "path", path);
     } else {
         output_name(path);
         putchar('\n');
@@ -28,10 +29,25 @@ struct verdict {
     const char *device;
     struct volume_damage damage;
     char incomplete[VOLUME_REASON_SIZE];
-    json_object *cut_short; /* the paths, as they go into JSON */
+    /* As they go into JSON. The first is NULL without --json. */
+    json_object *damaged, *cut_short, *absent;
+    bool goes_on;
     char foreign_format[VOLUME_FORMAT_SIZE];
     uint64_t files; /* regular ones, where hashes are counted */
 };
+
+static void report_damaged(void *verdict, const char *path)
+{
+    report_file(((struct verdict *)verdict)->damaged, path);
+}
+
+static void report_absent(void *context, const struct volume_cartridge *cartridge,
+                          const char *reason)
+{
+    struct verdict *verdict = context;
+    notice("%s: not checked: %s", verdict->device, reason);
+    report_add_cartridge(verdict->absent, cartridge);
+}
 
 static void report_cut_short(void *context, const char *path)
 {
@@ -47,7 +63,7 @@ static int check_files(struct plan *plan, const struct volume_progress *progress
     int result = choose_stored(plan, "/", NULL, progress);
     if (result == 0)
         result = check_plan(plan, progress, &verdict->damage);
-    verdict->damage.other += plan->failures;
+    verdict->damage.other += plan->failures - verdict->damage.unchecked;
     for (size_t i = 0; i < plan->count; i++)
         verdict->files += S_ISREG(plan->items[i]->mode);
     return result;
@@ -108,7 +124,8 @@ static int verify_tape(const struct cartridge *cartridge, const struct volume_pr
                      : volume_verify(session->volume, progress, &verdict->damage);
     if (result < 0)
         return result;
-    if (verdict->damage.files + verdict->damage.other == 0)
+    if (verdict->damage.files + verdict->damage.other == 0 &&
+        json_object_array_length(verdict->absent) == 0)
         keeper_verified(session->keeper);
     volume_each_path(session->volume, VOLUME_CUT_SHORT, report_cut_short, verdict);
     struct volume_info info = volume_info(session->volume);
@@ -116,10 +133,16 @@ static int verify_tape(const struct cartridge *cartridge, const struct volume_pr
     return 0;
 }
 
+static bool is_partial(const struct verdict *verdict)
+{
+    return verdict->goes_on || verdict->damage.unchecked ||
+           json_object_array_length(verdict->absent) > 0;
+}
+
 static bool is_whole(const struct verdict *verdict)
 {
     return verdict->damage.files + verdict->damage.other == 0 && !*verdict->incomplete &&
-           json_object_array_length(verdict->cut_short) == 0;
+           !is_partial(verdict) && json_object_array_length(verdict->cut_short) == 0;
 }
 
 static bool is_ltfs(const struct verdict *verdict)
@@ -139,7 +162,7 @@ static void print_json(const struct cartridge *cartridge, const struct verdict *
     json_add_bool(report, "ok", is_whole(verdict));
     json_add_bool(report, "whole_tape", !cartridge->mounted && !is_ltfs(verdict));
     json_add_number(report, "bytes_read", damage->bytes_read);
-    json_object_object_add(report, "damaged_files", json_object_get(damage->context));
+    json_object_object_add(report, "damaged_files", json_object_get(verdict->damaged));
     json_add_number(report, "other_damage", damage->other);
     if (*verdict->foreign_format)
         json_add_text(report, "foreign_format", verdict->foreign_format);
@@ -151,6 +174,11 @@ static void print_json(const struct cartridge *cartridge, const struct verdict *
         json_add_text(report, "incomplete", verdict->incomplete);
     if (json_object_array_length(verdict->cut_short) > 0)
         json_object_object_add(report, "cut_short_files", json_object_get(verdict->cut_short));
+    if (is_partial(verdict)) {
+        json_add_number(report, "unchecked_files", damage->unchecked);
+        json_object_object_add(report, "unchecked_cartridges", json_object_get(verdict->absent));
+        json_add_bool(report, "goes_on", verdict->goes_on);
+    }
     output_json(report);
 }
 
@@ -189,6 +217,11 @@ static void summarize(const struct verdict *verdict)
         notice("%s: the cartridge has faults, though no file was found damaged; "
                "'mamfs copy --compact' makes a sound copy",
                device);
+    else if (is_partial(verdict))
+        notice("%s: all that was read is sound, but that is only part of the volume", device);
+    if (damage->unchecked > 0)
+        notice("%s: %" PRIu64 " %s data on cartridges that were not read", device,
+               damage->unchecked, damage->unchecked == 1 ? "file has" : "files have");
 }
 
 static int verify_run(const struct cli_args *args)
@@ -201,14 +234,18 @@ static int verify_run(const struct cli_args *args)
         return error_report(device);
 
     json_object *files = cli_flag(args, "json") ? xcheck(json_object_new_array()) : NULL;
-    struct verdict verdict = {.device = device,
-                              .damage = {.file = report_file, .context = files},
-                              .cut_short = xcheck(json_object_new_array())};
+    struct verdict verdict = {
+        .device = device,
+        .damage = {.file = report_damaged, .absent = report_absent, .context = &verdict},
+        .damaged = files,
+        .absent = xcheck(json_object_new_array()),
+        .cut_short = xcheck(json_object_new_array())};
     const struct volume_progress *progress = progress_begin("Verifying");
     int result = cartridge.mounted ? verify_mounted(&cartridge, progress, &verdict)
                                    : verify_tape(&cartridge, progress, &verdict);
     progress_end();
 
+    verdict.goes_on = cartridge_tell_of_later(&cartridge, device);
     bool whole = result == 0 && is_whole(&verdict);
     if (result < 0) {
         error_report(device);
@@ -220,6 +257,7 @@ static int verify_run(const struct cli_args *args)
             tell_how_little(&cartridge, &verdict);
     }
     json_object_put(files);
+    json_object_put(verdict.absent);
     json_object_put(verdict.cut_short);
     return cartridge_close(&cartridge) == 0 && whole ? EXIT_SUCCESS : EXIT_FAILURE;
 }
@@ -231,6 +269,7 @@ COMMAND(verify) = {
     .details = "Prints the path of each damaged file, and exits 1 if anything is damaged or\n"
                "may be missing. "
                "Of a mounted cartridge, only the files are read.\n"
+               "Of a volume that spans cartridges, it goes on to each earlier one.\n"
                "Tar has no checksums of data, cpio seldom has, and LTFS only where a tool has\n"
                "added them: there it shows little more than that all can be read.",
     .example = "mamfs verify /dev/nst0",

@@ -55,19 +55,19 @@ int check_plan(struct plan *plan, const struct volume_progress *progress,
         else if (item->spans_left == 0 && plan->source->check_hashes)
             spans_add_extent(&spans, item, &(struct view_extent){.block = TAPE_UNKNOWN});
     }
-    spans_sort(&spans, plan->source);
 
-    for (size_t i = 0; i < spans.count; i++) {
-        struct item *item = spans.items[i].item;
+    for (const struct span *span; (span = spans_next(&spans, plan->source));) {
+        struct item *item = span->item;
         if (item->state != ITEM_WAITING)
             continue;
-        int result = check_span(&spans, &spans.items[i], plan->source, damage);
+        int result = check_span(&spans, span, plan->source, damage);
         if (result == -ECANCELED || result == -ENOTCONN)
             return result;
         if (result == -EIO)
             item->state = ITEM_DAMAGED;
         else if (result < 0)
             plan_fail(plan, item);
+        damage->unchecked += result == VIEW_ABSENT;
     }
     name_damaged(plan, damage);
     return 0;

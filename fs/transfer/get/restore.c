@@ -228,9 +228,8 @@ static int restore_span(struct restore *restore, const struct span *span)
 
 static void restore_data(struct restore *restore)
 {
-    spans_sort(&restore->spans, restore->source);
-    for (size_t i = 0; i < restore->spans.count && !restore->stop; i++) {
-        const struct span *span = &restore->spans.items[i];
+    for (const struct span *span;
+         !restore->stop && (span = spans_next(&restore->spans, restore->source));) {
         if (span->item->state == ITEM_FAILED) {
             restore->spans.bytes_done += span->length;
             continue;

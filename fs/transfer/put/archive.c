@@ -57,6 +57,8 @@ static void estimate(struct archive *archive, const char *to)
     struct volume_info info = volume_info(store->volume);
     store->compress = info.compress;
     store->replaced = (struct replaced){.volume = store->volume, .generation = info.generation};
+    store->spans = info.spans;
+    info.free = info.spans ? TAPE_UNKNOWN : info.free;
     archive->most = info.free + (info.free == TAPE_UNKNOWN || info.files == 0 ? 0 : info.used);
     /* The index takes less than its share of the cost, by as much as it compresses. */
     bool surely = cost - min_u64(cost, archive->plan->count * INDEX_SHARE) > info.free;
@@ -85,7 +87,8 @@ static void archive_oversize(struct archive *archive, struct item *item)
     if (archive->store.compress || links_find(&archive->store.links, item)) {
         archive_item(archive, item);
     } else if (!item_inherit_failure(item)) {
-        error_set("at %s it is too large for this kind of cartridge; split it, or use a larger one",
+        error_set("at %s it is too large for this kind of cartridge; split it, or use a larger "
+                  "one, or --span",
                   text_size(item->bytes).text);
         plan_fail(archive->plan, item);
     }

@@ -151,9 +151,7 @@ static int check_span(struct read_back *job, const struct span *span)
 
 static int check_spans(struct read_back *job)
 {
-    spans_sort(&job->spans, job->stored);
-    for (size_t i = 0; i < job->spans.count; i++) {
-        const struct span *span = &job->spans.items[i];
+    for (const struct span *span; (span = spans_next(&job->spans, job->stored));) {
         if (span->item->state == ITEM_FAILED) {
             job->spans.bytes_done += span->length;
             continue;

@@ -8,7 +8,7 @@
 
 int store_changed(struct store *store, int result)
 {
-    if (result == -ENOSPC || result == -EIO || result == -EROFS)
+    if (result == -ENOSPC || result == -EIO || result == -EROFS || result == -ECANCELED)
         store->stop = result;
     return result < 0 ? fail_code(result, "the cartridge cannot take it") : 0;
 }
@@ -106,7 +106,7 @@ static bool has_room(const struct store *store, uint64_t cost)
 /* Fails with -ENOSPC unless the file's data fits. */
 static int check_room(struct store *store, const struct item *item, const struct view_file *file)
 {
-    if (store->compress)
+    if (store->compress || store->spans)
         return 0;
     uint64_t cost =
         volume_cost(S_ISREG(item->mode) ? store_count_data(store, file) : 0, item->path_length);

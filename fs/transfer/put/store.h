@@ -14,6 +14,7 @@ struct store {
     struct replaced replaced;
     const struct ids *damaged; /* as in struct archive_options */
     bool overwrite;
+    bool spans;    /* the volume is never full */
     bool compress; /* so what fits is only known by trying */
     const struct volume_progress *progress;
     uint64_t bytes_done, bytes; /* for `progress` */
