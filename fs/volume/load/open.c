@@ -12,6 +12,7 @@
 #include "fs/volume/load/load.h"
 #include "fs/volume/row/join.h"
 #include "fs/volume/row/row.h"
+#include "fs/volume/write/buffer.h"
 #include "fs/volume/write/changes.h"
 #include "fs/volume/write/commit.h"
 #include "fs/volume/write/mam_update.h"
@@ -310,12 +311,22 @@ int open_tree(struct volume *volume, struct volume *original)
     return rc;
 }
 
+/* Early warning is heeded between pieces, so one must fit in the tape that lies beyond it. */
+static void limit_pieces(struct volume *volume)
+{
+    enum { LEAST_PART_BEYOND = 128 };
+    const uint64_t beyond = volume_info(volume).capacity / LEAST_PART_BEYOND;
+    buffer_limit_pieces(volume->buffer, max_u64(beyond, FORMAT_BLOCK_USUAL));
+}
+
 int open_conclude(struct volume *volume, int rc, struct volume **out)
 {
     if (!rc) {
         enum volume_compress compress = volume->options.compress;
         volume->compress = compress == VOLUME_COMPRESS_AS_LABEL ? volume->label.compress
                                                                 : compress == VOLUME_COMPRESS_LZ4;
+        if (volume->options.span)
+            limit_pieces(volume);
         drive_watch_health(volume->drive, &volume->health);
         rc = drive_thread_start(volume);
     }

@@ -33,9 +33,14 @@ struct buffer *buffer_new(size_t limit, pthread_cond_t *room)
 {
     struct buffer *buffer = xmalloc(sizeof *buffer);
     *buffer = (struct buffer){.limit = limit, .piece_size = FORMAT_PIECE_USUAL, .room = room};
-    while (buffer->piece_size > limit / 4)
-        buffer->piece_size /= 2;
+    buffer_limit_pieces(buffer, limit / 4);
     return buffer;
+}
+
+void buffer_limit_pieces(struct buffer *buffer, uint64_t most)
+{
+    while (buffer->piece_size > most)
+        buffer->piece_size /= 2;
 }
 
 /* Fresh pages cost more than copying into them does, so whole pieces are used again. */

@@ -15,6 +15,8 @@ void buffer_free(struct buffer *buffer);
 
 /* The most that one chunk holds, and so one piece. */
 size_t buffer_piece_size(const struct buffer *buffer);
+/* Lowers that to `most` or less. Only before the first write. */
+void buffer_limit_pieces(struct buffer *buffer, uint64_t most);
 bool buffer_is_empty(const struct buffer *buffer);
 /* Whether it would be with `more` bytes. */
 bool buffer_is_half_full(const struct buffer *buffer, size_t more);
