@@ -206,9 +206,20 @@ static bool poll_check(struct emu *emu, uint64_t *polls, enum sense_code code)
     return emu_refuse(emu, SENSE_NOT_READY, code);
 }
 
+static bool threading_check(struct emu *emu)
+{
+    const struct emu_clock *clock = &emu->image.state.clock;
+    uint64_t polls = emu->threading && clock->now < clock->done_at;
+    if (polls)
+        emu_clock_wait(&emu->image);
+    emu->threading = false;
+    return poll_check(emu, &polls, ASC_BECOMING_READY);
+}
+
 static bool readiness_check(struct emu *emu)
 {
-    if (!poll_check(emu, &emu->faults->cleaning_polls, ASC_CLEANING_CARTRIDGE) ||
+    if (!threading_check(emu) ||
+        !poll_check(emu, &emu->faults->cleaning_polls, ASC_CLEANING_CARTRIDGE) ||
         !poll_check(emu, &emu->drive->formatting_polls, ASC_FORMAT_IN_PROGRESS))
         return false;
     if (emu->faults->not_ready_polls && emu_has(emu, EMU_CALIBRATES) &&
@@ -223,6 +234,8 @@ static bool medium_check(struct emu *emu, unsigned checks)
         return true;
     if (emu->drive->place == EMU_EJECTED)
         return emu_refuse(emu, SENSE_NOT_READY, ASC_NO_MEDIUM);
+    if (emu_is_bare(emu))
+        return emu_check(emu, emu->obstacle);
     if (!(checks & TAPE))
         return true;
     if (emu->drive->place == EMU_SEATED)

@@ -6,6 +6,7 @@
 #include "tape/base/io.h"
 #include "tape/base/memory.h"
 #include "tape/base/text.h"
+#include "tape/emu/library/bay.h"
 #include "tape/emu/target.h"
 
 #define CAPACITY_MIN (64 * KIB)
@@ -95,11 +96,8 @@ static void command_run(struct emu *emu, struct scsi_command *command)
     emu->command = NULL;
 }
 
-static int emu_execute(struct transport *transport, struct scsi_command *command)
+static int command_deliver(struct emu *emu, struct scsi_command *command)
 {
-    struct emu *emu = emu_of(transport);
-    if (command->cdb_size == 0 || command->cdb_size > SCSI_CDB_MAX)
-        return fail(-EINVAL, "a CDB has 1 to %d bytes", SCSI_CDB_MAX);
     if (adapter_refuses(emu, command))
         return fail(-EMSGSIZE, "the adapter cannot transfer %zu bytes at once; use another adapter",
                     command->data_size);
@@ -109,7 +107,6 @@ static int emu_execute(struct transport *transport, struct scsi_command *command
     int result = emu_count_down(emu);
     if (result < 0)
         return result;
-    emu->host_error[0] = '\0';
     const struct emu_clock before = emu->image.state.clock;
     const uint64_t began = emu->faults->real_time ? io_now() : 0;
     command_run(emu, command);
@@ -127,7 +124,27 @@ static int emu_execute(struct transport *transport, struct scsi_command *command
     return 0;
 }
 
-static void image_finish(struct emu *emu)
+static int emu_execute(struct transport *transport, struct scsi_command *command)
+{
+    struct emu *emu = emu_of(transport);
+    if (command->cdb_size == 0 || command->cdb_size > SCSI_CDB_MAX)
+        return fail(-EINVAL, "a CDB has 1 to %d bytes", SCSI_CDB_MAX);
+    emu->host_error[0] = '\0';
+    int result = emu->feeder->before(emu, command);
+    if (result < 0)
+        return result;
+    result = command_deliver(emu, command);
+    emu->feeder->after(emu);
+    return result;
+}
+
+static const char *emu_image_path(struct transport *transport)
+{
+    struct emu *emu = emu_of(transport);
+    return emu->feeder->image(emu);
+}
+
+void emu_finish_image(struct emu *emu)
 {
     struct emu_image *image = &emu->image;
     bool on_disk = emu_image_on_disk(image);
@@ -139,14 +156,15 @@ static void image_finish(struct emu *emu)
 static void emu_close(struct transport *transport)
 {
     struct emu *emu = emu_of(transport);
-    image_finish(emu);
+    if (emu->feeder)
+        emu->feeder->close(emu);
+    emu_finish_image(emu);
     explicit_bzero(&emu->cipher, sizeof emu->cipher);
     emu_access_order_forget(emu);
     free(emu);
 }
 
-/* Takes up emu->image, whose state may hold anything. */
-static void image_adopt(struct emu *emu)
+void emu_adopt_image(struct emu *emu)
 {
     struct emu_image *image = &emu->image;
     emu->model = image->model;
@@ -175,46 +193,52 @@ static void image_adopt(struct emu *emu)
     if (image->crashed)
         emu_power_on(emu);
     /* It could not remember a LOAD. */
-    if (image->read_only) {
+    if (image->read_only && !emu_is_bare(emu)) {
         drive->place = EMU_THREADED;
         emu_wrap_table_take(emu);
     }
 }
 
-int emu_open(const char *path, struct transport **out)
+struct emu *emu_new(const struct emu_model *model)
 {
     struct emu *emu = xcalloc(1, sizeof *emu);
-    int result = emu_image_open(&emu->image, path, EMU_USE);
-    if (result < 0) {
-        free(emu);
+    emu->transport = (struct transport){emu_execute, emu_close, TRANSFER_MAX, emu_image_path};
+    emu->image = (struct emu_image){.fd = -1, .model = model, .read_only = true};
+    emu->image.state.drive.place = EMU_EJECTED;
+    emu->obstacle = (struct emu_sense){.key = SENSE_NOT_READY, .code = ASC_NO_MEDIUM};
+    emu_default_modes(model, &emu->image.state.drive);
+    emu_adopt_image(emu);
+    return emu;
+}
+
+static int plain_open(const char *path, struct emu **out)
+{
+    AUTO_FREE struct emu_image *image = xmalloc(sizeof *image);
+    int result = emu_image_open(image, path, EMU_USE);
+    if (result < 0)
         return result;
-    }
-    image_adopt(emu);
-    emu->transport = (struct transport){emu_execute, emu_close, transfer_limit(emu), NULL};
+    struct emu *emu = emu_new(image->model);
+    emu->image = *image;
+    emu->serial = image->serial;
+    emu_adopt_image(emu);
+    emu_hands_attach(emu, path);
+    *out = emu;
+    return 0;
+}
+
+int emu_open(const char *path, struct transport **out)
+{
+    struct emu *emu;
+    int result = emu_is_node(path) ? emu_bay_open(path, &emu) : plain_open(path, &emu);
+    if (result < 0)
+        return result;
+    emu->transport.max_transfer = transfer_limit(emu);
     *out = &emu->transport;
     return 0;
 }
 
-int emu_change_image(struct emu *emu, const char *path)
-{
-    AUTO_FREE struct emu_image *next = xmalloc(sizeof *next);
-    int result = emu_image_open(next, path, EMU_USE);
-    if (result < 0)
-        return fail(result, "%s: %s", path, error_text());
-    next->state.drive = *emu->drive;
-    next->state.drive.partition = 0;
-    next->state.drive.on_tape = next->tracks[0].end.objects;
-    next->crashed = false;
-    emu->drive->locked = emu->drive->reserved = 0;
-    emu->drive->hosts = (struct emu_hosts){0};
-    image_finish(emu);
-    emu->image = *next;
-    emu->cipher.nonce = 0;
-    image_adopt(emu);
-    return 0;
-}
-
-int emu_create(const char *path, const char *model, uint64_t capacity)
+int emu_create_blank(const char *path, const char *model, uint64_t capacity,
+                     enum emu_durability durability)
 {
     AUTO_FREE struct emu_image *image = xcalloc(1, sizeof *image);
     int result = emu_model_find(model, &image->model);
@@ -231,5 +255,10 @@ int emu_create(const char *path, const char *model, uint64_t capacity)
     emu_default_modes(image->model, &image->state.drive);
     if (emu_model_has(image->model, EMU_CALIBRATES))
         image->state.faults.not_ready_polls = EMU_CALIBRATION_POLLS;
-    return emu_image_create(image, path);
+    return emu_image_create(image, path, durability);
+}
+
+int emu_create(const char *path, const char *model, uint64_t capacity)
+{
+    return emu_create_blank(path, model, capacity, EMU_SYNC_NOW);
 }

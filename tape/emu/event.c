@@ -108,6 +108,8 @@ static int event_apply(struct emu *emu, enum emu_event event)
         emu->drive->fenced = false;
         break;
     case EMU_RELOAD:
+        if (emu_is_bare(emu))
+            break;
         result = buffer_settle(emu);
         emu_thread(emu);
         if (!emu->drive->attention)
@@ -140,15 +142,10 @@ static int cartridge_change(struct emu *emu)
 {
     AUTO_FREE char *next = xasprintf("%s.next", emu->image.path);
     int result = emu_strike(&emu->transport, EMU_RELOAD);
-    if (result < 0 || access(next, F_OK) < 0)
+    if (result < 0 || emu->image.lent || access(next, F_OK) < 0)
         return result;
     result = emu_change_image(emu, next);
     return result < 0 ? result : emu_strike(&emu->transport, EMU_RELOAD);
-}
-
-static bool countdown_ends(uint64_t *left)
-{
-    return *left > 0 && --*left == 0;
 }
 
 int emu_count_down(struct emu *emu)
@@ -156,14 +153,14 @@ int emu_count_down(struct emu *emu)
     struct emu_faults *faults = emu->faults;
     int result = 0;
     if (!emu->powerless) {
-        countdown_ends(&emu->drive->failed_in);
-        if (countdown_ends(&faults->rewind_at))
+        emu_countdown_ends(&emu->drive->failed_in);
+        if (emu_countdown_ends(&faults->rewind_at))
             result = emu_strike(&emu->transport, EMU_REWIND);
-        if (countdown_ends(&faults->reset_at) && result == 0)
+        if (emu_countdown_ends(&faults->reset_at) && result == 0)
             result = emu_strike(&emu->transport, EMU_RESET);
-        if (countdown_ends(&faults->change_at) && result == 0)
+        if (emu_countdown_ends(&faults->change_at) && result == 0)
             result = cartridge_change(emu);
-        emu->powerless = countdown_ends(&faults->power_cut_at);
+        emu->powerless = emu_countdown_ends(&faults->power_cut_at);
         if (emu->powerless && result == 0)
             result = emu_strike(&emu->transport, EMU_POWER_CYCLE);
     }

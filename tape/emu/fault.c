@@ -117,6 +117,8 @@ int emu_fill(struct transport *transport, uint64_t bytes)
 int emu_save(struct transport *transport)
 {
     struct emu *emu = emu_of(transport);
+    if (emu_is_bare(emu))
+        return fail(-ENOMEDIUM, "the drive holds no cartridge that could keep the change");
     if (emu->image.read_only)
         return fail(-EROFS, "the image is read-only, so it cannot keep the change");
     return emu_image_sync(&emu->image);

@@ -76,6 +76,9 @@ struct emu_faults {
     uint64_t real_time;      /* commands take as long as they do on the virtual clock */
 
     uint64_t damage_partitions; /* bit N is the partition of damage[N] */
+
+    /* Early warning and the end of the tape come this many bytes sooner than the drive says. */
+    uint64_t warn_early;
 };
 
 static inline unsigned emu_damage_partition(const struct emu_faults *faults, size_t n)

@@ -13,6 +13,7 @@
 #include "tape/base/checksum.h"
 #include "tape/base/io.h"
 #include "tape/base/memory.h"
+#include "tape/emu/target.h"
 
 static const char magic[16] = "mamfs cartridge\n";
 
@@ -74,7 +75,7 @@ static void header_encode(const struct emu_image *image, unsigned version,
     be_put(header, HEADER_USED, AT_CHECKSUM, 8, XXH3_64bits(header, AT_CHECKSUM));
 }
 
-int emu_image_create(struct emu_image *image, const char *path)
+int emu_image_create(struct emu_image *image, const char *path, enum emu_durability durability)
 {
     if (getrandom(&image->serial, sizeof image->serial, 0) < 0)
         return fail_errno("cannot choose a serial number");
@@ -87,7 +88,7 @@ int emu_image_create(struct emu_image *image, const char *path)
     if (fd < 0)
         return fail_errno("cannot create the image");
     int result = io_write(fd, front, FRONT_SIZE, 0);
-    if (result == 0)
+    if (result == 0 && durability == EMU_SYNC_NOW)
         result = fsync(fd) < 0 ? -errno : folder_sync(path);
     if (result == 0)
         return 0;
@@ -300,13 +301,23 @@ bool emu_image_on_disk(const struct emu_image *image)
     return true;
 }
 
+static size_t lent_state_encode(const struct emu_image *image, uint8_t slot[EMU_SLOT_SIZE])
+{
+    struct emu_state state = image->state;
+    struct emu_drive idle = {.place = EMU_THREADED};
+    emu_default_modes(image->model, &idle);
+    emu_drive_copy_own(&state.drive, &idle);
+    return emu_state_encode(&state, slot);
+}
+
 static int slot_write(struct emu_image *image, unsigned slot, uint64_t boot)
 {
     uint8_t bytes[EMU_SLOT_SIZE];
     image->state.seal.sequence++;
     image->state.seal.boot = boot;
     tracks_seal(image);
-    size_t size = emu_state_encode(&image->state, bytes);
+    size_t size =
+        image->lent ? lent_state_encode(image, bytes) : emu_state_encode(&image->state, bytes);
     int result = io_write(image->fd, bytes, size, (off_t)slot_offset(slot));
     if (result == 0)
         image->saved = image->state;

@@ -20,6 +20,7 @@ struct emu_image {
 
     bool read_only; /* the file is, or it is damaged: nothing is saved */
     bool crashed;   /* the host went down while it was in use */
+    bool lent;      /* to another drive than its own, whose state is then saved as idle */
     uint64_t boot;
     uint64_t synced_objects[EMU_PARTITIONS]; /* how much of each track is known to be on disk */
     unsigned next_live, next_durable;
@@ -30,8 +31,11 @@ enum emu_access {
     EMU_PEEK, /* takes no lock and saves nothing */
 };
 
+enum emu_durability { EMU_SYNC_NOW, EMU_SYNC_LATER };
+
 /* `image` has its model, capacity and state set. Leaves no file behind a failure. */
-int emu_image_create(struct emu_image *image, const char *path) MUST_CHECK;
+int emu_image_create(struct emu_image *image, const char *path, enum emu_durability durability)
+    MUST_CHECK;
 int emu_image_open(struct emu_image *image, const char *path, enum emu_access access) MUST_CHECK;
 /* Saves nothing. */
 void emu_image_close(struct emu_image *image);

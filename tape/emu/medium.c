@@ -27,12 +27,17 @@ static uint64_t used_in(const struct emu *emu, unsigned partition)
 
 uint64_t emu_warning_point(const struct emu *emu)
 {
+    return minus_u64(warning_point(emu, emu_this_partition(emu).capacity), emu->faults->warn_early);
+}
+
+uint64_t emu_stated_warning_point(const struct emu *emu)
+{
     return warning_point(emu, emu_this_partition(emu).capacity);
 }
 
 uint64_t emu_physical_end(const struct emu *emu)
 {
-    return physical_end(emu, emu_this_partition(emu).capacity);
+    return minus_u64(physical_end(emu, emu_this_partition(emu).capacity), emu->faults->warn_early);
 }
 
 uint64_t emu_used(const struct emu *emu)

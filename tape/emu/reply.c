@@ -10,7 +10,8 @@ enum { SENSE_HEADER = 8, FIXED_SIZE = 18, DLT_SIZE = 30 };
 
 static size_t sense_fixed(const struct emu *emu, const struct emu_sense *sense, uint8_t *out)
 {
-    size_t size = emu_has(emu, EMU_DLT) ? DLT_SIZE : FIXED_SIZE;
+    bool is_dlt = emu && emu_has(emu, EMU_DLT);
+    size_t size = is_dlt ? DLT_SIZE : FIXED_SIZE;
     out[0] = sense->deferred ? SENSE_FIXED_DEFERRED : SENSE_FIXED;
     out[2] = sense->flags | sense->key;
     if (sense->has_information && sense->information == (int32_t)sense->information) {
@@ -19,9 +20,9 @@ static size_t sense_fixed(const struct emu *emu, const struct emu_sense *sense, 
     }
     be_put(out, size, 12, 2, sense->code);
     be_put(out, size, 15, 3, sense->pointer);
-    if (emu_has(emu, EMU_DLT)) {
+    if (is_dlt) {
         const struct emu_clock *clock = &emu->image.state.clock;
-        uint64_t remaining = minus_u64(emu_warning_point(emu), emu_passed(emu));
+        uint64_t remaining = minus_u64(emu_stated_warning_point(emu), emu_passed(emu));
         be_put(out, size, 19, 2, clock->moving / NS_PER_HOUR);
         be_put(out, size, 21, 4, clock->now / NS_PER_HOUR);
         if (emu->drive->place == EMU_THREADED)
@@ -122,14 +123,18 @@ bool emu_conflict(struct emu *emu)
     return false;
 }
 
-bool emu_reply(struct emu *emu, const void *data, size_t size, uint64_t allocation)
+void emu_send(struct scsi_command *command, const void *data, size_t size)
 {
-    struct scsi_command *command = emu->command;
-    size = min_u64(min_u64(size, allocation), command->data_size);
+    size = min_u64(size, command->data_size);
     if (command->direction == SCSI_DATA_IN && size > 0) {
         memcpy(command->data, data, size);
         command->resid -= size;
     }
+}
+
+bool emu_reply(struct emu *emu, const void *data, size_t size, uint64_t allocation)
+{
+    emu_send(emu->command, data, min_u64(size, allocation));
     return true;
 }
 
@@ -149,9 +154,9 @@ void emu_add_ascii(struct buf *out, const char *text, int width)
     buf_printf(out, "%-*.*s", width, width, text);
 }
 
-void emu_add_serial(const struct emu *emu, struct buf *out, char prefix, int width)
+void emu_add_serial(uint64_t serial, struct buf *out, char prefix, int width)
 {
-    char serial[16];
-    snprintf(serial, sizeof serial, "%c%09" PRIX64, prefix, emu->image.serial >> 28);
-    emu_add_ascii(out, serial, width);
+    char text[16];
+    snprintf(text, sizeof text, "%c%09" PRIX64, prefix, serial >> 28);
+    emu_add_ascii(out, text, width);
 }

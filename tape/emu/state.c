@@ -27,6 +27,25 @@ static const struct section {
 static_assert(AT_SECTIONS + COUNT_OF(sections) * WORD + sizeof(struct emu_state) <= EMU_SLOT_SIZE,
               "the state has outgrown its slot");
 
+void emu_drive_copy_own(struct emu_drive *to, const struct emu_drive *from)
+{
+    to->place = from->place;
+    to->attention = from->attention;
+    to->locked = from->locked;
+    to->reserved = from->reserved;
+    to->parked = from->parked;
+    to->block_length = from->block_length;
+    to->unbuffered = from->unbuffered;
+    to->compression = from->compression;
+    to->descriptor_sense = from->descriptor_sense;
+    to->append_only = from->append_only;
+    to->warning_mb = from->warning_mb;
+    to->hosts = from->hosts;
+    to->fenced = from->fenced;
+    to->partitions_asked = from->partitions_asked;
+    to->division_asked = from->division_asked;
+}
+
 /* Copies words between host and big-endian order. It runs at every command, hence no be_put(). */
 static void words_swap(void *to, const void *from, size_t count)
 {

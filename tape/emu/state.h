@@ -101,6 +101,9 @@ struct emu_drive {
     struct emu_division division_asked;
 };
 
+/* Copies what stays with a drive when its cartridge is changed: its locks, modes and news. */
+void emu_drive_copy_own(struct emu_drive *to, const struct emu_drive *from);
+
 enum emu_motion { EMU_STOPPED, EMU_READING, EMU_WRITING };
 
 /* Simulated times, in nanoseconds. */

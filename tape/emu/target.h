@@ -33,6 +33,19 @@ enum { EMU_SCRATCH_SIZE = 4096 };
 /* A drive that calibrates a cartridge is not ready for this many commands. */
 enum { EMU_CALIBRATION_POLLS = 2 };
 
+struct emu;
+
+/* What changes a drive's cartridges: a pair of hands, or a library's robot. */
+struct emu_feeder {
+    /* Brings the drive up to date before a command. If it fails, the command is not run. */
+    int (*before)(struct emu *emu, const struct scsi_command *command);
+    void (*after)(struct emu *emu);
+    /* What the transport's image() gives. */
+    const char *(*image)(struct emu *emu);
+    /* Frees the feeder, as the transport closes. */
+    void (*close)(struct emu *emu);
+};
+
 struct emu {
     struct transport transport;
     struct emu_image image;
@@ -44,6 +57,11 @@ struct emu {
     struct emu_counters *counters;
     struct emu_faults *faults;
     struct emu_mam *mam;
+
+    struct emu_feeder *feeder;
+    uint64_t serial;           /* of the drive */
+    struct emu_sense obstacle; /* the answer of a drive that holds no image */
+    bool threading;            /* not ready, until a command has waited for the tape */
 
     struct scsi_command *command; /* the one being run */
     struct emu_sense sense;       /* its sense, if it fails */
@@ -58,6 +76,12 @@ struct emu {
 
 /* The emulator behind a transport from emu_open(). */
 struct emu *emu_of(struct transport *transport);
+
+/* Whether `image` only stands in for one, as in an empty drive. */
+static inline bool emu_is_bare(const struct emu *emu)
+{
+    return emu->image.fd < 0;
+}
 
 static inline bool emu_has(const struct emu *emu, unsigned traits)
 {
@@ -106,18 +130,19 @@ bool emu_bad_length(struct emu *emu);
 /* RESERVATION CONFLICT, which has no sense data. */
 bool emu_conflict(struct emu *emu);
 
-/* Sense data in the model's format; returns its size. */
+/* Sense data in the model's format, or a changer's if `emu` is NULL. Returns its size. */
 size_t emu_sense_encode(const struct emu *emu, const struct emu_sense *sense, bool descriptor,
                         uint8_t out[SCSI_SENSE_MAX]);
 
 /* Sends as much of a reply as the allocation length and the host's buffer allow. */
 bool emu_reply(struct emu *emu, const void *data, size_t size, uint64_t allocation);
+void emu_send(struct scsi_command *command, const void *data, size_t size);
 /* Takes `size` bytes from the host, or fails if it has fewer. */
 bool emu_receive(struct emu *emu, size_t size, const uint8_t **data);
 /* Appends `text`, padded with spaces to `width`. */
 void emu_add_ascii(struct buf *out, const char *text, int width);
 /* Appends a serial number of 10 characters, the first of them `prefix`, padded to `width`. */
-void emu_add_serial(const struct emu *emu, struct buf *out, char prefix, int width);
+void emu_add_serial(uint64_t serial, struct buf *out, char prefix, int width);
 
 /* medium.c: the tape and the write buffer */
 
@@ -136,6 +161,8 @@ enum emu_alert {
 uint64_t emu_warning_point(const struct emu *emu);
 uint64_t emu_physical_end(const struct emu *emu);
 uint64_t emu_used(const struct emu *emu);
+/* Where the drive says that early warning lies, which a fault can make untrue. */
+uint64_t emu_stated_warning_point(const struct emu *emu);
 /* Where early warning would lie if the cartridge were one partition. */
 uint64_t emu_whole_warning_point(const struct emu *emu);
 
@@ -194,13 +221,43 @@ int64_t emu_transfer_residue(const struct emu_transfer *transfer, uint64_t done)
 void emu_default_modes(const struct emu_model *model, struct emu_drive *drive);
 void emu_power_on(struct emu *emu);
 void emu_thread(struct emu *emu);
+
+static inline bool emu_countdown_ends(uint64_t *left)
+{
+    return *left > 0 && --*left == 0;
+}
+
 /* Counts down to the faults that strike before a command. Fails if the drive has no power. */
 int emu_count_down(struct emu *emu) MUST_CHECK;
 
 /* emu.c */
 
+/* A drive that is empty and has no feeder yet. */
+struct emu *emu_new(const struct emu_model *model);
+/* Takes up emu->image, whose state may hold anything. */
+void emu_adopt_image(struct emu *emu);
+/* Saves it and closes it. */
+void emu_finish_image(struct emu *emu);
+/* As emu_create(). */
+int emu_create_blank(const char *path, const char *model, uint64_t capacity,
+                     enum emu_durability durability) MUST_CHECK;
+
+/* swap.c: cartridges that come and go, while the drive keeps its own state */
+
+/*
+ * Makes a bare drive hold an image, with its tape where it was left. `lent` is as in emu_image.
+ * Returns 1 if the image's own drive has been reset since it was last used, else 0 or -errno.
+ */
+int emu_take_image(struct emu *emu, const char *path, bool lent) MUST_CHECK;
+/* Makes the drive bare, and leaves its image loaded in that image's own drive. */
+void emu_release_image(struct emu *emu);
 /* Puts the cartridge of another image into the drive. */
 int emu_change_image(struct emu *emu, const char *path) MUST_CHECK;
+
+/* hands.c */
+
+/* Gives the drive a feeder that inserts whatever is put at `path` after an eject. */
+void emu_hands_attach(struct emu *emu, const char *path);
 
 /* chip.c: the cartridge memory, however it is reached */
 

@@ -205,18 +205,13 @@ static int open_sg_node(const char *path, dev_t number, const struct sysfs_drive
     return open_sibling(node->sg, node->sg_number, O_RDWR | O_EXCL);
 }
 
-int sg_open(const char *path, dev_t number, struct transport **out)
+/* Takes over `fd`. */
+static int sg_attach(int fd, const struct sysfs_drive *node, struct transport **out)
 {
-    struct sysfs_drive node;
-    sysfs_drive_of(number, &node);
-    int fd = open_sg_node(path, number, &node);
-    if (fd < 0)
-        return fd;
-
     int version = 0, st_fd = -1;
     int result = ioctl(fd, SG_GET_VERSION_NUM, &version) < 0 || version < SG_WITH_SG_IO
                      ? fail(-ENOTTY, "its driver lacks SG_IO")
-                     : hold_st_node(&node, &st_fd);
+                     : hold_st_node(node, &st_fd);
     if (result < 0) {
         close(fd);
         return result;
@@ -232,4 +227,25 @@ int sg_open(const char *path, dev_t number, struct transport **out)
     sigaction(SIGTSTP, &(struct sigaction){.sa_handler = SIG_IGN}, &sg->on_suspend);
     *out = &sg->transport;
     return 0;
+}
+
+int sg_open(const char *path, dev_t number, struct transport **out)
+{
+    struct sysfs_drive node;
+    sysfs_drive_of(number, &node);
+    int fd = open_sg_node(path, number, &node);
+    return fd < 0 ? fd : sg_attach(fd, &node, out);
+}
+
+int sg_open_changer(const char *path, dev_t number, struct transport **out)
+{
+    struct sysfs_drive node;
+    sysfs_drive_of(number, &node);
+    bool is_sg = major(number) == SCSI_GENERIC_MAJOR;
+    if (node.type != SCSI_TYPE_CHANGER)
+        return fail(-ENOTTY, "not the changer of a tape library");
+    if (!is_sg && !node.sg[0])
+        return fail(-ENODEV, "the changer has no sg node; load the driver with `modprobe sg`");
+    int fd = is_sg ? open_node(path, O_RDWR) : open_sibling(node.sg, node.sg_number, O_RDWR);
+    return fd < 0 ? fd : sg_attach(fd, &node, out);
 }

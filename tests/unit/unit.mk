@@ -4,7 +4,7 @@ suites = $(patsubst %,$(BUILD)/unit/%/suite,$(1))
 rigs = $(call objects,$(patsubst %,tests/unit/rigs/%.c,$(1)))
 
 $(call suites,tape/scsi tape/drive fs/foreign/ltfs): $(call rigs,drive)
-$(call suites,tape/emu): $(call rigs,emu)
+$(call suites,tape/emu tape/emu/library): $(call rigs,emu)
 $(call suites,mam): $(call rigs,mam)
 $(call suites,fs/volume): $(call rigs,volume)
 $(call suites,fs/volume/load): $(call rigs,faults history)

@@ -95,14 +95,14 @@ static void fixed_add(const struct emu *emu, unsigned partition, struct buf *lis
         number_add(list, ID_CHANGE_REFERENCE, 4, change_reference(cartridge));
     ascii_add(list, ID_LAST_DRIVE, 40, emu->model->vendor);
     buf_resize(list, list->size - 32);
-    emu_add_serial(emu, list, 'D', 32);
+    emu_add_serial(emu->serial, list, 'D', 32);
     number_add(list, ID_LIFE_WRITTEN, 8, cartridge->life_written / MIB);
     number_add(list, ID_LIFE_READ, 8, cartridge->life_read / MIB);
     number_add(list, ID_LOAD_WRITTEN, 8, emu->drive->written / MIB);
     number_add(list, ID_LOAD_READ, 8, emu->drive->read / MIB);
     ascii_add(list, ID_MAKER, 8, "EMULATED");
     header_add(list, ID_SERIAL, ASCII, 32);
-    emu_add_serial(emu, list, 'C', 32);
+    emu_add_serial(emu->image.serial, list, 'C', 32);
     number_add(list, ID_DENSITY, 1, emu_density(emu));
     number_add(list, ID_MAM_CAPACITY, 8, emu->model->mam_capacity);
     number_add(list, ID_MEDIUM_TYPE, 1, cartridge->worm ? MEDIUM_TYPE_WORM : 0);

@@ -54,15 +54,15 @@ static void vpd_add(const struct emu *emu, struct buf *reply, uint8_t page)
             if (vpd_exists(emu, other))
                 buf_add_be(reply, 1, other);
     } else if (page == VPD_SERIAL) {
-        emu_add_serial(emu, reply, 'D', SERIAL_SIZE);
+        emu_add_serial(emu->serial, reply, 'D', SERIAL_SIZE);
     } else if (page == VPD_IDENTIFICATION) {
         buf_add(reply, designator, sizeof designator);
         names_add(emu, reply);
-        emu_add_serial(emu, reply, 'D', SERIAL_SIZE);
+        emu_add_serial(emu->serial, reply, 'D', SERIAL_SIZE);
     } else if (page <= VPD_SERVO_FIRMWARE) {
         emu_add_ascii(reply, REVISION, 12);
     } else {
-        emu_add_serial(emu, reply, 'P', 12);
+        emu_add_serial(emu->serial, reply, 'P', 12);
     }
     be_put(reply->data, reply->size, 2, 2, reply->size - VPD_HEADER);
 }

@@ -72,7 +72,7 @@ static void sequential_add(struct emu *emu, struct log *log)
         TO_HERE,
         BUFFER
     };
-    uint64_t warning = emu_warning_point(emu);
+    uint64_t warning = emu_stated_warning_point(emu);
     counter_add(log, FROM_HOST, 8, emu->drive->written);
     counter_add(log, TO_TAPE, 8, emu->drive->written);
     counter_add(log, FROM_TAPE, 8, emu->drive->read);
@@ -81,7 +81,7 @@ static void sequential_add(struct emu *emu, struct log *log)
         return;
     megabytes_add(emu, log, TO_END, emu_used(emu));
     megabytes_add(emu, log, TO_WARNING, warning);
-    megabytes_add(emu, log, AFTER_WARNING, emu_physical_end(emu) - warning);
+    megabytes_add(emu, log, AFTER_WARNING, emu_physical_end(emu) - emu_warning_point(emu));
     megabytes_add(emu, log, TO_HERE, emu_passed(emu));
     counter_add(log, BUFFER, 4, emu->model->buffer / MB);
 }

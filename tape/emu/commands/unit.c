@@ -60,6 +60,7 @@ static void tape_unthread(struct emu *emu, enum emu_place place)
         emu_clock_work(&emu->image, emu->model->unload_seconds * NS_PER_SECOND);
     }
     emu->drive->place = place;
+    emu->threading = false;
 }
 
 bool emu_cmd_load(struct emu *emu)
@@ -70,6 +71,8 @@ bool emu_cmd_load(struct emu *emu)
         return emu_bad_bits(emu, 4, CDB_HOLD);
     if (drive->place == EMU_EJECTED && !(how & CDB_LOAD))
         return emu_refuse(emu, SENSE_NOT_READY, ASC_NO_MEDIUM);
+    if (emu_is_bare(emu) && how & (CDB_LOAD | CDB_HOLD))
+        return emu_check(emu, emu->obstacle);
     if (how & CDB_HOLD && how & CDB_RETENSION)
         return emu_refuse(emu, SENSE_NOT_READY, ASC_MEDIUM_SEATED);
 

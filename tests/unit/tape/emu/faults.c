@@ -196,3 +196,25 @@ Test(faults, the_adapter_can_limit_transfers_and_misreport_them)
     GOOD(run_data(100, "0a 00 000001 00"));
     cr_assert_eq(last.resid, 0);
 }
+
+/* Writes until the outcome is another than `usual`, and returns how many blocks that took. */
+static unsigned blocks_until_not(const char *usual)
+{
+    unsigned count = 1;
+    while (strncmp(write_block(10000, 'a'), usual, strlen(usual)) == 0)
+        count++;
+    return count;
+}
+
+Test(faults, early_warning_and_the_end_can_come_sooner_than_stated)
+{
+    rig_load("lto8", 8 * MB);
+    uint64_t stated = read_attribute(0x0000);
+    emu_faults(drive)->warn_early = 3 * MB - 5000;
+    rig_reopen();
+    cr_assert_eq(read_attribute(0x0000), stated);
+    cr_assert_eq(blocks_until_not("GOOD"), 481);
+    cr_assert_eq(blocks_until_not("00/00/02"), 20);
+    cr_assert_eq(last.sense[2], 0x4d);
+    cr_assert_eq(read_attribute(0x0000), 2);
+}
