@@ -50,10 +50,10 @@ static void separate_names(struct catalog_cartridges *all, int digits)
 
 int catalog_cartridges(struct catalog *catalog, struct catalog_cartridges *out)
 {
-    int result = row_read_all(catalog, out);
+    appraisal_clear(&catalog->appraisal);
+    int result = chain_read(catalog, out);
     if (result < 0)
         return result;
-    chain_relate(out);
     for (size_t i = 0; i < out->count; i++)
         set_name(&out->items[i], 0);
     ARRAY_SORT(out, 0, compare_names);

@@ -162,7 +162,7 @@ bool row_equal(const struct catalog_cartridge *a, const struct catalog_cartridge
     return true;
 }
 
-static int row_delete(struct catalog *catalog, const char *uuid)
+int row_delete(struct catalog *catalog, const char *uuid)
 {
     AUTO_STATEMENT sqlite3_stmt *delete = NULL;
     int result = db_prepare(catalog, "DELETE FROM cartridges WHERE uuid = ?1", &delete);
@@ -172,10 +172,12 @@ static int row_delete(struct catalog *catalog, const char *uuid)
     return db_step(catalog, delete);
 }
 
-int catalog_forget(struct catalog *catalog, const char *uuid)
+int row_remove(struct catalog *catalog, const char *uuid)
 {
     int result = row_delete(catalog, uuid);
-    return result < 0 ? result : location_remove_index_copies(catalog->folder, uuid);
+    if (result == 0)
+        location_drop_index_copies(catalog->folder, uuid);
+    return result;
 }
 
 /* The entries of other volumes that this cartridge has held. */
@@ -210,7 +212,7 @@ static int next_unmarked(struct catalog *catalog, const struct catalog_cartridge
     AUTO_STATEMENT sqlite3_stmt *select = NULL;
     int result = select_earlier(catalog, cartridge, uuid, NULL, &select);
     while (result >= 0 && (result = next_cartridge(catalog, select, out)) > 0 &&
-           (out->overwritten || starts_alike(out, cartridge)))
+           (catalog_is_gone(out) || starts_alike(out, cartridge)))
         continue;
     return result;
 }
@@ -224,9 +226,8 @@ static int mark_overwritten(struct catalog *catalog, const struct catalog_cartri
         return result;
     while (result == 0 && (result = next_unmarked(catalog, cartridge, uuid, &old)) > 0) {
         old.overwritten = time(NULL);
-        result = row_write(catalog, &old);
-        if (location_remove_index_copies(catalog->folder, old.uuid) < 0)
-            notice("%s", error_text());
+        result = chain_break(catalog, &old, false);
+        location_drop_index_copies(catalog->folder, old.uuid);
     }
     return db_end(catalog, result);
 }
@@ -262,22 +263,45 @@ static bool replaces(const struct catalog_cartridge *cartridge, const struct cat
     return !*cartridge->foreign_format || (*old->foreign_format && !only_damaged);
 }
 
+/* One image file can hold a volume's cartridges in turn, if they are copied in and out of it. */
+static bool took_turns(const struct catalog_cartridge *cartridge,
+                       const struct catalog_cartridge *old)
+{
+    return cartridge->place && strcmp(cartridge->volume, old->volume) == 0 &&
+           strcmp(cartridge->image, old->image) == 0 && strcmp(cartridge->serial, old->serial) != 0;
+}
+
+/* Returns 1, and sets *out, if there is one. */
+static int next_replaced(struct catalog *catalog, const struct catalog_cartridge *cartridge,
+                         const char *uuid, const char *image, struct catalog_cartridge *out)
+{
+    AUTO_STATEMENT sqlite3_stmt *select = NULL;
+    int result = select_earlier(catalog, cartridge, uuid, image, &select);
+    while (result >= 0 && (result = next_cartridge(catalog, select, out)) > 0 &&
+           (out->retired || !replaces(cartridge, out) || took_turns(cartridge, out)))
+        continue;
+    return result;
+}
+
+static int retire(struct catalog *catalog, struct catalog_cartridge *old)
+{
+    if (!old->place)
+        return row_remove(catalog, old->uuid);
+    bool was_gone = old->overwritten;
+    old->retired = time(NULL);
+    old->overwritten = was_gone ? old->overwritten : old->retired;
+    location_drop_index_copies(catalog->folder, old->uuid);
+    return chain_break(catalog, old, was_gone);
+}
+
 int row_retire_others(struct catalog *catalog, const struct catalog_cartridge *cartridge,
                       const char *replaced_uuid, const char *replaced_image)
 {
-    AUTO_STATEMENT sqlite3_stmt *select = NULL;
-    int result = select_earlier(catalog, cartridge, replaced_uuid, replaced_image, &select);
-    if (result < 0)
-        return result;
     struct catalog_cartridge old;
-    while ((result = next_cartridge(catalog, select, &old)) > 0) {
-        if (!replaces(cartridge, &old))
-            continue;
-        if ((result = row_delete(catalog, old.uuid)) < 0)
-            break;
-        if (location_remove_index_copies(catalog->folder, old.uuid) < 0)
-            notice("%s", error_text());
-    }
+    int result;
+    while ((result = next_replaced(catalog, cartridge, replaced_uuid, replaced_image, &old)) > 0 &&
+           (result = retire(catalog, &old)) == 0)
+        continue;
     return result;
 }
 

@@ -95,6 +95,12 @@ struct catalog_cartridges {
     size_t count, capacity;
 };
 
+static inline void catalog_cartridges_free(struct catalog_cartridges *cartridges)
+{
+    free(cartridges->items);
+}
+#define AUTO_CARTRIDGES __attribute__((cleanup(catalog_cartridges_free)))
+
 int catalog_cartridges(struct catalog *catalog, struct catalog_cartridges *out) MUST_CHECK;
 
 /*
@@ -116,8 +122,13 @@ const struct catalog_cartridge *catalog_at_place(const struct catalog_cartridges
 const struct catalog_cartridge *catalog_newest(const struct catalog_cartridges *all,
                                                const struct catalog_cartridge *cartridge);
 
-/* Removes a cartridge's entry and its index copies. */
+/*
+ * Removes a cartridge's entry and its index copies. The newest of a volume leaves the files that do
+ * not need it to the one before. An earlier one stays as `retired`, and its files count as lost.
+ */
 int catalog_forget(struct catalog *catalog, const char *uuid) MUST_CHECK;
+/* Removes, and counts, all those of the volume whose newest this is, but any that a copy needs. */
+int catalog_forget_volume(struct catalog *catalog, const char *uuid, size_t *count) MUST_CHECK;
 
 /*
  * Notes that a cartridge no longer holds its volume. It is known by any of the three texts that is
@@ -127,7 +138,11 @@ int catalog_forget(struct catalog *catalog, const char *uuid) MUST_CHECK;
 int catalog_note_overwritten(const char *folder, const char *uuid, const char *serial,
                              const char *image, uint64_t first_block) MUST_CHECK;
 
-/* A cartridge's files as a view. Both arguments must outlive it. */
+/*
+ * A cartridge's files as a view. Both arguments must outlive it. Here and below, the newest
+ * cartridge of a volume gives all of the volume, and one that has a `newest` gives again those of
+ * the files that have data on it.
+ */
 struct view *view_of_catalog(struct catalog *catalog, const struct catalog_cartridge *cartridge);
 
 /*

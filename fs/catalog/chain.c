@@ -4,19 +4,19 @@
  */
 #include "fs/catalog/db.h"
 
-static size_t index_of(const struct catalog_cartridges *all, const char *uuid)
+const struct catalog_cartridge *chain_find(const struct catalog_cartridges *all, const char *uuid)
 {
-    size_t i = 0;
-    while (i < all->count && strcmp(all->items[i].uuid, uuid) != 0)
-        i++;
-    return i;
+    for (size_t i = 0; *uuid && i < all->count; i++)
+        if (strcmp(all->items[i].uuid, uuid) == 0)
+            return &all->items[i];
+    return NULL;
 }
 
 const struct catalog_cartridge *catalog_before(const struct catalog_cartridges *all,
                                                const struct catalog_cartridge *cartridge)
 {
-    size_t at = cartridge->place > 1 ? index_of(all, cartridge->follows) : all->count;
-    return at < all->count && all->items[at].place == cartridge->place - 1 ? &all->items[at] : NULL;
+    const struct catalog_cartridge *before = chain_find(all, cartridge->follows);
+    return before && before->place && before->place == cartridge->place - 1 ? before : NULL;
 }
 
 const struct catalog_cartridge *catalog_at_place(const struct catalog_cartridges *all,
@@ -31,8 +31,8 @@ const struct catalog_cartridge *catalog_at_place(const struct catalog_cartridges
 const struct catalog_cartridge *catalog_newest(const struct catalog_cartridges *all,
                                                const struct catalog_cartridge *cartridge)
 {
-    size_t at = *cartridge->newest ? index_of(all, cartridge->newest) : all->count;
-    return at < all->count ? &all->items[at] : cartridge;
+    const struct catalog_cartridge *newest = chain_find(all, cartridge->newest);
+    return newest ? newest : cartridge;
 }
 
 static int compare_latest_first(const void *a, const void *b)
@@ -62,9 +62,11 @@ static bool is_left_behind(const struct catalog_cartridges *all,
 void chain_relate(struct catalog_cartridges *all)
 {
     ARRAY(struct catalog_cartridge *) spanning = {0};
-    for (size_t i = 0; i < all->count; i++)
+    for (size_t i = 0; i < all->count; i++) {
+        *all->items[i].newest = '\0';
         if (all->items[i].place)
             ARRAY_ADD(&spanning, &all->items[i]);
+    }
     ARRAY_SORT(&spanning, 0, compare_latest_first);
     for (size_t i = 0; i < spanning.count; i++) {
         struct catalog_cartridge *cartridge = spanning.items[i];
@@ -74,4 +76,22 @@ void chain_relate(struct catalog_cartridges *all)
         cartridge->is_part = !ends_chain || is_left_behind(all, cartridge);
     }
     free(spanning.items);
+}
+
+int chain_read(struct catalog *catalog, struct catalog_cartridges *out)
+{
+    int result = row_read_all(catalog, out);
+    if (result == 0)
+        chain_relate(out);
+    return result;
+}
+
+int chain_read_newest(struct catalog *catalog, const struct catalog_cartridge *cartridge,
+                      struct catalog_cartridge *out)
+{
+    AUTO_CARTRIDGES struct catalog_cartridges all = {0};
+    int result = cartridge->place ? chain_read(catalog, &all) : 0;
+    const struct catalog_cartridge *own = chain_find(&all, cartridge->uuid);
+    *out = own ? *catalog_newest(&all, own) : *cartridge;
+    return result < 0 ? result : own && *own->newest;
 }

@@ -31,10 +31,7 @@ int damage_add(struct catalog *catalog, int64_t cartridge, const struct view_ent
 
 int damage_clear(struct catalog *catalog, int64_t cartridge)
 {
-    AUTO_STATEMENT sqlite3_stmt *delete = NULL;
-    int result = db_prepare_for(catalog, "DELETE FROM damaged_files WHERE cartridge = ?", cartridge,
-                                &delete);
-    return result < 0 ? result : db_step(catalog, delete);
+    return db_run_for(catalog, "DELETE FROM damaged_files WHERE cartridge = ?", cartridge);
 }
 
 bool damage_lists(struct catalog *catalog, int64_t cartridge, const struct view_entry *file)

@@ -109,6 +109,13 @@ int db_step(struct catalog *catalog, sqlite3_stmt *statement)
     return status == SQLITE_ROW ? 1 : status == SQLITE_DONE ? 0 : db_fail(catalog, status);
 }
 
+int db_run_for(struct catalog *catalog, const char *sql, int64_t id)
+{
+    AUTO_STATEMENT sqlite3_stmt *statement = NULL;
+    int result = db_prepare_for(catalog, sql, id, &statement);
+    return result < 0 ? result : db_step(catalog, statement);
+}
+
 int db_end(struct catalog *catalog, int result)
 {
     if (result == 0)
@@ -350,6 +357,7 @@ void catalog_close(struct catalog *catalog)
     sqlite3_finalize(catalog->fetch_batch);
     sqlite3_finalize(catalog->find_damage);
     sqlite3_close(catalog->db);
+    appraisal_clear(&catalog->appraisal);
     batch_reader_free(&catalog->reader);
     buf_free(&catalog->listed);
     buf_free(&catalog->loaded_names);

@@ -6,6 +6,28 @@
 
 #include "fs/catalog/entry_batch.h"
 
+/* The files with data at any of these places, and those without data from a certain node on. */
+struct subset {
+    uint64_t first_place, last_place, after_node;
+    struct ids folders; /* that lead to them, by a hash of the path */
+};
+
+/* A cartridge that has marks of damage, which count for data up to a certain place. */
+struct damage_marker {
+    int64_t cartridge;
+    uint64_t last_place;
+};
+
+/* What it takes to judge the files of one cartridge of a volume that spans several. */
+struct appraisal {
+    int64_t cartridge; /* or 0 */
+    struct catalog_cartridges rows;
+    const struct catalog_cartridge *holder;        /* of the files */
+    ARRAY(const struct catalog_cartridge *) chain; /* from the holder back */
+    ARRAY(struct damage_marker) markers;
+    struct subset subset; /* unless the cartridge is the holder */
+};
+
 struct catalog {
     sqlite3 *db;
     char *folder, *path;
@@ -22,6 +44,7 @@ struct catalog {
     struct batch_reader reader;
     struct buf listed; /* the folder that the reader has passed; empty to start again */
     bool entry_waits;  /* the reader holds an entry of a later one */
+    struct appraisal appraisal;
 };
 
 /* catalog_open(), which gives up waiting, now and later, once *cancel is set. */
@@ -35,6 +58,8 @@ int db_check_cartridges(struct catalog *catalog) MUST_CHECK;
 int db_set_aside(struct catalog *catalog) MUST_CHECK;
 
 int db_run(struct catalog *catalog, const char *sql) MUST_CHECK;
+/* The same with `id` as its parameter. */
+int db_run_for(struct catalog *catalog, const char *sql, int64_t id) MUST_CHECK;
 /* Keeps a statement that *out already holds. The second also binds `id` as the first parameter. */
 int db_prepare(struct catalog *catalog, const char *sql, sqlite3_stmt **out) MUST_CHECK;
 int db_prepare_for(struct catalog *catalog, const char *sql, int64_t id, sqlite3_stmt **out)
@@ -63,14 +88,54 @@ int row_write(struct catalog *catalog, struct catalog_cartridge *cartridge) MUST
 int row_read_all(struct catalog *catalog, struct catalog_cartridges *out) MUST_CHECK;
 /* Whether all that is stored of them is the same. */
 bool row_equal(const struct catalog_cartridge *a, const struct catalog_cartridge *b);
+int row_delete(struct catalog *catalog, const char *uuid) MUST_CHECK;
+/* The same, with its index copies. */
+int row_remove(struct catalog *catalog, const char *uuid) MUST_CHECK;
 /* Removes the entries of earlier volumes on the same cartridge. See struct update_request. */
 int row_retire_others(struct catalog *catalog, const struct catalog_cartridge *cartridge,
                       const char *replaced_uuid, const char *replaced_image) MUST_CHECK;
 
-/* From chain.c. Sets `newest` and `is_part` in rows that have just been read. */
+/* From chain.c. Sets `newest` and `is_part`. */
 void chain_relate(struct catalog_cartridges *all);
+/* row_read_all(), and then that. */
+int chain_read(struct catalog *catalog, struct catalog_cartridges *out) MUST_CHECK;
+/* Or NULL. */
+const struct catalog_cartridge *chain_find(const struct catalog_cartridges *all, const char *uuid);
+/* Reads the row that has a cartridge's files. Returns 1 if that is another's. */
+int chain_read_newest(struct catalog *catalog, const struct catalog_cartridge *cartridge,
+                      struct catalog_cartridge *out) MUST_CHECK;
 
-/* From query.c: catalog_search(), without the lost files, and with no condition but as stored. */
+/* From chain_link.c. Writes the rows of those before `cartridge`, which must have its own. */
+struct update_request;
+int chain_link(struct catalog *catalog, const struct update_request *request,
+               struct catalog_cartridge *cartridge) MUST_CHECK;
+/* Makes the row that of a cartridge which is followed, and so has no files. */
+void chain_drop_totals(struct catalog_cartridge *cartridge);
+
+/*
+ * From chain_break.c. Writes the row of a cartridge that is gone, and settles what that means for
+ * the others of its volume. Needs a transaction.
+ */
+int chain_break(struct catalog *catalog, struct catalog_cartridge *cartridge, bool was_gone)
+    MUST_CHECK;
+
+/* From appraisal.c. Comes first, and sets *holder to the row that has the cartridge's files. */
+int appraisal_start(struct catalog *catalog, const struct catalog_cartridge *cartridge,
+                    const struct catalog_cartridge **holder) MUST_CHECK;
+/* Sets the condition of one of the holder's entries. False if it is not the cartridge's. */
+bool appraisal_judge(struct catalog *catalog, const struct catalog_cartridge *cartridge,
+                     const char *folder, struct view_entry *entry);
+void appraisal_clear(struct appraisal *appraisal);
+
+/* From entry_subset.c. Until the first has been called, it has no folders. */
+int subset_find_folders(struct subset *subset, struct catalog *catalog,
+                        const struct catalog_cartridge *holder) MUST_CHECK;
+bool subset_has(const struct subset *subset, const char *folder, const struct view_entry *entry);
+
+/*
+ * From query.c: catalog_search() of the cartridge's own batches, without the lost files, and with
+ * no condition but as stored. It passes over batches that are added meanwhile.
+ */
 int query_batches(struct catalog *catalog, const struct catalog_cartridge *cartridge,
                   const struct catalog_query *query, catalog_entry_fn *each, void *context)
     MUST_CHECK;
@@ -80,12 +145,16 @@ int query_fail_damaged(void);
 /* From folder_location.c. Makes the folder and its parents, for their owner alone. */
 int location_create(const char *folder) MUST_CHECK;
 int location_remove_index_copies(const char *folder, const char *uuid) MUST_CHECK;
+/* The same, with only a notice if it fails. */
+void location_drop_index_copies(const char *folder, const char *uuid);
 
 /* From lost_files.c. Takes all that the entry lists for lost, until an update finds it. */
 int lost_add_all(struct catalog *catalog, const struct catalog_cartridge *cartridge) MUST_CHECK;
 /* The cartridge has this file. *statement starts as NULL, and the caller finalizes it. */
 int lost_strike_out(struct catalog *catalog, sqlite3_stmt **statement, int64_t cartridge,
                     const char *folder, const struct view_entry *entry) MUST_CHECK;
+/* Moves one cartridge's to another, and sets to->lost. */
+int lost_hand_over(struct catalog *catalog, int64_t from, struct catalog_cartridge *to) MUST_CHECK;
 /* Sets cartridge->lost. */
 int lost_count(struct catalog *catalog, struct catalog_cartridge *cartridge) MUST_CHECK;
 /* Calls `each` for those in `folder`, or with NULL for all. */

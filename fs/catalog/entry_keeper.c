@@ -17,9 +17,18 @@ enum { BACKGROUND_NICENESS = 10 };
 /* A folder is read this many entries at a time, so that the volume's lock is held briefly. */
 enum { SLICE_ENTRIES = 128 };
 
+/* A cartridge that the volume has gone on to since it was opened. */
+struct sequel {
+    char uuid[VOLUME_UUID_TEXT];
+    struct witness_image image;
+};
+
 struct keeper {
     char *folder;
     struct witness_image image, replaced_image;
+    char opened_uuid[VOLUME_UUID_TEXT]; /* of the cartridge that `image` holds */
+    ARRAY(struct sequel) sequels;
+    pthread_mutex_t using_sequels; /* the volume takes it, so it is never held to call that */
     struct volume *volume;
     pthread_t thread;
     bool running, complained, checked;
@@ -43,6 +52,24 @@ struct walk {
     ARRAY(struct subfolder) pending; /* a stack */
     bool left_out;                   /* a file that is not on the medium yet */
 };
+
+/* With NULL, of the cartridge that the volume took last. */
+static struct witness_image image_of(struct keeper *keeper, const char *uuid)
+{
+    LOCK_SCOPE(&keeper->using_sequels);
+    for (size_t i = keeper->sequels.count; i--;)
+        if (!uuid || strcmp(keeper->sequels.items[i].uuid, uuid) == 0)
+            return keeper->sequels.items[i].image;
+    bool opened = !uuid || !*keeper->opened_uuid || strcmp(keeper->opened_uuid, uuid) == 0;
+    return opened ? keeper->image : (struct witness_image){0};
+}
+
+static void set_image(struct keeper *keeper, struct catalog_cartridge *cartridge)
+{
+    const struct witness_image image = image_of(keeper, cartridge->uuid);
+    CATALOG_SET_TEXT(cartridge->image, image.identity);
+    CATALOG_SET_TEXT(cartridge->path, image.path);
+}
 
 /* A file with holes ends it early, since its checksum may have taken a pass over them. */
 static bool add_to_slice(void *slice, const struct view_entry *entry)
@@ -131,10 +158,34 @@ static int store_tree(struct update *update, struct catalog_cartridge *cartridge
     buf_free(&walk->path);
 
     struct volume_info after;
-    if (result == 0 && (result = read_info(walk->keeper, &after)) == 0 &&
-        (walk->left_out || after.changed || after.generation != cartridge->generation))
+    if (result < 0 || (result = read_info(walk->keeper, &after)) < 0)
+        return result;
+    if (walk->left_out || after.changed || after.generation != cartridge->generation)
         cartridge->settled = false;
-    return result;
+    /* The volume has moved on, so some of these files may lie on the next cartridge. */
+    return after.newest && strcmp(after.uuid, cartridge->uuid) == 0 ? 0 : -EAGAIN;
+}
+
+static int read_earlier(struct keeper *keeper, struct update_request *request)
+{
+    struct catalog_cartridge *own = &request->cartridge;
+    AUTO_FREE struct volume_cartridge *all = NULL;
+    LOCK_SCOPE(&keeper->using_volume);
+    if (keeper->cancel)
+        return -ECANCELED;
+    size_t count = volume_cartridges(keeper->volume, &all);
+    for (size_t i = 0; i < count && all[i].place < own->place; i++) {
+        struct catalog_cartridge earlier = {.place = all[i].place,
+                                            .generation = all[i].generation,
+                                            .index_checksum = all[i].index_checksum};
+        CATALOG_SET_TEXT(earlier.uuid, all[i].uuid);
+        CATALOG_SET_TEXT(earlier.barcode, all[i].barcode);
+        CATALOG_SET_TEXT(earlier.follows, own->follows);
+        CATALOG_SET_TEXT(own->follows, all[i].uuid);
+        set_image(keeper, &earlier);
+        ARRAY_ADD(&request->earlier, earlier);
+    }
+    return 0;
 }
 
 /* One allocation holds the files and then their hashes. */
@@ -184,9 +235,11 @@ static int update_entry(struct keeper *keeper)
     };
     read_damage(keeper, &request.damage);
     request.cartridge.verified = *info.incomplete ? 0 : keeper->verified;
-    CATALOG_SET_TEXT(request.cartridge.image, keeper->image.identity);
-    CATALOG_SET_TEXT(request.cartridge.path, keeper->image.path);
-    result = update_cartridge(keeper->folder, &request);
+    set_image(keeper, &request.cartridge);
+    result = is_the_tapes ? read_earlier(keeper, &request) : 0;
+    if (result == 0)
+        result = update_cartridge(keeper->folder, &request);
+    free(request.earlier.items);
     free(request.damage.files);
     keeper->checked |= result == 0;
     keeper->shrunk &= result != 0;
@@ -202,7 +255,9 @@ static void complain(struct keeper *keeper)
 
 static void update_or_complain(struct keeper *keeper)
 {
-    if (update_entry(keeper) < 0 && !keeper->cancel)
+    /* A volume that has moved on will have news again. */
+    int result = update_entry(keeper);
+    if (result < 0 && result != -EAGAIN && !keeper->cancel)
         complain(keeper);
 }
 
@@ -228,6 +283,7 @@ struct keeper *keeper_new(const char *folder, const char *device, const char *re
     keeper->folder = folder ? xstrdup(folder) : NULL;
     sem_init(&keeper->wanted, 0, 0);
     pthread_mutex_init(&keeper->using_volume, NULL);
+    pthread_mutex_init(&keeper->using_sequels, NULL);
     keeper->image = witness_image_of(device);
     keeper->replaced_image = witness_image_of(replaced_image);
     return keeper;
@@ -235,18 +291,28 @@ struct keeper *keeper_new(const char *folder, const char *device, const char *re
 
 static struct volume_witness recall(void *context, const char *uuid)
 {
-    const struct keeper *keeper = context;
-    return witness_recall(keeper->folder, uuid, &keeper->image);
+    struct keeper *keeper = context;
+    const struct witness_image image = image_of(keeper, uuid);
+    return witness_recall(keeper->folder, uuid, &image);
 }
 
 static void note_overwritten(void *context, const char *uuid, const char *serial,
                              uint64_t first_block)
 {
     struct keeper *keeper = context;
+    const struct witness_image image = image_of(keeper, NULL);
     KEEP_ERROR_SCOPE();
-    if (catalog_note_overwritten(keeper->folder, uuid, serial, keeper->image.identity,
-                                 first_block) < 0)
+    if (catalog_note_overwritten(keeper->folder, uuid, serial, image.identity, first_block) < 0)
         complain(keeper);
+}
+
+static void note_sequel(void *context, const char *uuid, const char *image)
+{
+    struct keeper *keeper = context;
+    struct sequel sequel = {.image = witness_image_of(image)};
+    CATALOG_SET_TEXT(sequel.uuid, uuid);
+    LOCK_SCOPE(&keeper->using_sequels);
+    ARRAY_ADD(&keeper->sequels, sequel);
 }
 
 static void keeper_wake(void *keeper)
@@ -258,6 +324,7 @@ void keeper_connect(struct keeper *keeper, struct volume_options *options)
 {
     options->recall = recall;
     options->overwritten = note_overwritten;
+    options->goes_on = note_sequel;
     options->has_news = keeper_wake;
     options->context = keeper;
     options->foreign.image = keeper->image.identity;
@@ -266,7 +333,11 @@ void keeper_connect(struct keeper *keeper, struct volume_options *options)
 void keeper_start(struct keeper *keeper, struct volume *volume)
 {
     keeper->volume = volume;
-    keeper->shrunk = volume_info(volume).shrunk;
+    const struct volume_info info = volume_info(volume);
+    pthread_mutex_lock(&keeper->using_sequels);
+    CATALOG_SET_TEXT(keeper->opened_uuid, info.uuid);
+    pthread_mutex_unlock(&keeper->using_sequels);
+    keeper->shrunk = info.shrunk;
     /* Before anyone can change the tree, or a file that they delete would pass for a lost one. */
     if (keeper->shrunk)
         update_or_complain(keeper);
@@ -319,6 +390,8 @@ void keeper_free(struct keeper *keeper)
     keeper_join(keeper);
     sem_destroy(&keeper->wanted);
     pthread_mutex_destroy(&keeper->using_volume);
+    pthread_mutex_destroy(&keeper->using_sequels);
+    free(keeper->sequels.items);
     free(keeper->folder);
     free(keeper);
 }

@@ -23,7 +23,7 @@ void keeper_connect(struct keeper *keeper, struct volume_options *options);
  * has failed, only the damage is recorded.
  */
 void keeper_start(struct keeper *keeper, struct volume *volume);
-/* The files that the entry or the volume knows to be damaged, sorted. */
+/* The files that the entry or the volume knows to be damaged or out of reach, sorted. */
 struct ids keeper_damaged_nodes(struct keeper *keeper);
 /* Notes, for the last update, that the cartridge has been verified. */
 void keeper_verified(struct keeper *keeper);

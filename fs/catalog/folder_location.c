@@ -82,3 +82,9 @@ int location_remove_index_copies(const char *folder, const char *uuid)
         return fail_errno("cannot remove %s", path);
     return 0;
 }
+
+void location_drop_index_copies(const char *folder, const char *uuid)
+{
+    if (location_remove_index_copies(folder, uuid) < 0)
+        notice("%s", error_text());
+}

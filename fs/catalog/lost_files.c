@@ -86,6 +86,19 @@ int lost_strike_out(struct catalog *catalog, sqlite3_stmt **statement, int64_t c
     return result;
 }
 
+int lost_hand_over(struct catalog *catalog, int64_t from, struct catalog_cartridge *to)
+{
+    AUTO_STATEMENT sqlite3_stmt *move = NULL;
+    int result = db_prepare_for(
+        catalog, "UPDATE OR REPLACE lost_files SET cartridge = ?2 WHERE cartridge = ?1", from,
+        &move);
+    if (result < 0)
+        return result;
+    sqlite3_bind_int64(move, 2, to->id);
+    result = db_step(catalog, move);
+    return result < 0 ? result : lost_count(catalog, to);
+}
+
 int lost_count(struct catalog *catalog, struct catalog_cartridge *cartridge)
 {
     AUTO_STATEMENT sqlite3_stmt *select = NULL;

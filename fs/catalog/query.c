@@ -94,22 +94,20 @@ struct appraiser {
 static void appraise(void *context, const char *folder, const struct view_entry *stored)
 {
     const struct appraiser *appraiser = context;
-    const struct catalog_cartridge *cartridge = appraiser->cartridge;
     struct view_entry entry = *stored;
-    if (cartridge->overwritten)
-        entry.condition = VIEW_OVERWRITTEN;
-    else if (cartridge->damaged && entry.condition < VIEW_DAMAGED && S_ISREG(entry.st.st_mode) &&
-             damage_lists(appraiser->catalog, cartridge->id, &entry))
-        entry.condition = VIEW_DAMAGED;
-    appraiser->each(appraiser->context, folder, &entry);
+    if (appraisal_judge(appraiser->catalog, appraiser->cartridge, folder, &entry))
+        appraiser->each(appraiser->context, folder, &entry);
 }
 
 int catalog_list(struct catalog *catalog, const struct catalog_cartridge *cartridge,
                  const char *folder, catalog_entry_fn *each, void *context)
 {
     struct appraiser appraiser = {catalog, cartridge, each, context};
-    int result = list_batches(catalog, cartridge, folder, appraise, &appraiser);
-    return result < 0 ? result : lost_each(catalog, cartridge, folder, appraise, &appraiser);
+    const struct catalog_cartridge *holder;
+    int result = appraisal_start(catalog, cartridge, &holder);
+    if (result < 0 || (result = list_batches(catalog, holder, folder, appraise, &appraiser)) < 0)
+        return result;
+    return lost_each(catalog, holder, folder, appraise, &appraiser);
 }
 
 struct search {
@@ -177,7 +175,8 @@ int query_batches(struct catalog *catalog, const struct catalog_cartridge *cartr
     AUTO_STATEMENT sqlite3_stmt *select = NULL;
     int result = db_prepare_for(catalog,
                                 "SELECT id, digest, names_digest, names FROM batches "
-                                "WHERE cartridge = ?1 ORDER BY last_folder, first_folder",
+                                "WHERE cartridge = ?1 AND id <= (SELECT max(id) FROM batches) "
+                                "ORDER BY last_folder, first_folder",
                                 cartridge->id, &select);
     if (result < 0)
         return result;
@@ -206,8 +205,12 @@ int catalog_search(struct catalog *catalog, const struct catalog_cartridge *cart
 {
     struct appraiser appraiser = {catalog, cartridge, each, context};
     struct search search = {catalog, query, appraise, &appraiser};
-    int result = query_batches(catalog, cartridge, query, appraise, &appraiser);
-    int lost = lost_each(catalog, cartridge, NULL, offer_lost, &search);
+    const struct catalog_cartridge *holder;
+    int result = appraisal_start(catalog, cartridge, &holder);
+    if (result < 0)
+        return result;
+    result = query_batches(catalog, holder, query, appraise, &appraiser);
+    int lost = lost_each(catalog, holder, NULL, offer_lost, &search);
     return lost < 0 ? lost : result;
 }
 
@@ -266,10 +269,10 @@ int catalog_check(struct catalog *catalog, const char *uuid)
     int result = db_run(catalog, "SAVEPOINT checking");
     if (result < 0)
         return result;
-    struct catalog_cartridge cartridge;
+    struct catalog_cartridge cartridge, holder;
     result = row_read(catalog, uuid, &cartridge);
-    if (result == 0)
-        result = check_batches(catalog, &cartridge);
+    if (result == 0 && (result = chain_read_newest(catalog, &cartridge, &holder)) >= 0)
+        result = check_batches(catalog, &holder);
     int released = db_run(catalog, "RELEASE checking");
     return result < 0 ? result : released;
 }

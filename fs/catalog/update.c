@@ -94,35 +94,31 @@ int update_add(struct update *update, const char *folder, const struct view_entr
 }
 
 /* An entry that has this very doubt has been through it. */
-static int keep_lost_files(struct update *update)
+static int keep_lost_files(struct catalog *catalog, struct catalog_cartridge *cartridge)
 {
     struct catalog_cartridge old;
-    int result = row_read(update->catalog, update->cartridge->uuid, &old);
+    int result = row_read(catalog, cartridge->uuid, &old);
     if (result < 0)
         return result == -ENOENT ? 0 : result;
-    if (*old.incomplete && strcmp(old.incomplete, update->cartridge->incomplete) == 0)
+    if (*old.incomplete && strcmp(old.incomplete, cartridge->incomplete) == 0)
         return 0;
-    result = lost_add_all(update->catalog, &old);
-    return result < 0 ? result : lost_count(update->catalog, update->cartridge);
+    result = lost_add_all(catalog, &old);
+    return result < 0 ? result : lost_count(catalog, cartridge);
 }
 
-static int store_files(struct update *update, const struct update_request *request)
+static int store_files(struct update *update, update_fill_fn *fill, void *context)
 {
     struct catalog *catalog = update->catalog;
     struct catalog_cartridge *cartridge = update->cartridge;
-    int result = request->shrunk ? keep_lost_files(update) : 0;
     cartridge->digest = 0;
-    if (result == 0)
-        result = row_write(catalog, cartridge);
-    if (result == 0)
-        result = load_old_batches(update);
+    int result = load_old_batches(update);
     if (result == 0)
         result = db_prepare(catalog,
                             "INSERT INTO batches (cartridge, digest, names_digest, first_folder, "
                             "last_folder, names, details) VALUES (?, ?, ?, ?, ?, ?, ?)",
                             &update->insert);
     if (result == 0)
-        result = request->fill(update, cartridge, request->context);
+        result = fill(update, cartridge, context);
     if (result == 0 && update->batch.names.size)
         result = end_batch(update);
     if (result == 0)
@@ -134,6 +130,13 @@ static int store_files(struct update *update, const struct update_request *reque
     batch_writer_free(&update->batch);
     free(update->old.items);
     return result;
+}
+
+int update_files(struct catalog *catalog, struct catalog_cartridge *cartridge, update_fill_fn *fill,
+                 void *context)
+{
+    struct update update = {.catalog = catalog, .cartridge = cartridge, .rewrite = true};
+    return store_files(&update, fill, context);
 }
 
 enum work { WORK_NONE, WORK_SUMMARY, WORK_FILES };
@@ -151,6 +154,11 @@ static void carry_over(const struct update_request *request, const struct catalo
         memcpy(cartridge->serial, old->serial, sizeof old->serial);
     if (old->damaged && (request->damage.found || !request->damage.is_all))
         cartridge->damaged = old->damaged;
+    /* A write error can leave a first cartridge with no sign that its volume went on. */
+    if (!cartridge->place) {
+        cartridge->place = old->place;
+        memcpy(cartridge->volume, old->volume, sizeof old->volume);
+    }
     if (request->keeps_generation) {
         cartridge->generation = old->generation;
         cartridge->index_checksum = old->index_checksum;
@@ -159,11 +167,37 @@ static void carry_over(const struct update_request *request, const struct catalo
     }
 }
 
+/* A cartridge that is followed keeps the generation that the later ones count on. */
+static void stay_behind(const struct update_request *request, const struct catalog_cartridge *old,
+                        struct catalog_cartridge *cartridge)
+{
+    const struct catalog_cartridge *found = &request->cartridge;
+    bool same =
+        found->generation == old->generation && found->index_checksum == old->index_checksum;
+    cartridge->shortened = request->shrunk || (old->shortened && (!same || *found->incomplete));
+    cartridge->generation = old->generation;
+    cartridge->index_checksum = old->index_checksum;
+    if (!same)
+        cartridge->reach = old->reach;
+    if (!*cartridge->barcode)
+        memcpy(cartridge->barcode, old->barcode, sizeof old->barcode);
+    memcpy(cartridge->volume, old->volume, sizeof old->volume);
+    chain_drop_totals(cartridge);
+}
+
+static bool has_these_files(const struct catalog_cartridge *old,
+                            const struct catalog_cartridge *cartridge)
+{
+    return old->settled && cartridge->settled && old->generation == cartridge->generation &&
+           old->index_checksum == cartridge->index_checksum && old->place == cartridge->place &&
+           !old->inherited && !(old->place && catalog_is_gone(old));
+}
+
 /* Fills in the entry as it should be, and returns the work that stands between. */
-static int plan_work(struct catalog *catalog, const struct update_request *request,
+static int plan_work(struct catalog *catalog, const struct update_request *request, bool damaged,
                      struct catalog_cartridge *cartridge)
 {
-    struct catalog_cartridge old;
+    struct catalog_cartridge old, newest;
     int result = row_read(catalog, request->cartridge.uuid, &old);
     *cartridge = request->fill || result < 0 ? request->cartridge : old;
     if (request->damage.found)
@@ -172,11 +206,17 @@ static int plan_work(struct catalog *catalog, const struct update_request *reque
         return result != -ENOENT ? result : request->fill ? WORK_FILES : WORK_NONE;
 
     carry_over(request, &old, cartridge);
-    if (request->fill &&
-        (!old.settled || !cartridge->settled || old.generation != cartridge->generation ||
-         old.index_checksum != cartridge->index_checksum))
+    int followed = request->fill ? chain_read_newest(catalog, &old, &newest) : 0;
+    if (followed < 0)
+        return followed;
+    if (followed) {
+        stay_behind(request, &old, cartridge);
+        location_drop_index_copies(catalog->folder, old.uuid);
+    } else if (request->fill && (damaged || !has_these_files(&old, cartridge))) {
         return WORK_FILES;
-    return row_equal(&old, cartridge) && !request->damage.found ? WORK_NONE : WORK_SUMMARY;
+    }
+    bool has_verdict = request->damage.found || (request->damage.is_all && request->earlier.count);
+    return row_equal(&old, cartridge) && !has_verdict ? WORK_NONE : WORK_SUMMARY;
 }
 
 static int update_damage(struct catalog *catalog, int64_t id, const struct update_damage *damage)
@@ -199,20 +239,25 @@ static int store_changes(struct catalog *catalog, const struct update_request *r
 {
     struct catalog_cartridge cartridge;
     int damaged = request->check ? find_damage(catalog, request->cartridge.uuid) : 0;
-    int result = damaged < 0 ? damaged : plan_work(catalog, request, &cartridge);
+    int result = damaged < 0 ? damaged : plan_work(catalog, request, damaged, &cartridge);
     /* The usual case, with nothing to do, must not wait for the lock. */
-    if (result < 0 || (result == WORK_NONE && !damaged) ||
-        (result = db_run(catalog, "BEGIN IMMEDIATE")) < 0)
+    if (result < 0 || result == WORK_NONE || (result = db_run(catalog, "BEGIN IMMEDIATE")) < 0)
         return result;
 
-    result = plan_work(catalog, request, &cartridge);
-    if (result == WORK_NONE && !damaged)
-        return db_end(catalog, 0);
-    if (result >= 0 && (damaged || result == WORK_FILES))
+    const int work = plan_work(catalog, request, damaged, &cartridge);
+    if (work < 0 || work == WORK_NONE)
+        return db_end(catalog, work < 0 ? work : 0);
+    if (work == WORK_FILES && request->shrunk)
+        result = keep_lost_files(catalog, &cartridge);
+    if (result == 0)
+        result = row_write(catalog, &cartridge);
+    if (result == 0)
+        result = chain_link(catalog, request, &cartridge);
+    if (result == 0 && work == WORK_FILES)
         result = store_files(
             &(struct update){.catalog = catalog, .cartridge = &cartridge, .rewrite = damaged},
-            request);
-    if (result >= 0)
+            request->fill, request->context);
+    if (result == 0)
         result = row_write(catalog, &cartridge);
     if (result == 0)
         result = update_damage(catalog, cartridge.id, &request->damage);
@@ -237,13 +282,16 @@ int update_cartridge(const char *folder, const struct update_request *request)
     }
 }
 
-int update_recall(const char *folder, const char *uuid, struct catalog_cartridge *out)
+int update_recall(const char *folder, const char *uuid, struct catalog_cartridge *out,
+                  struct catalog_cartridge *newest)
 {
     struct catalog *catalog;
     int result = catalog_open(folder, CATALOG_READ, &catalog);
     if (result < 0)
         return result;
     result = row_read(catalog, uuid, out);
+    if (result == 0)
+        result = chain_read_newest(catalog, out, newest);
     catalog_close(catalog);
-    return result;
+    return result < 0 ? result : 0;
 }

@@ -35,35 +35,42 @@ static bool is_of_another(const struct catalog_cartridge *entry, const struct wi
 struct volume_witness witness_recall(const char *folder, const char *uuid,
                                      const struct witness_image *image)
 {
-    struct catalog_cartridge entry;
+    struct catalog_cartridge entry, newest;
     KEEP_ERROR_SCOPE();
-    if (update_recall(folder, uuid, &entry) < 0)
+    if (update_recall(folder, uuid, &entry, &newest) < 0)
         return (struct volume_witness){0};
     struct volume_witness witness = {.generation = entry.generation,
                                      .index_checksum = entry.index_checksum,
-                                     .files = entry.settled ? entry.files : TAPE_UNKNOWN,
+                                     .files = entry.settled && !entry.inherited ? entry.files
+                                                                                : TAPE_UNKNOWN,
                                      .reach = entry.reach,
                                      .written = entry.written,
                                      .of_another_image = is_of_another(&entry, image)};
     snprintf(witness.serial, sizeof witness.serial, "%.32s", entry.serial);
+    if (newest.id != entry.id) {
+        witness.later.place = newest.place;
+        memcpy(witness.later.uuid, newest.uuid, sizeof newest.uuid);
+        snprintf(witness.later.barcode, sizeof witness.later.barcode, "%.*s", MAM_BARCODE_MAX,
+                 newest.barcode);
+    }
     return witness;
 }
 
 static void add_if_damaged(void *nodes, const char *folder, const struct view_entry *entry)
 {
     (void)folder;
-    if (entry->condition == VIEW_DAMAGED)
+    if (entry->condition == VIEW_DAMAGED || (entry->places && entry->condition > VIEW_DAMAGED))
         ids_add(nodes, entry->node);
 }
 
 void witness_add_damaged(const char *folder, const char *uuid, struct ids *nodes)
 {
-    struct catalog_cartridge entry;
+    struct catalog_cartridge entry, newest;
     struct catalog *catalog = NULL;
     /* An entry that was rewritten just now fails its check, and gives its files all the same. */
-    if (update_recall(folder, uuid, &entry) == 0 && entry.damaged &&
+    if (update_recall(folder, uuid, &entry, &newest) == 0 && (entry.damaged || entry.place) &&
         catalog_open(folder, CATALOG_SNAPSHOT, &catalog) == 0)
-        (void)!catalog_search(catalog, &entry, &(struct catalog_query){0}, add_if_damaged, nodes);
+        (void)!catalog_search(catalog, &newest, &(struct catalog_query){0}, add_if_damaged, nodes);
     catalog_close(catalog);
 }
 

@@ -15,7 +15,7 @@ struct witness_image witness_image_of(const char *device);
 /* These take `folder` as catalog_folder() gave it. A catalog that cannot be read knows nothing. */
 struct volume_witness witness_recall(const char *folder, const char *uuid,
                                      const struct witness_image *image);
-/* Adds the nodes of the files that are marked as damaged. */
+/* Adds the nodes of the files that are marked as damaged, or need a cartridge that is gone. */
 void witness_add_damaged(const char *folder, const char *uuid, struct ids *nodes);
 
 /* For one who has erased some of a tape by hand, with no volume open. `mam` is as it was before. */
