@@ -13,18 +13,11 @@ void appraisal_clear(struct appraisal *appraisal)
     *appraisal = (struct appraisal){0};
 }
 
-/* NULL for a place whose cartridge is unknown. */
-static const struct catalog_cartridge *at_place(const struct appraisal *appraisal, uint64_t place)
-{
-    const uint64_t back = appraisal->holder->place - place;
-    return back < appraisal->chain.count ? appraisal->chain.items[back] : NULL;
-}
-
 /* Damage is noted on the cartridge that was opened, though it may lie on any before that one. */
 static void add_marker(struct appraisal *appraisal, const struct catalog_cartridge *cartridge)
 {
     const struct catalog_cartridge *shared = cartridge;
-    while (shared && at_place(appraisal, shared->place) != shared)
+    while (shared && catalog_chain_at(&appraisal->chain, shared->place) != shared)
         shared = catalog_before(&appraisal->rows, shared);
     if (shared && (shared == cartridge || !catalog_is_gone(cartridge)))
         ARRAY_ADD(&appraisal->markers, (struct damage_marker){cartridge->id, shared->place});
@@ -42,8 +35,7 @@ static int prepare(struct catalog *catalog, const struct catalog_cartridge *cart
         return fail(-ENOENT, "it has just left the catalog");
 
     appraisal->holder = catalog_newest(rows, own);
-    for (const struct catalog_cartridge *at = appraisal->holder; at; at = catalog_before(rows, at))
-        ARRAY_ADD(&appraisal->chain, at);
+    appraisal->chain = catalog_chain_of(rows, appraisal->holder);
     for (size_t i = 0; i < rows->count; i++)
         if (rows->items[i].damaged)
             add_marker(appraisal, &rows->items[i]);
@@ -107,7 +99,7 @@ bool appraisal_judge(struct catalog *catalog, const struct catalog_cartridge *ca
     for (uint64_t place = 0; cartridge->place && entry->condition < VIEW_OVERWRITTEN &&
                              place <= appraisal->holder->place &&
                              view_next_place(entry->places, &place);)
-        worsen(entry, condition_on(at_place(appraisal, place)));
+        worsen(entry, condition_on(catalog_chain_at(&appraisal->chain, place)));
     if (entry->condition < VIEW_DAMAGED && S_ISREG(entry->st.st_mode) &&
         (cartridge->place ? is_marked(catalog, entry)
                           : cartridge->damaged && damage_lists(catalog, cartridge->id, entry)))

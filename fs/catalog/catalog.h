@@ -122,6 +122,17 @@ const struct catalog_cartridge *catalog_at_place(const struct catalog_cartridges
 const struct catalog_cartridge *catalog_newest(const struct catalog_cartridges *all,
                                                const struct catalog_cartridge *cartridge);
 
+/* A cartridge and those before it, for looking up many places. The caller frees `items`. */
+struct catalog_chain {
+    const struct catalog_cartridge **items; /* from that one back */
+    size_t count, capacity;
+};
+
+struct catalog_chain catalog_chain_of(const struct catalog_cartridges *all,
+                                      const struct catalog_cartridge *cartridge);
+/* As catalog_at_place(). */
+const struct catalog_cartridge *catalog_chain_at(const struct catalog_chain *chain, uint64_t place);
+
 /*
  * Removes a cartridge's entry and its index copies. The newest of a volume leaves the files that do
  * not need it to the one before. An earlier one stays as `retired`, and its files count as lost.

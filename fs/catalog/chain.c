@@ -35,6 +35,21 @@ const struct catalog_cartridge *catalog_newest(const struct catalog_cartridges *
     return newest ? newest : cartridge;
 }
 
+struct catalog_chain catalog_chain_of(const struct catalog_cartridges *all,
+                                      const struct catalog_cartridge *cartridge)
+{
+    struct catalog_chain chain = {0};
+    for (; cartridge; cartridge = catalog_before(all, cartridge))
+        ARRAY_ADD(&chain, cartridge);
+    return chain;
+}
+
+const struct catalog_cartridge *catalog_chain_at(const struct catalog_chain *chain, uint64_t place)
+{
+    const uint64_t back = chain->items[0]->place - place;
+    return back < chain->count ? chain->items[back] : NULL;
+}
+
 static int compare_latest_first(const void *a, const void *b)
 {
     const struct catalog_cartridge *x = *(void *const *)a, *y = *(void *const *)b;

@@ -22,8 +22,8 @@ struct damage_marker {
 struct appraisal {
     int64_t cartridge; /* or 0 */
     struct catalog_cartridges rows;
-    const struct catalog_cartridge *holder;        /* of the files */
-    ARRAY(const struct catalog_cartridge *) chain; /* from the holder back */
+    const struct catalog_cartridge *holder; /* of the files */
+    struct catalog_chain chain;             /* the holder's */
     ARRAY(struct damage_marker) markers;
     struct subset subset; /* unless the cartridge is the holder */
 };

@@ -1,4 +1,6 @@
 /* The shelf: every cartridge's folders, read from the catalog and kept for a while. */
+#include <inttypes.h>
+
 #include "fs/catalog/catalog.h"
 #include "tape/base/checksum.h"
 #include "tape/base/io.h"
@@ -14,7 +16,7 @@ struct kept {
     struct view_folder folder;
     char *path; /* NULL in a free place */
     int64_t cartridge;
-    uint64_t digest;
+    uint64_t digest, faults;
 };
 
 struct shelf {
@@ -24,6 +26,7 @@ struct shelf {
     void *shows_context;
     struct catalog *catalog; /* NULL until it is needed, and while it cannot be read */
     struct catalog_cartridges cartridges;
+    uint64_t faults; /* changes when a volume loses a cartridge, or has it back */
     uint64_t refreshed;
     bool failing;
     struct view_folder top;
@@ -67,6 +70,11 @@ static void disconnect(struct shelf *shelf)
     shelf->cartridges = (struct catalog_cartridges){0};
 }
 
+static bool has_folder(const struct catalog_cartridge *cartridge)
+{
+    return !catalog_is_gone(cartridge) && !*cartridge->newest;
+}
+
 static bool is_shown(const struct shelf *shelf, const struct catalog_cartridge *cartridge)
 {
     return !shelf->shows || shelf->shows(shelf->shows_context, &shelf->cartridges, cartridge);
@@ -81,12 +89,15 @@ static int connect_anew(struct shelf *shelf)
         result = catalog_cartridges(shelf->catalog, &shelf->cartridges);
     if (result < 0)
         disconnect(shelf);
+    shelf->faults = 0;
     for (size_t i = 0; i < shelf->cartridges.count; i++) {
         const struct catalog_cartridge *cartridge = &shelf->cartridges.items[i];
         struct view_entry entry = {.name = cartridge->name, .node = node_number(cartridge)};
         entry.st = made_up_folder(inode_number(cartridge->id, FORMAT_ROOT), cartridge->written);
-        if (!cartridge->overwritten && is_shown(shelf, cartridge))
+        if (has_folder(cartridge) && is_shown(shelf, cartridge))
             view_folder_add(&shelf->top, &entry);
+        if (cartridge->place && catalog_is_gone(cartridge))
+            shelf->faults += node_number(cartridge);
     }
     return result;
 }
@@ -110,9 +121,13 @@ static struct catalog_cartridge totals_of(const struct shelf *shelf)
     for (size_t i = 0; i < shelf->cartridges.count; i++) {
         const struct catalog_cartridge *cartridge = &shelf->cartridges.items[i];
         bool known = cartridge->capacity != TAPE_UNKNOWN && cartridge->free != TAPE_UNKNOWN;
-        totals.capacity += known ? cartridge->capacity : cartridge->used;
+        if (cartridge->retired)
+            continue;
+        if (known || cartridge->used != TAPE_UNKNOWN)
+            totals.capacity += known ? cartridge->capacity : cartridge->used;
         totals.free += known ? cartridge->free : 0;
-        totals.files += cartridge->files + cartridge->folders;
+        if (cartridge->files != TAPE_UNKNOWN)
+            totals.files += cartridge->files + cartridge->folders;
         totals.written = cartridge->written > totals.written ? cartridge->written : totals.written;
     }
     return totals;
@@ -129,7 +144,7 @@ static const struct catalog_cartridge *locate(const struct shelf *shelf,
         node = node->parent;
     for (size_t i = 0; i < shelf->cartridges.count; i++)
         if (node_number(&shelf->cartridges.items[i]) == node->number)
-            return shelf->cartridges.items[i].overwritten ? NULL : &shelf->cartridges.items[i];
+            return has_folder(&shelf->cartridges.items[i]) ? &shelf->cartridges.items[i] : NULL;
     return NULL;
 }
 
@@ -157,7 +172,8 @@ static int read_folder(struct shelf *shelf, const struct catalog_cartridge *cart
                        const char *path, struct kept *kept)
 {
     kept_free(kept);
-    *kept = (struct kept){.cartridge = cartridge->id, .digest = cartridge->digest};
+    *kept = (struct kept){
+        .cartridge = cartridge->id, .digest = cartridge->digest, .faults = shelf->faults};
     /* Every way in leads through the root, so damage never passes for an empty folder. */
     if ((!*path && catalog_check(shelf->catalog, cartridge->uuid) == -EBADMSG) ||
         catalog_list(shelf->catalog, cartridge, path, keep_entry, kept) < 0) {
@@ -169,11 +185,11 @@ static int read_folder(struct shelf *shelf, const struct catalog_cartridge *cart
     return 0;
 }
 
-static bool kept_is(const struct kept *kept, const struct catalog_cartridge *cartridge,
-                    const char *path)
+static bool kept_is(const struct shelf *shelf, const struct kept *kept,
+                    const struct catalog_cartridge *cartridge, const char *path)
 {
     return kept->path && kept->cartridge == cartridge->id && kept->digest == cartridge->digest &&
-           strcmp(kept->path, path) == 0;
+           kept->faults == shelf->faults && strcmp(kept->path, path) == 0;
 }
 
 /* Lends the folder's entries until the next call. */
@@ -189,10 +205,10 @@ static int find_folder(struct shelf *shelf, const struct view_node *node,
         return -ENOENT;
 
     size_t at = 0;
-    while (at < KEPT_FOLDERS - 1 && !kept_is(&shelf->kept[at], cartridge, path.data))
+    while (at < KEPT_FOLDERS - 1 && !kept_is(shelf, &shelf->kept[at], cartridge, path.data))
         at++;
     struct kept found = shelf->kept[at];
-    int result = kept_is(&found, cartridge, path.data)
+    int result = kept_is(shelf, &found, cartridge, path.data)
                      ? 0
                      : read_folder(shelf, cartridge, path.data, &found);
     memmove(shelf->kept + 1, shelf->kept, at * sizeof found);
@@ -229,6 +245,36 @@ static int list(struct view *self, const struct view_node *folder, uint64_t cook
     return error_explain(result);
 }
 
+static void add_identity(struct buf *words, const struct catalog_cartridge *cartridge)
+{
+    if (*cartridge->barcode)
+        buf_printf(words, " (barcode %s, UUID %s)", cartridge->barcode, cartridge->uuid);
+    else
+        buf_printf(words, " (UUID %s)", cartridge->uuid);
+}
+
+static void tell_needs(struct shelf *shelf, const struct view_node *node,
+                       const struct catalog_cartridge *newest, const char *path)
+{
+    const struct view_folder *siblings;
+    const struct view_entry *entry =
+        newest->place && find_folder(shelf, node->parent, &siblings) == 0
+            ? view_folder_find(siblings, node->name)
+            : NULL;
+    AUTO_BUF struct buf words = {0};
+    buf_add_text(&words, newest->name);
+    add_identity(&words, newest);
+    for (uint64_t place = 0, count = 0; entry && view_next_place(entry->places, &place);) {
+        const struct catalog_cartridge *needed =
+            catalog_at_place(&shelf->cartridges, newest, place);
+        if (!needed)
+            break;
+        buf_printf(&words, "%s cartridge %" PRIu64, count++ ? "," : "; its data is on", place);
+        add_identity(&words, needed);
+    }
+    notice("to read %s, load and mount the cartridge %s", path, words.data);
+}
+
 static int ask_for_cartridge(struct view *self, const struct view_node *node,
                              struct view_file *file)
 {
@@ -243,9 +289,7 @@ static int ask_for_cartridge(struct view *self, const struct view_node *node,
     shelf->noticed_second = second;
     shelf->noticed_cartridge = cartridge->id;
     if (shelf->notices++ < NOTICES_A_SECOND)
-        notice("to read %s, load and mount the cartridge %s (%s%s%sUUID %s)", path.data,
-               cartridge->name, *cartridge->barcode ? "barcode " : "", cartridge->barcode,
-               *cartridge->barcode ? ", " : "", cartridge->uuid);
+        tell_needs(shelf, node, cartridge, path.data);
     return view_open_nothing(self, node, file);
 }
 

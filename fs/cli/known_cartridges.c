@@ -41,6 +41,22 @@ void known_warn_if_unsettled(const struct catalog_cartridge *cartridge)
         notice("%s: was being written when the catalog last saw it, so this may differ from the "
                "tape in its newest changes; a clean unmount settles that",
                cartridge->name);
+    if (cartridge->inherited)
+        notice("%s: this is what a later cartridge, now gone, listed of it, so it may differ from "
+               "the tape; opening the cartridge settles that",
+               cartridge->name);
+}
+
+void known_warn_of_others(const struct known_cartridges *known,
+                          const struct catalog_cartridge *cartridge)
+{
+    if (cartridge->goes_on && !cartridge->is_part && !cartridge->inherited)
+        notice("%s: the volume goes on on a cartridge that the catalog does not know; opening the "
+               "newest adds its files",
+               cartridge->name);
+    while ((cartridge = catalog_before(&known->cartridges, cartridge)))
+        if (catalog_is_gone(cartridge) || cartridge->shortened || cartridge->damaged)
+            (void)known_vouch_for(cartridge);
 }
 
 bool known_vouch_for(const struct catalog_cartridge *cartridge)
@@ -49,6 +65,18 @@ bool known_vouch_for(const struct catalog_cartridge *cartridge)
         notice("%s: was seen to be erased or overwritten, on %s; restore its files from elsewhere, "
                "and then 'mamfs forget' it",
                cartridge->name, text_time(cartridge->overwritten).text);
+        return false;
+    }
+    if (cartridge->retired) {
+        notice("%s: was forgotten, on %s, so the files that need it count as lost until it is "
+               "opened again",
+               cartridge->name, text_time(cartridge->retired).text);
+        return false;
+    }
+    if (cartridge->shortened) {
+        notice("%s: has lost some of what the later cartridges count on, so its files count as "
+               "damaged; 'mamfs verify' of the newest says which are",
+               cartridge->name);
         return false;
     }
     if (cartridge->damaged)

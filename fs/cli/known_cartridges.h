@@ -18,5 +18,8 @@ int known_pick(const struct known_cartridges *known, const char *word,
                const struct catalog_cartridge **out) MUST_CHECK;
 /* Gives notice if the entry may differ from what is on the tape. */
 void known_warn_if_unsettled(const struct catalog_cartridge *cartridge);
+/* The same if the volume is known to go on, or has lost any of the cartridges before this one. */
+void known_warn_of_others(const struct known_cartridges *known,
+                          const struct catalog_cartridge *cartridge);
 /* Gives notice of what is known against the cartridge. False if files may be missing from it. */
 bool known_vouch_for(const struct catalog_cartridge *cartridge);

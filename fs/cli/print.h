@@ -17,7 +17,8 @@ struct listing {
     const char *source;
     struct catalog_cartridge cartridge;
     bool in_use, stale;
-    const char *top; /* its name in the view, unless that is "." */
+    bool only_its_own; /* it leaves out the files that have no data on this cartridge */
+    const char *top;   /* its name in the view, unless that is "." */
 };
 
 /* Prints what the command line asks of it, and returns the exit status. */

@@ -118,6 +118,9 @@ void json_add_entry(json_object *object, const char *path, const struct view_ent
         json_add_text(object, "target", entry->target);
     if (entry->condition != VIEW_SOUND)
         json_add_text(object, "condition", view_condition_text(entry->condition));
+    json_object *places = entry->places ? json_add_array(object, "places") : NULL;
+    for (uint64_t place = 0; view_next_place(entry->places, &place);)
+        json_object_array_add(places, xcheck(json_object_new_uint64(place)));
     if (entry->hash) {
         AUTO_BUF struct buf hex = {0};
         text_add_hex(&hex, entry->hash, FORMAT_HASH_SIZE);

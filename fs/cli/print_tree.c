@@ -112,6 +112,8 @@ static void end_json(const struct listing *listing, bool partial)
     json_add_bool(rest, "partial", partial);
     json_add_bool(rest, "in_use", listing->in_use);
     json_add_bool(rest, "stale", listing->stale);
+    if (listing->cartridge.place)
+        json_add_bool(rest, "whole_volume", !listing->only_its_own && !listing->cartridge.goes_on);
     json_object_object_add(rest, "cartridge", json_of_cartridge(&listing->cartridge));
     output_json_end(rest);
 }

@@ -25,9 +25,12 @@ struct finder {
     bool json, detailed;
     char terminator;
 
-    const struct catalog_cartridge *cartridge;
+    const struct catalog_cartridge *cartridge; /* the newest of the volume being searched */
+    struct catalog_chain chain;
+    struct ids relied_on, relied_on_before; /* cartridges that hold the copies counted, by id */
     struct buf path;
-    uint64_t matches, holders;
+    uint64_t matches, holders, searched;
+    bool spanning;       /* one of the holders is a volume of several cartridges */
     bool unsound;        /* some match is not there whole, or its cartridge is in doubt */
     json_object *others; /* by content: what may look like a copy, and does not count as one */
 };
@@ -113,9 +116,26 @@ static int hash_file(const char *path, uint8_t hash[FORMAT_HASH_SIZE], uint64_t 
     return size < 0 ? fail_code((int)size, "cannot read it") : 0;
 }
 
+/* A barcode must not seem to end the remark or the field, or to start a path. */
+static void print_places(const struct finder *finder, const char *places)
+{
+    AUTO_BUF struct buf words = {0};
+    for (uint64_t place = 0; view_next_place(places, &place);) {
+        const struct catalog_cartridge *cartridge = catalog_chain_at(&finder->chain, place);
+        buf_add_text(&words, words.size ? ", " : "");
+        if (cartridge && *cartridge->barcode && !strpbrk(cartridge->barcode, "[],/"))
+            text_add_printable(&words, cartridge->barcode, strlen(cartridge->barcode));
+        else
+            buf_printf(&words, "cartridge %" PRIu64, place);
+    }
+    if (words.size)
+        printf(" [on %s]", words.data);
+}
+
 static void print_line(const struct finder *finder, const struct view_entry *entry)
 {
     output_name(finder->cartridge->name);
+    print_places(finder, entry->places);
     if (entry->condition != VIEW_SOUND)
         printf(" [%s]", view_condition_text(entry->condition));
     putchar('\t');
@@ -134,17 +154,51 @@ static json_object *match_json(const struct finder *finder, const struct view_en
     json_add_bool(cartridge, "in_use", !finder->cartridge->settled);
     json_object_object_add(item, "cartridge", cartridge);
     json_add_entry(item, finder->path.data, entry);
+    json_object *holders = entry->places ? json_add_array(item, "stored_on") : NULL;
+    for (uint64_t place = 0; view_next_place(entry->places, &place);) {
+        const struct catalog_cartridge *holder = catalog_chain_at(&finder->chain, place);
+        json_object_array_add(holders, holder ? json_of_identity(holder) : NULL);
+    }
     return item;
 }
 
-/* A script takes each match for a copy, so these are kept out of the matches. */
-static void set_aside(struct finder *finder, const struct view_entry *entry)
+/*
+ * Two volumes share their first cartridges if one goes on on a copy or a fork, and a file there is
+ * one copy. A file without data may be on any. Returns whether this one stands alone, and counts
+ * it.
+ */
+static bool claim_cartridges(struct finder *finder, const struct view_entry *file)
 {
-    const char *condition = view_condition_text(entry->condition);
+    const char *places = file->places ? file->places : "1";
+    const struct catalog_cartridge *holder;
+    for (uint64_t place = 0; view_next_place(places, &place);)
+        if ((holder = catalog_chain_at(&finder->chain, place)) &&
+            ids_sorted_has(&finder->relied_on_before, (uint64_t)holder->id))
+            return false;
+    for (uint64_t place = 0; view_next_place(places, &place);)
+        if ((holder = catalog_chain_at(&finder->chain, place)))
+            ids_sorted_add(&finder->relied_on, (uint64_t)holder->id);
+    return true;
+}
+
+/* Why a file that may have the content does not count as a copy; or NULL. */
+static const char *objection_to(struct finder *finder, const struct view_entry *file)
+{
+    if (file->condition != VIEW_SOUND)
+        return view_condition_text(file->condition);
+    if (!file->hash)
+        return "same size, cannot tell: it has no checksum";
+    if (finder->cartridge->inherited)
+        return "only a cartridge that is gone listed it; open the newest that is left, to be sure";
+    return claim_cartridges(finder, file) ? NULL : "it shares a cartridge with a copy above";
+}
+
+/* A script takes each match for a copy, so these are kept out of the matches. */
+static void set_aside(struct finder *finder, const struct view_entry *entry, const char *objection)
+{
     json_object_array_add(finder->others, match_json(finder, entry));
     fflush(stdout);
-    notice("%s: %s: %s", finder->cartridge->name, finder->path.data,
-           condition ? condition : "same size, cannot tell: it has no checksum");
+    notice("%s: %s: %s", finder->cartridge->name, finder->path.data, objection);
 }
 
 static void consider(void *context, const char *folder, const struct view_entry *file)
@@ -160,8 +214,9 @@ static void consider(void *context, const char *folder, const struct view_entry 
     buf_add_text(&finder->path, folder);
     path_join(&finder->path, file->name);
 
-    if (finder->query.hash && (!file->hash || file->condition != VIEW_SOUND)) {
-        set_aside(finder, file);
+    const char *objection = finder->query.hash ? objection_to(finder, file) : NULL;
+    if (objection) {
+        set_aside(finder, file, objection);
         return;
     }
     if (finder->json)
@@ -172,51 +227,66 @@ static void consider(void *context, const char *folder, const struct view_entry 
     finder->matches++;
 }
 
-/* Returns false if any cartridge could not be searched; the others still are. */
-static bool search_all(struct finder *finder, struct catalog *catalog,
-                       const struct catalog_cartridge *cartridges, size_t count)
+/* Returns false if it could not be searched. */
+static bool search_one(struct finder *finder, const struct known_cartridges *known,
+                       const struct catalog_cartridge *cartridge)
 {
-    bool whole = true;
-    for (size_t i = 0; i < count && !ferror(stdout); i++) {
-        uint64_t before = finder->matches;
-        finder->cartridge = &cartridges[i];
-        if (catalog_search(catalog, &cartridges[i], &finder->query, consider, finder) < 0) {
-            error_report(cartridges[i].name);
-            whole = false;
-        }
-        if (finder->matches > before) {
-            finder->holders++;
-            fflush(stdout);
-            known_warn_if_unsettled(&cartridges[i]);
-            /* A copy is a copy, whatever else its cartridge has lost. */
-            finder->unsound |= !known_vouch_for(&cartridges[i]) && !finder->query.hash;
-        }
+    const uint64_t before = finder->matches;
+    finder->cartridge = catalog_newest(&known->cartridges, cartridge);
+    finder->chain = catalog_chain_of(&known->cartridges, finder->cartridge);
+    bool whole = catalog_search(known->catalog, cartridge, &finder->query, consider, finder) == 0;
+    if (!whole)
+        error_report(cartridge->name);
+    free(finder->chain.items);
+    for (; finder->relied_on.count; finder->relied_on.count--)
+        ids_sorted_add(&finder->relied_on_before,
+                       finder->relied_on.items[finder->relied_on.count - 1]);
+    finder->searched++;
+    if (finder->matches > before) {
+        finder->holders++;
+        finder->spanning |= cartridge->place > 0;
+        fflush(stdout);
+        known_warn_if_unsettled(finder->cartridge);
+        known_warn_of_others(known, finder->cartridge);
+        /* A copy is a copy, whatever else its cartridge has lost. */
+        finder->unsound |= !known_vouch_for(finder->cartridge) && !finder->query.hash;
     }
     return whole;
 }
 
-static void sum_up(const struct finder *finder, const char *glob, size_t searched)
+/* The same for any of them; the others still are. A volume's newest has all its files. */
+static bool search_all(struct finder *finder, const struct known_cartridges *known)
 {
+    bool whole = true;
+    for (size_t i = 0; i < known->cartridges.count && !ferror(stdout); i++)
+        if (!*known->cartridges.items[i].newest)
+            whole &= search_one(finder, known, &known->cartridges.items[i]);
+    return whole;
+}
+
+static void sum_up(const struct finder *finder, const char *glob)
+{
+    const char *holder = finder->spanning ? "volume" : "cartridge";
     size_t others = json_object_array_length(finder->others);
     if (finder->json) {
         json_object *rest = xcheck(json_object_new_object());
         json_add_number(rest, "cartridges", finder->holders);
-        json_add_number(rest, "searched", searched);
+        json_add_number(rest, "searched", finder->searched);
         if (others)
             json_object_object_add(rest, "not_counted", json_object_get(finder->others));
         output_json_end(rest);
         return;
     }
     fflush(stdout);
-    if (searched == 0)
+    if (finder->searched == 0)
         notice("the catalog is empty; mounting a cartridge adds it");
     else if (others)
-        notice("%" PRIu64 " %s known to hold a sound copy; the %s above %s not counted",
-               finder->holders, finder->holders == 1 ? "cartridge is" : "cartridges are",
+        notice("%" PRIu64 " %s%s known to hold a sound copy; the %s above %s not counted",
+               finder->holders, holder, finder->holders == 1 ? " is" : "s are",
                others == 1 ? "file" : "files", others == 1 ? "is" : "are");
     else if (finder->query.hash)
-        notice("%" PRIu64 " %s a copy", finder->holders,
-               finder->holders == 1 ? "cartridge holds" : "cartridges hold");
+        notice("%" PRIu64 " %s%s a copy", finder->holders, holder,
+               finder->holders == 1 ? " holds" : "s hold");
     else if (finder->matches == 0 && glob && !strpbrk(glob, "*?["))
         notice("nothing matches; for part of a name, try '*%s*'", glob);
     else if (finder->matches == 0)
@@ -244,9 +314,8 @@ static int find_run(const struct cli_args *args)
     if (known_open(&known, CATALOG_SNAPSHOT) < 0)
         return error_report("catalog");
     const char *only = cli_value(args, "cartridge");
-    const struct catalog_cartridge *cartridges = known.cartridges.items;
-    size_t count = only ? 1 : known.cartridges.count;
-    if (only && known_pick(&known, only, &cartridges) < 0)
+    const struct catalog_cartridge *chosen = NULL;
+    if (only && known_pick(&known, only, &chosen) < 0)
         return error_report(only);
 
     const char *glob = args->operand_count ? args->operands[0] : NULL;
@@ -256,8 +325,10 @@ static int find_run(const struct cli_args *args)
     if (finder.json)
         fputs("{ \"matches\": [", stdout);
     finder.others = xcheck(json_object_new_array());
-    bool whole = search_all(&finder, known.catalog, cartridges, count);
-    sum_up(&finder, glob, count);
+    bool whole = chosen ? search_one(&finder, &known, chosen) : search_all(&finder, &known);
+    sum_up(&finder, glob);
+    ids_free(&finder.relied_on);
+    ids_free(&finder.relied_on_before);
     pattern_free(finder.query.pattern);
     buf_free(&finder.path);
     json_object_put(finder.others);
@@ -271,6 +342,7 @@ COMMAND(find) = {
     .summary = "Find which cartridges hold a file, in the catalog",
     .details = "Each match is a line: the cartridge, a tab, the path. It exits 1 if there is\n"
                "none, or if one is marked as damaged, lost, overwritten or cut short.\n"
+               "A volume that spans cartridges is followed by those that hold the file's data.\n"
                "PATTERN is a whole name, with * ? and [...] as in the shell; quote it.\n"
                "One with a slash is matched against the ends of paths, or from the root if it\n"
                "starts with one. DATE is like 2026, 2026-03-31 or '2026-03-31 14:30'.",

@@ -12,6 +12,17 @@
 #include "tape/base/memory.h"
 #include "tape/base/text.h"
 
+/* Says where the cartridge stands in a volume that spans several, and what is listed of that. */
+static void tell_place(const char *subject, const struct catalog_cartridge *cartridge,
+                       const char *listed)
+{
+    if (cartridge->place)
+        notice("%s: this is cartridge %" PRIu64 " of the volume %s%s%s(UUID %s), which %s; %s",
+               subject, cartridge->place, *cartridge->label ? "'" : "", cartridge->label,
+               *cartridge->label ? "' " : "", cartridge->volume,
+               cartridge->goes_on ? "goes on on another" : "ends here", listed);
+}
+
 /* `why`, if any, explains a wait that the user did not ask for. */
 static int list_tape(const struct cli_args *args, const char *why)
 {
@@ -39,6 +50,8 @@ static int list_tape(const struct cli_args *args, const char *why)
     struct listing listing = {.view = view_of_volume(session.volume),
                               .source = "tape",
                               .cartridge = catalog_cartridge_from_info(&info)};
+    if (info.goes_on)
+        tell_place(device, &listing.cartridge, "it lists the volume as it was when it filled");
     int status = print_tree(args, &listing);
     view_free(&listing.view);
     return session_close(&session) < 0 || result < 0 ? EXIT_FAILURE : status;
@@ -55,8 +68,15 @@ static int list_entry(const struct cli_args *args, const struct known_cartridges
                       const struct catalog_cartridge *cartridge)
 {
     AUTO_VIEW struct view *view = view_of_catalog(known->catalog, cartridge);
-    struct listing listing = {view, "catalog", *cartridge, .in_use = !cartridge->settled};
-    known_warn_if_unsettled(cartridge);
+    const struct catalog_cartridge *newest = catalog_newest(&known->cartridges, cartridge);
+    struct listing listing = {view, "catalog", *cartridge, .in_use = !newest->settled,
+                              .only_its_own = newest != cartridge};
+    known_warn_if_unsettled(newest);
+    if (listing.only_its_own)
+        notice("%s: only the files with data on it are listed; the whole volume is '%s'",
+               cartridge->name, newest->name);
+    else
+        known_warn_of_others(known, cartridge);
     return list_with_verdict(args, &listing);
 }
 
@@ -89,6 +109,10 @@ static struct catalog_cartridge cartridge_of_mam(const struct mam_volume *mam)
     cartridge.files = anchor->files;
     cartridge.bytes = anchor->bytes;
     cartridge.written = anchor->written;
+    cartridge.place = mam_place(anchor);
+    cartridge.goes_on = anchor->goes_on;
+    if (cartridge.place)
+        uuid_unparse_lower(anchor->volume, cartridge.volume);
     if (anchor->incomplete)
         CATALOG_SET_TEXT(cartridge.incomplete, "its memory chip says so; add --full to learn why");
     return cartridge;
@@ -107,6 +131,14 @@ static bool add_known_faults(struct catalog_cartridge *cartridge)
         return false;
     cartridge->damaged = entry->damaged;
     cartridge->overwritten = entry->overwritten;
+    cartridge->shortened = entry->shortened;
+    if (*entry->newest) {
+        /* A write error can leave a cartridge with no sign that its volume went on. */
+        CATALOG_SET_TEXT(cartridge->volume, entry->volume);
+        CATALOG_SET_TEXT(cartridge->newest, entry->newest);
+        cartridge->place = entry->place;
+        cartridge->goes_on = true;
+    }
     if (*entry->incomplete)
         CATALOG_SET_TEXT(cartridge->incomplete, entry->incomplete);
     for (size_t i = 0; entry->overwritten && i < known.cartridges.count; i++) {
@@ -123,7 +155,8 @@ static int list_in_full(const struct cli_args *args, const struct listing *mam)
     const struct catalog_cartridge *cartridge;
     if (known_open(&known, CATALOG_SNAPSHOT) == 0 && !mam->in_use && !mam->stale &&
         catalog_pick(&known.cartridges, mam->cartridge.uuid, &cartridge) == 0 &&
-        cartridge->settled && !cartridge->lost && !cartridge->overwritten &&
+        cartridge->settled && !cartridge->lost && !catalog_is_gone(cartridge) &&
+        !*cartridge->newest && !cartridge->inherited &&
         cartridge->generation == mam->cartridge.generation &&
         cartridge->index_checksum == mam->cartridge.index_checksum &&
         catalog_check(known.catalog, cartridge->uuid) == 0) {
@@ -153,6 +186,9 @@ static int list_mam(const struct cli_args *args, const struct mam_volume *mam)
     if (add_known_faults(&listing.cartridge))
         return list_tape(args, NULL);
 
+    listing.only_its_own = listing.cartridge.place > 0;
+    tell_place(device, &listing.cartridge,
+               "its memory chip lists only what lies on it, and --full what it knows of the rest");
     if (listing.in_use)
         notice("%s: the cartridge is in use, or was not unmounted; this listing dates from %s, "
                "and --full adds what was written since",
@@ -162,9 +198,10 @@ static int list_mam(const struct cli_args *args, const struct mam_volume *mam)
                "be out of date; add --full to read the tape",
                device);
     if (anchor->encrypted)
-        notice("%s: the cartridge is encrypted, so its memory chip names none of its %" PRIu64
+        notice("%s: the cartridge is encrypted, so its memory chip names none of %s %" PRIu64
                " files (%s); add --key-file FILE to list them",
-               device, anchor->files, text_size(anchor->bytes).text);
+               device, mam_place(anchor) ? "the volume's" : "its", anchor->files,
+               text_size(anchor->bytes).text);
     return list_with_verdict(args, &listing);
 }
 
@@ -284,6 +321,8 @@ COMMAND(ls) = {
                "The chip has room for some dozens of names; ls says when it shows only part.\n"
                "LABEL, which may also be a barcode or the start of a UUID, asks the catalog\n"
                "about a cartridge that is away. DEVICE may be a mount point.\n"
+               "The label of a volume that spans cartridges lists all of it; the barcode of an\n"
+               "earlier cartridge, like any one's chip, lists the files that have data there.\n"
                "A tape that other software wrote is listed from the tape, which may take a pass.",
     .example = "mamfs ls -l /dev/nst0\n"
                "mamfs ls -R --full tape.img photos/2026\n"

@@ -1,10 +1,13 @@
 /* mamfs mam: every attribute in the cartridge's memory. */
 #include <errno.h>
+#include <inttypes.h>
 #include <stdio.h>
+#include <uuid.h>
 
 #include "fs/cli/cli.h"
 #include "fs/cli/output.h"
 #include "fs/daemon/control_client.h"
+#include "fs/volume/exchange.h"
 #include "mam/layout.h"
 #include "mam/standard.h"
 #include "tape/base/memory.h"
@@ -38,6 +41,26 @@ static void anchor_describe(const struct buf *list, struct buf *out)
     buf_printf(out, "; generation %llu, %s%s", (unsigned long long)volume.anchor.newest.generation,
                volume.anchor.in_use ? "in use" : "clean",
                volume.freshness == MAM_STALE ? ", older than the tape" : "");
+    char uuid[VOLUME_UUID_TEXT];
+    uuid_unparse_lower(volume.anchor.volume, uuid);
+    if (mam_place(&volume.anchor))
+        buf_printf(out, "; cartridge %" PRIu64 " of volume %s, which %s", mam_place(&volume.anchor),
+                   uuid, volume.anchor.goes_on ? "goes on" : "ends here");
+    mam_listing_free(&volume.listing);
+}
+
+static void json_add_place(json_object *root, const struct buf *list)
+{
+    struct mam_volume volume;
+    if (mam_parse(list->data, list->size, &volume) < 0)
+        return;
+    char uuid[VOLUME_UUID_TEXT];
+    uuid_unparse_lower(volume.anchor.volume, uuid);
+    if (mam_place(&volume.anchor)) {
+        json_add_text(root, "volume", uuid);
+        json_add_number(root, "place", mam_place(&volume.anchor));
+        json_add_bool(root, "goes_on", volume.anchor.goes_on);
+    }
     mam_listing_free(&volume.listing);
 }
 
@@ -92,6 +115,7 @@ static void print_json(const struct buf *list)
     struct attribute attribute;
     for (size_t offset = 0; attribute_next(list, &offset, &attribute);)
         json_object_array_add(array, attribute_json(list, attribute));
+    json_add_place(root, list);
     output_json(root);
 }
 
