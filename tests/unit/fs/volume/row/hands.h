@@ -11,9 +11,9 @@ enum { CARTRIDGES = 12, NONE = -1 };
 extern struct hands {
     const char *images[CARTRIDGES]; /* blank at first; the volume takes them in this order */
     int loaded, next_blank;
-    int first_offer;      /* for the next want, before the right one; or NONE */
+    int first_offer; /* for the next want, before the right one; or NONE */
     bool lost[CARTRIDGES];
-    atomic_bool idle;     /* no blank is brought while this is set */
+    atomic_bool idle; /* no blank is brought while this is set */
     unsigned loads[CARTRIDGES];
     struct buf refusals;
 } hands;

@@ -92,7 +92,8 @@ Test(join, a_cartridge_that_holds_anything_is_named_and_not_written)
     CHECK(strstr(hands.refusals.data, "holds a mamfs volume labelled 'Other'"));
     CHECK(strstr(hands.refusals.data, "write-protected"));
     OK(emu_peek(hands.images[9], &after));
-    CHECK(before.bytes == after.bytes && after.counters.by_opcode[0x0a] == before.counters.by_opcode[0x0a]);
+    CHECK(before.bytes == after.bytes &&
+          after.counters.by_opcode[0x0a] == before.counters.by_opcode[0x0a]);
 }
 
 static atomic_bool impatient;
