@@ -271,7 +271,8 @@ int space_check_for_copy(const struct space *source, const struct space *target)
     struct volume_info info;
     space_describe(source, &info);
     uint64_t needed = info.used + min_u64(source->index, source->delta);
-    if (minus_u64(needed, overdraft(target)) > target->capacity)
+    bool fitted_alike = !source->overdrawn && source->capacity <= target->capacity;
+    if (!fitted_alike && minus_u64(needed, overdraft(target)) > target->capacity)
         return fail(-EFBIG, "the copy needs %s, and the cartridge for it holds %s",
                     text_size(needed).text, text_size(target->capacity).text);
     return 0;

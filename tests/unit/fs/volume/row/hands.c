@@ -117,7 +117,6 @@ void hands_mount_alone(int cartridge)
 
 void hands_remount(void)
 {
-    const int newest = (int)rig_info().place - 1;
-    rig_unmount();
-    OK(hands_try_mount(newest));
+    OK(volume_finish(rig.volume));
+    OK(hands_try_mount((int)rig_info().place - 1));
 }
