@@ -34,6 +34,8 @@ int emu_library_create(const char *folder, const char *model, uint64_t capacity,
 
 /* Whether the folder has a library's state file, be it sound or not. */
 bool emu_is_library(const char *folder);
+/* Whether the file is the node of a library's drive. */
+bool emu_is_node(const char *path);
 /* Opens a library's changer, which any number of processes and threads may do at once. */
 int emu_changer_open(const char *folder, struct transport **out) MUST_CHECK;
 /* Appends the path of each of its drives' nodes, with its NUL. */

@@ -1,6 +1,7 @@
 #include "tape/emu/fault.h"
 
 #include <errno.h>
+#include <string.h>
 
 #include "tape/base/text.h"
 #include "tape/emu/target.h"
@@ -114,11 +115,21 @@ int emu_fill(struct transport *transport, uint64_t bytes)
     return result;
 }
 
+/* A library's drive saves its own state as it closes. All else is kept by a cartridge. */
+static int bare_save(const struct emu *emu)
+{
+    static const struct emu_faults none;
+    if (memcmp(emu->faults, &none, sizeof none) != 0 || emu->cartridge->write_protected ||
+        emu->cartridge->worm || emu->drive->alerts)
+        return fail(-ENOMEDIUM, "the drive holds no cartridge that could keep the change");
+    return 0;
+}
+
 int emu_save(struct transport *transport)
 {
     struct emu *emu = emu_of(transport);
     if (emu_is_bare(emu))
-        return fail(-ENOMEDIUM, "the drive holds no cartridge that could keep the change");
+        return bare_save(emu);
     if (emu->image.read_only)
         return fail(-EROFS, "the image is read-only, so it cannot keep the change");
     return emu_image_sync(&emu->image);

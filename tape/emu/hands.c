@@ -68,7 +68,8 @@ static bool is_taken_out(const struct emu *emu)
 
 static void take_out_if_gone(struct emu *emu)
 {
-    if (hands_of(emu)->watching && !emu_is_bare(emu) && is_taken_out(emu))
+    if (hands_of(emu)->watching && emu->drive->place == EMU_EJECTED && !emu_is_bare(emu) &&
+        is_taken_out(emu))
         emu_release_image(emu);
 }
 

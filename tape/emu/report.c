@@ -1,6 +1,7 @@
 #include "tape/emu/report.h"
 
 #include "tape/base/memory.h"
+#include "tape/emu/emu.h"
 #include "tape/emu/target.h"
 
 static void partition_report(const struct emu_image *image, unsigned number,
@@ -59,8 +60,21 @@ void emu_report(struct transport *transport, struct emu_report *report)
     image_report(&emu_of(transport)->image, report);
 }
 
+static int node_peek(const char *path, struct emu_report *report)
+{
+    struct transport *drive;
+    int result = emu_open(path, &drive);
+    if (result < 0)
+        return result;
+    emu_report(drive, report);
+    drive->close(drive);
+    return 0;
+}
+
 int emu_peek(const char *path, struct emu_report *report)
 {
+    if (emu_is_node(path))
+        return node_peek(path, report);
     AUTO_FREE struct emu_image *image = xmalloc(sizeof *image);
     int result = emu_image_open(image, path, EMU_PEEK);
     if (result < 0)

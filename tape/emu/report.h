@@ -44,7 +44,7 @@ struct emu_report {
 
 /* `transport` came straight from emu_open(). */
 void emu_report(struct transport *transport, struct emu_report *report);
-/* The same from an image, even one in use. Changes nothing. */
+/* The same from an image, even one in use. Changes nothing. A library's drive must be free. */
 int emu_peek(const char *path, struct emu_report *report) MUST_CHECK;
 
 /* Zeroes the counters and the reported clock. */

@@ -57,7 +57,7 @@ static int image_swap(const struct format_job *job)
 
 static int image_replace(const struct format_job *job, const struct stat *st)
 {
-    if (!S_ISREG(st->st_mode)) {
+    if (!S_ISREG(st->st_mode) || emu_is_node(job->device)) {
         notice("%s: --emulate makes an image file, and this is not a file; leave --emulate out "
                "to format the cartridge in a drive",
                job->device);

@@ -3,8 +3,5 @@
 
 #include "tape/emu/target.h"
 
-/* Whether the file is the node of a library's drive. */
-bool emu_is_node(const char *path);
-
 /* Fails with -EBUSY if another process has the drive, or has the image that is loaded in it. */
 int emu_bay_open(const char *path, struct emu **out) MUST_CHECK;

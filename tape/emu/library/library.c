@@ -43,26 +43,35 @@ static int lock_take(const char *folder)
     return fail_code(result, "cannot lock the library's file " EMU_LOCK_FILE);
 }
 
-int emu_library_begin(const char *folder, struct emu_library **out)
+int emu_library_look(const char *folder, struct emu_library **out)
 {
-    int lock = lock_take(folder);
-    if (lock < 0)
-        return lock;
     int result = emu_store_load(folder, out);
-    if (result < 0) {
-        emu_unlock(lock);
-        close(lock);
+    if (result < 0)
         return result;
-    }
-    (*out)->lock = lock;
     (*out)->robot.now = emu_robot_now(*out);
     if ((result = emu_operator_visit(*out)) < 0)
         emu_library_end(*out);
     return result;
 }
 
+int emu_library_begin(const char *folder, struct emu_library **out)
+{
+    int lock = lock_take(folder);
+    if (lock < 0)
+        return lock;
+    int result = emu_library_look(folder, out);
+    if (result < 0) {
+        emu_unlock(lock);
+        close(lock);
+        return result;
+    }
+    (*out)->lock = lock;
+    return 0;
+}
+
 int emu_library_commit(struct emu_library *library)
 {
+    assert(library->lock >= 0);
     int result = emu_store_save(library);
     emu_library_end(library);
     return result;
@@ -195,7 +204,7 @@ struct emu_element_report emu_library_element(const struct emu_library *library,
 int emu_library_peek(const char *folder, struct emu_library_report *report)
 {
     struct emu_library *library;
-    int result = emu_library_begin(folder, &library);
+    int result = emu_library_look(folder, &library);
     if (result < 0)
         return result;
     emu_library_report(library, report);

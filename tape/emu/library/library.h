@@ -83,6 +83,8 @@ struct emu_library;
 
 /* Takes the library's lock, so that every command to its changer waits until the end. */
 int emu_library_begin(const char *folder, struct emu_library **out) MUST_CHECK;
+/* The same for a report alone. It takes no lock, so it cannot be committed. */
+int emu_library_look(const char *folder, struct emu_library **out) MUST_CHECK;
 /* Saves the changes, all or none, and ends. */
 int emu_library_commit(struct emu_library *library) MUST_CHECK;
 /* Ends, and saves nothing. */
