@@ -106,7 +106,7 @@ describe() {
     (cd "$1" && {
         find . ! -type d -printf '%p %y %m %U:%G %T@ %s %n %l\n'
         find . -type d -printf '%p %m %U:%G %T@\n'
-        find . -type f -size -100M -execdir sh -c 'sha1sum "$@"' - {} +
+        find . -type f -size -100M -execdir sh -c 'xxhsum -q -H2 "$@"' - {} +
     } | LC_ALL=C sort | cat -v)
 }
 

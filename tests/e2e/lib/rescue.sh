@@ -1,18 +1,18 @@
 # shellcheck shell=bash
 # For tests of contrib/mamfs-rescue: its tools, records made here, and a drive that holds them.
 
-readonly STAMP=1234567890123e45 TIMES='1.000000001 2.000000002 3.000000003'
+STAMP=1234567890123e45
+readonly TIMES='1.000000001 2.000000002 3.000000003'
 OWNER="$(id -u) $(id -g)"
 
 # The script gets only what it may use: coreutils, lz4 and an awk, and the two optional programs.
 setup() {
     need dash mawk gawk lz4 xxhsum setfattr getfattr
-    local program
+    local programs
+    mapfile -t programs < <(type -P base64 cat chmod chown dd id ln ls mkdir mkfifo mknod mktemp mv \
+        od rm rmdir sort stat touch tr truncate wc lz4 xxhsum setfattr)
     mkdir tools
-    for program in base64 cat chmod chown dd id ln ls mkdir mkfifo mknod mktemp mv od rm rmdir \
-        sort stat touch tr truncate wc lz4 xxhsum setfattr; do
-        ln -s "$(command -v "$program")" tools/
-    done
+    ln -s "${programs[@]}" tools/
     ln -s "$(command -v dash)" tools/sh
     use_awk mawk
 }
@@ -76,31 +76,39 @@ file() {
 fake_drive() {
     rm tools/dd
     cat >tools/dd <<EOF
-#!/bin/bash
-PATH=$PATH
+#!$(command -v dash)
+PATH=$(dirname "$(command -v dd)")
 case \$1 in if=/dev/null | -f) cd "$SCRATCH" ;; *) exec dd "\$@" ;; esac
 EOF
     cat >>tools/dd <<'EOF'
-records=(records/*)
+call=$1:$2:${3:-} count=${4:-}
+set -- records/*
 IFS=: read -r record block <position
+IFS=: read -r bad_record bad_block <bad
 trap 'echo "$record:$block" >position' EXIT
-case $1:$2:${3:-} in
+case $call in
 -f:*:rewind) record=0 block=0 && : >since-rewind ;;
 -f:*:fsf)
-    last=${#records[@]}
-    [ ! -e stuck ] || last=$(cut -d: -f1 bad)
-    block=0 && ((record += $4, record <= last))
+    last=$#
+    [ ! -e stuck ] || last=$bad_record
+    block=0 && [ $((record += count)) -le "$last" ]
     ;;
--f:*:status) [ -e terse ] || echo ONLINE "$( ((record < ${#records[@]})) || echo EOD)" ;;
+-f:*:status)
+    [ ! -e terse ] || exit 0
+    if [ "$record" -lt $# ]; then echo ONLINE; else echo ONLINE EOD; fi
+    ;;
 -f:*:setblk) ;;
 -f:* | *:bs=2M:*) exit 1 ;;
 *)
-    ((record < ${#records[@]})) || { [ -e terse ] && exit 0 || exit 1; }
-    while ((block * 524288 < $(stat -c %s "${records[record]}"))); do
-        [ "$record:$((block++))" != "$(<bad)" ] || { echo "dd: I/O error" >&2 && exit 1; }
-        dd if="${records[record]}" bs=512K skip=$((block - 1)) count=1 status=none
-    done
-    echo "${records[record]}" >>since-rewind
+    [ "$record" -lt $# ] || { [ -e terse ] && exit 0 || exit 1; }
+    shift "$record"
+    if [ "$record" = "$bad_record" ] && [ "$block" -le "$bad_block" ]; then
+        dd if="$1" bs=512K skip="$block" count=$((bad_block - block)) status=none
+        block=$((bad_block + 1))
+        echo "dd: I/O error" >&2 && exit 1
+    fi
+    dd if="$1" bs=512K skip="$block" status=none
+    echo "$1" >>since-rewind
     record=$((record + 1)) block=0
     ;;
 esac

@@ -209,6 +209,8 @@ static int compare_with_anchor(struct dump *dump)
     const struct mam_index *newest = &dump->anchor.newest;
     if (!newest->generation)
         return 0;
+    if (dump->anchor.goes_on && log_add(dump, "closed\n") < 0)
+        return -EIO;
     if (dump->met_anchor)
         return log_add(dump, "index %" PRIu64 "\n", newest->record);
     notice("%s: the tape ends before generation %" PRIu64 ", which the cartridge's memory knows "
