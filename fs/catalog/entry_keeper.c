@@ -220,6 +220,8 @@ static int update_entry(struct keeper *keeper)
     if (!is_the_tapes && !info.damaged)
         return 0;
 
+    /* A sound last cartridge says nothing for earlier ones that were not read. */
+    const int64_t verified = info.place > 1 && !info.checked ? 0 : keeper->verified;
     struct update_request request = {
         .cartridge = catalog_cartridge_from_info(&info),
         .replaced_uuid = info.replaced_uuid,
@@ -229,12 +231,12 @@ static int update_entry(struct keeper *keeper)
         .shrunk = keeper->shrunk,
         .keeps_generation = *info.incomplete && info.changed && info.read_only,
         .damage = {.found = info.damaged,
-                   .is_all = (info.checked || keeper->verified) && is_the_tapes},
+                   .is_all = (info.checked || verified) && is_the_tapes},
         .check = !keeper->checked && is_the_tapes,
         .cancel = &keeper->cancel,
     };
     read_damage(keeper, &request.damage);
-    request.cartridge.verified = *info.incomplete ? 0 : keeper->verified;
+    request.cartridge.verified = *info.incomplete ? 0 : verified;
     set_image(keeper, &request.cartridge);
     result = is_the_tapes ? read_earlier(keeper, &request) : 0;
     if (result == 0)

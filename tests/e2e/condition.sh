@@ -241,6 +241,23 @@ test_a_catalog_of_the_first_release_is_read_as_it_is_and_upgraded_by_a_write() {
     assert_equal "$(mamfs find '*' --json)" "$before"
 }
 
+test_the_upgrade_for_spanning_changes_no_row_of_the_third_catalog() {
+    need sqlite3
+    mkdir -m 700 "$MAMFS_CATALOG"
+    tar -xzf "$ROOT/tests/frozen/4/catalog.tar.gz" -C "$MAMFS_CATALOG"
+    local db=$MAMFS_CATALOG/catalog.db columns rows listed
+    columns=$(sqlite3 "$db" "SELECT group_concat(name) FROM pragma_table_info('cartridges')")
+    local query="SELECT $columns FROM cartridges; SELECT id, digest, hex(details) FROM batches"
+    rows=$(sqlite3 "$db" "$query")
+    listed=$(mamfs ls --json && mamfs find '*' --json)
+    assert_equal "$(sqlite3 "$db" 'PRAGMA user_version')" 3
+    new_tape tape.img lto8 --label New
+    mamfs forget New
+    assert_equal "$(sqlite3 "$db" 'PRAGMA user_version')" 4
+    assert_equal "$(sqlite3 "$db" "$query")" "$rows"
+    assert_equal "$(mamfs ls --json && mamfs find '*' --json)" "$listed"
+}
+
 test_a_mark_outlasts_an_append() {
     three_sessions
     damage tape.img "text 22"
