@@ -4,6 +4,7 @@
 # make test           unit and end-to-end tests; tests/run runs some alone
 # make sanitize       the same under ASan and UBSan
 # make test-install   the main job from a package, and from an installed clone
+# make test-first-release   what that release, built from the history, does with newer cartridges
 # make lint, strict   formatting, static checks and layering, of FILES or of all; -Werror
 # make docs           rewrite docs/commands.md from the commands' own descriptions
 # make install, uninstall, deb: see docs/install.md
@@ -46,7 +47,7 @@ step = $(if $(V),,@$(if $(silent),,echo '  $(1) $@';)) mkdir -p $(@D) &&
 LINK = $(call step,LD) $(CC) $(CFLAGS) $(LDFLAGS) $(filter %.o,$^) $(filter %.a,$^) $(LIBS) -o $@
 
 .PHONY: all tools deps prepared demo test test-programs sanitize test-install lint strict docs \
-        install uninstall deb clean
+        test-first-release install uninstall deb clean
 .DELETE_ON_ERROR:
 .SECONDARY:
 .SECONDEXPANSION:
@@ -129,6 +130,9 @@ sanitize: prepared
 
 test-install: prepared
 	@tests/run install/package install/clone
+
+test-first-release: all
+	@BUILD=$(BUILD) tests/run install/first_release
 
 lint: $(BUILD)/commands.md
 	@diff -u docs/commands.md $< || { echo "docs/commands.md is out of date; run 'make docs'"; exit 1; }
