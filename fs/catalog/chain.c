@@ -50,9 +50,14 @@ const struct catalog_cartridge *catalog_chain_at(const struct catalog_chain *cha
     return back < chain->count ? chain->items[back] : NULL;
 }
 
+struct link {
+    struct catalog_cartridge *cartridge;
+};
+
 static int compare_latest_first(const void *a, const void *b)
 {
-    const struct catalog_cartridge *x = *(void *const *)a, *y = *(void *const *)b;
+    const struct catalog_cartridge *x = ((const struct link *)a)->cartridge;
+    const struct catalog_cartridge *y = ((const struct link *)b)->cartridge;
     return x->place != y->place ? order_u64(y->place, x->place) : strcmp(x->uuid, y->uuid);
 }
 
@@ -76,15 +81,15 @@ static bool is_left_behind(const struct catalog_cartridges *all,
 
 void chain_relate(struct catalog_cartridges *all)
 {
-    ARRAY(struct catalog_cartridge *) spanning = {0};
+    ARRAY(struct link) spanning = {0};
     for (size_t i = 0; i < all->count; i++) {
         *all->items[i].newest = '\0';
         if (all->items[i].place)
-            ARRAY_ADD(&spanning, &all->items[i]);
+            ARRAY_ADD(&spanning, (struct link){&all->items[i]});
     }
     ARRAY_SORT(&spanning, 0, compare_latest_first);
     for (size_t i = 0; i < spanning.count; i++) {
-        struct catalog_cartridge *cartridge = spanning.items[i];
+        struct catalog_cartridge *cartridge = spanning.items[i].cartridge;
         bool ends_chain = !*cartridge->newest && !catalog_is_gone(cartridge);
         if (ends_chain)
             claim_earlier(all, cartridge);

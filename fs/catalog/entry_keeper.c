@@ -230,8 +230,7 @@ static int update_entry(struct keeper *keeper)
         .context = keeper,
         .shrunk = keeper->shrunk,
         .keeps_generation = *info.incomplete && info.changed && info.read_only,
-        .damage = {.found = info.damaged,
-                   .is_all = (info.checked || verified) && is_the_tapes},
+        .damage = {.found = info.damaged, .is_all = (info.checked || verified) && is_the_tapes},
         .check = !keeper->checked && is_the_tapes,
         .cancel = &keeper->cancel,
     };
