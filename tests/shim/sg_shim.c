@@ -4,6 +4,7 @@
  *     touch sg0
  *     SG_SHIM_NODE=$PWD/sg0 SG_SHIM_IMAGE=$PWD/tape.img LD_PRELOAD=build/sg-shim.so sg_inq sg0
  *
+ * SG_SHIM_IMAGE may also be an emulated library's folder, for its changer, or one of its drives.
  * SG_SHIM_TRACE names a file that gains a line for each command.
  * A program built with ASan also needs ASAN_OPTIONS=verify_asan_link_order=0.
  */
@@ -111,7 +112,8 @@ static int drive_start(void)
 {
     const char *image = getenv("SG_SHIM_IMAGE"), *trace = getenv("SG_SHIM_TRACE");
     struct transport *emu;
-    int result = image ? emu_open(image, &emu) : -ENXIO;
+    int result =
+        image ? (emu_is_library(image) ? emu_changer_open : emu_open)(image, &emu) : -ENXIO;
     if (result < 0)
         return result;
     if (trace && *trace)

@@ -94,10 +94,9 @@ static void descriptor_add(struct listing *listing, const struct emu_element *el
     size_t start = reply->size;
     bool has_id = listing->ids && element->type == EMU_DRIVE;
     common_add(listing, element);
-    if (listing->tags) {
-        emu_add_ascii(reply, barcode_seen(listing, element), EMU_BARCODE_MAX);
-        buf_add_zeros(reply, TAG_SIZE - EMU_BARCODE_MAX);
-    }
+    /* An MSL3040 pads the whole tag with spaces, its sequence number too. */
+    if (listing->tags)
+        emu_add_ascii(reply, barcode_seen(listing, element), TAG_SIZE);
     if (has_id)
         identifier_add(listing, element);
     else

@@ -40,7 +40,7 @@ Test(commands, element_status_has_a_page_for_each_type)
     EXPECT(data_hex(0, 28), "03e9000200000070"
                             "0280003400000068"
                             "03e909000000000000010000");
-    cr_assert_arr_eq(data + 28, "EMU001L8                        \0\0\0", 36);
+    cr_assert_arr_eq(data + 28, "EMU001L8                            ", 36);
     EXPECT(data_hex(68, 12), "03ea08000000000000000000");
     GOOD(ask(DRIVES_TAGGED));
     EXPECT(data_hex(8, 20), "0480005600000056"
