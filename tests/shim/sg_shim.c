@@ -137,6 +137,8 @@ static int node_ioctl(int fd, unsigned long request, void *argument)
     case SG_GET_VERSION_NUM:
         *number = SG_VERSION;
         return 0;
+    case SG_SET_TIMEOUT:
+        return 0;
     case SG_SET_RESERVED_SIZE:
         reserved_size = min_u64((size_t)*number, drive->max_transfer);
         return 0;
