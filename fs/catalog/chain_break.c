@@ -170,7 +170,7 @@ static int forget_chain(struct catalog *catalog, const char *uuid, size_t *count
         if (catalog_is_gone(row) && !*row->newest && row->place &&
             catalog_at_place(&all, row, first->place) == first) {
             result = row_remove(catalog, row->uuid);
-            ++*count;
+            *count += result == 0;
         }
     }
     return result;

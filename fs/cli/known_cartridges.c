@@ -37,7 +37,9 @@ int known_pick(const struct known_cartridges *known, const char *word,
 
 void known_warn_if_unsettled(const struct catalog_cartridge *cartridge)
 {
-    if (!cartridge->settled && !*cartridge->incomplete)
+    if (!cartridge->settled && cartridge->goes_on)
+        notice("%s: files that were unfinished when it filled are left out", cartridge->name);
+    else if (!cartridge->settled && !*cartridge->incomplete)
         notice("%s: was being written when the catalog last saw it, so this may differ from the "
                "tape in its newest changes; a clean unmount settles that",
                cartridge->name);

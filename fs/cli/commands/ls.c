@@ -51,7 +51,9 @@ static int list_tape(const struct cli_args *args, const char *why)
                               .source = "tape",
                               .cartridge = catalog_cartridge_from_info(&info)};
     if (info.goes_on)
-        tell_place(device, &listing.cartridge, "it lists the volume as it was when it filled");
+        tell_place(
+            device, &listing.cartridge,
+            "it lists the volume as it was when it filled, when a file may have been only begun");
     int status = print_tree(args, &listing);
     view_free(&listing.view);
     return session_close(&session) < 0 || result < 0 ? EXIT_FAILURE : status;
@@ -187,8 +189,9 @@ static int list_mam(const struct cli_args *args, const struct mam_volume *mam)
         return list_tape(args, NULL);
 
     listing.only_its_own = listing.cartridge.place > 0;
-    tell_place(device, &listing.cartridge,
-               "its memory chip lists only what lies on it, and --full what it knows of the rest");
+    tell_place(
+        device, &listing.cartridge,
+        "its memory chip lists only files with data on it; --full lists the volume up to here");
     if (listing.in_use)
         notice("%s: the cartridge is in use, or was not unmounted; this listing dates from %s, "
                "and --full adds what was written since",
