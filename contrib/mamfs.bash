@@ -61,7 +61,7 @@ _mamfs() {
     done
     if [[ $current == -* ]]; then
         _mamfs_offer "$(grep -o -- '--[a-z0-9-]*' <<<"$options")"
-    elif [[ $operands == 1 && $help == *'DEVICE OPERATION'* ]]; then
+    elif [[ $operands == 1 && $help == *$'\nOperations:'* ]]; then
         _mamfs_offer "$(_mamfs_table)"
     fi
 }

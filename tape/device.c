@@ -1,6 +1,7 @@
 #include "tape/device.h"
 
 #include <errno.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
 
@@ -96,4 +97,17 @@ int device_list_drives(const char *changer, struct buf *paths)
             buf_add_string(paths, nodes[i].sg);
     free(nodes);
     return 0;
+}
+
+bool device_drive_serial(const char *path, char *serial, size_t size)
+{
+    struct stat status;
+    struct sysfs_drive node;
+    if (stat(path, &status) < 0)
+        return false;
+    if (!S_ISCHR(status.st_mode))
+        return emu_drive_serial(path, serial, size);
+    sysfs_drive_of(status.st_rdev, &node);
+    snprintf(serial, size, "%s", node.serial);
+    return *serial;
 }

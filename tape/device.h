@@ -23,3 +23,5 @@ int changer_transport_open(const char *path, struct transport **out) MUST_CHECK;
  * tape drive on the host, or the nodes in an emulated library's folder. Opens none of them.
  */
 int device_list_drives(const char *changer, struct buf *paths) MUST_CHECK;
+/* The serial of one of those, if it can be had without opening the drive, which may be in use. */
+bool device_drive_serial(const char *path, char *serial, size_t size);

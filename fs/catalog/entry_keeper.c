@@ -28,7 +28,8 @@ struct keeper {
     struct witness_image image, replaced_image;
     char opened_uuid[VOLUME_UUID_TEXT]; /* of the cartridge that `image` holds */
     ARRAY(struct sequel) sequels;
-    pthread_mutex_t using_sequels; /* the volume takes it, so it is never held to call that */
+    pthread_mutex_t using_sequels;     /* the volume takes it, so it is never held to call that */
+    char barcode[MAM_BARCODE_MAX + 1]; /* of the cartridge that was opened; or empty */
     struct volume *volume;
     pthread_t thread;
     bool running, complained, checked;
@@ -237,6 +238,8 @@ static int update_entry(struct keeper *keeper)
     read_damage(keeper, &request.damage);
     request.cartridge.verified = *info.incomplete ? 0 : verified;
     set_image(keeper, &request.cartridge);
+    if (!*info.barcode && strcmp(info.uuid, keeper->opened_uuid) == 0)
+        CATALOG_SET_TEXT(request.cartridge.barcode, keeper->barcode);
     result = is_the_tapes ? read_earlier(keeper, &request) : 0;
     if (result == 0)
         result = update_cartridge(keeper->folder, &request);
@@ -288,6 +291,11 @@ struct keeper *keeper_new(const char *folder, const char *device, const char *re
     keeper->image = witness_image_of(device);
     keeper->replaced_image = witness_image_of(replaced_image);
     return keeper;
+}
+
+void keeper_know_barcode(struct keeper *keeper, const char *barcode)
+{
+    CATALOG_SET_TEXT(keeper->barcode, barcode);
 }
 
 static struct volume_witness recall(void *context, const char *uuid)
@@ -384,6 +392,11 @@ void keeper_finish(struct keeper *keeper)
     keeper_join(keeper);
     keeper->cancel = false;
     update_or_complain(keeper);
+}
+
+bool keeper_has_failed(const struct keeper *keeper)
+{
+    return keeper->complained;
 }
 
 void keeper_free(struct keeper *keeper)

@@ -15,6 +15,9 @@ struct keeper;
  */
 struct keeper *keeper_new(const char *folder, const char *device, const char *replaced_image);
 
+/* For a cartridge that records no barcode: the one that a library has read on it. */
+void keeper_know_barcode(struct keeper *keeper, const char *barcode);
+
 /* Sets the callbacks by which the volume asks and tells the catalog, and what names its image. */
 void keeper_connect(struct keeper *keeper, struct volume_options *options);
 
@@ -32,5 +35,7 @@ void keeper_verified(struct keeper *keeper);
 void keeper_stop(struct keeper *keeper);
 /* After keeper_stop(): the last update, on the calling thread. */
 void keeper_finish(struct keeper *keeper);
+/* After that: whether it has had trouble with the catalog. */
+bool keeper_has_failed(const struct keeper *keeper);
 /* Stops it, if need be. */
 void keeper_free(struct keeper *keeper);

@@ -150,6 +150,8 @@ static void carry_over(const struct update_request *request, const struct catalo
     cartridge->lost = old->lost;
     if (!cartridge->verified)
         cartridge->verified = old->verified;
+    if (!*cartridge->barcode)
+        memcpy(cartridge->barcode, old->barcode, sizeof old->barcode);
     if (!*cartridge->serial)
         memcpy(cartridge->serial, old->serial, sizeof old->serial);
     if (old->damaged && (request->damage.found || !request->damage.is_all))

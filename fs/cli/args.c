@@ -171,3 +171,26 @@ int cli_run(int argc, char **argv)
     free(parser.args.given.items);
     return status;
 }
+
+const char *cli_other_option(const struct cli_args *args, const char *const *names, size_t count)
+{
+    for (size_t i = 0; i < args->given.count; i++) {
+        const char *name = args->given.items[i].option->name;
+        size_t at = 0;
+        while (at < count && !(names[at] && strcmp(names[at], name) == 0))
+            at++;
+        if (at == count)
+            return name;
+    }
+    return NULL;
+}
+
+int cli_unknown_operation(const struct cli_args *args, const char *const *names, size_t count)
+{
+    const char *typed = args->operands[1], *meant = text_suggest(typed, names, count);
+    for (size_t i = 0; i < count; i++)
+        if (strcmp(args->operands[0], names[i]) == 0)
+            return cli_usage_error(args, "the device comes before the operation");
+    return meant ? cli_usage_error(args, "unknown operation '%s'; did you mean '%s'?", typed, meant)
+                 : cli_usage_error(args, "unknown operation '%s'", typed);
+}

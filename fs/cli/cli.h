@@ -58,8 +58,14 @@ const char *cli_value(const struct cli_args *args, const char *name);
 /* Its nth value, from 0, for an option that may be repeated; NULL past the last. */
 const char *cli_nth_value(const struct cli_args *args, const char *name, size_t n);
 
+/* The long name of an option that was given and is not among `names`, which may hold NULLs. */
+const char *cli_other_option(const struct cli_args *args, const char *const *names, size_t count);
+
 /* Prints the complaint and where to find help, and returns EXIT_USAGE. */
 int cli_usage_error(const struct cli_args *args, const char *format, ...) PRINTF_LIKE(2);
+
+/* The same for a second operand that is none of the command's operations. */
+int cli_unknown_operation(const struct cli_args *args, const char *const *names, size_t count);
 
 /* Runs the command named argv[0] on the words after it, and returns its exit status. */
 int cli_run(int argc, char **argv);

@@ -6,6 +6,7 @@
 #include <string.h>
 #include <sys/statvfs.h>
 
+#include "fs/catalog/catalog.h"
 #include "fs/daemon/control_server.h"
 #include "fs/daemon/control_wire.h"
 #include "fs/daemon/mount_table.h"
@@ -24,6 +25,7 @@ struct link {
     struct wire_key key;
     const char *state;               /* the one wanted */
     const struct mount_entry *mount; /* NULL when looking by device */
+    const char *name;                /* of CHANGER:NAME; NULL for any of that library's daemons */
 };
 
 static void link_close(struct link *link)
@@ -57,13 +59,39 @@ static bool link_trusts(const struct link *link, const struct ucred *peer)
     return peer->uid == 0 || peer->uid == geteuid() || process_holds(peer->pid, &link->key);
 }
 
+static bool catalog_says(const char *name, const char *uuid)
+{
+    AUTO_FREE char *folder = catalog_folder();
+    struct catalog *catalog = NULL;
+    struct catalog_cartridges all = {0};
+    const struct catalog_cartridge *meant;
+    KEEP_ERROR_SCOPE();
+    bool says = catalog_open(folder, CATALOG_READ, &catalog) == 0 &&
+                catalog_cartridges(catalog, &all) == 0 && catalog_pick(&all, name, &meant) == 0 &&
+                strcmp(meant->label, name) == 0 && strcmp(meant->uuid, uuid) == 0;
+    free(all.items);
+    catalog_close(catalog);
+    return says;
+}
+
+/* Only the catalog can tell whether a label is this volume's alone. */
+static bool goes_by(json_object *greeting, const char *name)
+{
+    const char *uuid = wire_text(greeting, "home_uuid");
+    return *name &&
+           (strcmp(name, wire_text(greeting, "name")) == 0 || strcasecmp(name, uuid) == 0 ||
+            strcasecmp(name, wire_text(greeting, "home_barcode")) == 0 ||
+            (*uuid && catalog_says(name, uuid)));
+}
+
 static bool link_take(void *context, int fd, const struct ucred *peer)
 {
     struct link *link = context;
     if (!link_trusts(link, peer))
         return false;
     AUTO_JSON json_object *greeting = wire_receive(fd);
-    if (strcmp(wire_text(greeting, "state"), link->state) != 0)
+    if (strcmp(wire_text(greeting, "state"), link->state) != 0 ||
+        (link->name && !goes_by(greeting, link->name)))
         return false;
     link->greeting = json_object_get(greeting);
     return true;
@@ -71,7 +99,11 @@ static bool link_take(void *context, int fd, const struct ucred *peer)
 
 static bool link_to_device(struct link *link, const char *device, const char *state)
 {
+    struct library_word word;
     *link = (struct link){.key = wire_device_key(device), .state = state};
+    /* Any daemon that is closing will leave a drive free. */
+    if (strcmp(state, WIRE_CLOSING) != 0 && library_word_parse(device, &word))
+        link->name = word.name;
     link->fd = wire_connect(&link->key, link_take, link);
     return link->fd >= 0;
 }
@@ -191,7 +223,7 @@ int control_order_stops(const char *path, struct route_stop *stops, size_t count
     return 0;
 }
 
-void control_await(const char *device)
+static void await_closing(const char *device)
 {
     uint64_t start = io_now();
     for (bool told = false;; usleep(AWAIT_STEP_MICROSECONDS)) {
@@ -205,22 +237,77 @@ void control_await(const char *device)
     }
 }
 
-int control_open_drive(const char *device, struct drive **out)
+void control_await(const char *device)
 {
-    control_await(device);
-    int result = drive_open(device, out);
-    if (result != -EBUSY)
-        return result;
+    /* A library may have another drive. */
+    if (!library_word_parse(device, NULL))
+        await_closing(device);
+}
+
+/* For a device that is busy: fails if it is mounted, and else waits for a daemon to let go. */
+static int await_release(const char *device)
+{
     AUTO_LINK struct link link = {.fd = -1};
     if (link_to_device(&link, device, WIRE_MOUNTED) && !wire_flag(link.greeting, "detached"))
         return fail(-EBUSY, "the cartridge is in use, mounted on %s; unmount it first",
                     wire_text(link.greeting, "directory"));
     /* After fusermount3 -u, an idle copy of the mount may be all that keeps the daemon going. */
-    if (link.fd >= 0 && (result = link_call(&link, REQUEST_RELEASE, NULL)) < 0)
-        return result;
+    int result = link.fd >= 0 ? link_call(&link, REQUEST_RELEASE, NULL) : 0;
     link_close(&link);
-    control_await(device); /* it may have been unmounted just now */
+    if (result == 0)
+        await_closing(device); /* it may have been unmounted just now */
+    return result;
+}
+
+static char *mounted_on(const char *drive)
+{
+    AUTO_LINK struct link link = {.fd = -1};
+    if (!link_to_device(&link, drive, WIRE_MOUNTED))
+        return NULL;
+    return xstrdup(wire_text(link.greeting, "directory"));
+}
+
+int control_open_library(const char *changer, bool (*gave_up)(void), struct library **out)
+{
+    return library_open(changer, &(struct library_options){gave_up, mounted_on}, out);
+}
+
+int control_load(struct library *library, const char *device, const struct library_request *request,
+                 struct drive **out)
+{
+    int result = library_load(library, request, out);
+    if (result != -EBUSY || (result = await_release(device)) < 0)
+        return result;
+    return library_load(library, request, out);
+}
+
+static int open_drive(const char *device, bool or_earlier, struct drive **out)
+{
+    struct library_word word;
+    struct library *library = NULL;
+    int result;
+    if (library_word_parse(device, &word)) {
+        const struct library_request request = {.name = word.name, .or_earlier = or_earlier};
+        if ((result = control_open_library(word.changer, NULL, &library)) == 0)
+            result = control_load(library, device, &request, out);
+        library_close(library);
+        return result;
+    }
+    control_await(device);
+    result = drive_open(device, out);
+    if (result != -EBUSY || (result = await_release(device)) < 0)
+        return result;
     return drive_open(device, out);
+}
+
+int control_open_drive(const char *device, struct drive **out)
+{
+    return open_drive(device, false, out);
+}
+
+int control_open_drive_to_look(const char *device, struct drive **out)
+{
+    return open_drive(device, true, out);
 }
 
 /* Connects by mount point, so that what is unmounted is surely what this daemon serves. */

@@ -10,6 +10,7 @@
 #include <json-c/json.h>
 #include <limits.h>
 
+#include "fs/library/library.h"
 #include "fs/volume/volume.h"
 #include "tape/drive/route/route.h"
 
@@ -39,8 +40,20 @@ int control_call(const char *path, const char *request, json_object **result) MU
 /* Waits, with a message, while a daemon that has been unmounted is still committing to `device`. */
 void control_await(const char *device);
 
-/* control_await(), then drive_open(), saying where the device is mounted if it is. */
+/*
+ * control_await(), then drive_open(), saying where the device is mounted if it is. For CHANGER:NAME
+ * it opens a drive of that library, with that cartridge in it.
+ */
 int control_open_drive(const char *device, struct drive **out) MUST_CHECK;
+/* The same, but a label may lead to an earlier cartridge: see struct library_request. */
+int control_open_drive_to_look(const char *device, struct drive **out) MUST_CHECK;
+
+/* library_open(), with errors that say where a busy drive is mounted. `gave_up` may be NULL. */
+int control_open_library(const char *changer, bool (*gave_up)(void), struct library **out)
+    MUST_CHECK;
+/* library_load() of `device`, which waits for a drive whose mount is ending. */
+int control_load(struct library *library, const char *device, const struct library_request *request,
+                 struct drive **out) MUST_CHECK;
 
 enum { CONTROL_EJECT = 1 << 0, CONTROL_LAZY = 1 << 1, CONTROL_FORCE = 1 << 2 };
 

@@ -10,6 +10,7 @@
 #include "fs/daemon/mount_table.h"
 #include "fs/daemon/process.h"
 #include "fs/fuse/channel.h"
+#include "fs/library/word.h"
 #include "tape/base/bytes.h"
 #include "tape/base/memory.h"
 #include "tape/base/text.h"
@@ -20,11 +21,12 @@ enum {
     WAIT_STEP_MS = 20,
 };
 
-enum { WATCH_STOP, WATCH_DEVICE, WATCH_MOUNT, WATCH_COUNT };
+enum { WATCH_STOP, WATCH_DEVICE, WATCH_MOUNT, WATCH_DRIVE, WATCH_COUNT };
 
 struct control_server {
     struct control_served served;
     struct volume_info opened; /* as it was at the start */
+    const char *name;          /* the NAME of a device that is CHANGER:NAME; or NULL */
     struct pollfd watched[WATCH_COUNT];
     pthread_t acceptor;
     struct drive_health health; /* only the drive thread touches it */
@@ -315,6 +317,19 @@ static void *client_serve(void *context)
     return NULL;
 }
 
+/* The names by which CHANGER:NAME finds this mount. The first is in the mount table anyway. */
+static void server_add_names(struct control_server *server, json_object *greeting, bool allowed)
+{
+    wire_add_text(greeting, "name", server->name);
+    server_count(server, &server->volume_users, +1);
+    if (allowed && server_is_mounted(server)) {
+        const struct volume_info info = volume_info(server->served.volume);
+        wire_add_text(greeting, "home_uuid", info.uuid);
+        wire_add_text(greeting, "home_barcode", info.barcode);
+    }
+    server_count(server, &server->volume_users, -1);
+}
+
 /* Greets anyone, since all who want the drive must know whether to wait. True if it may go on. */
 static bool server_greet(struct control_server *server, int fd)
 {
@@ -325,6 +340,8 @@ static bool server_greet(struct control_server *server, int fd)
     wire_add_text(greeting, "state", server_is_mounted(server) ? WIRE_MOUNTED : WIRE_CLOSING);
     wire_add_text(greeting, "directory", server->served.directory);
     json_add_bool(greeting, "allowed", allowed);
+    if (server->name)
+        server_add_names(server, greeting, allowed);
     if (allowed) {
         wire_add_text(greeting, "uuid", server->opened.uuid);
         wire_add_text(greeting, "incomplete", server->opened.incomplete);
@@ -360,6 +377,8 @@ static void *server_accept(void *context)
         if (poll(server->watched, WATCH_COUNT, -1) <= 0)
             continue;
         for (size_t i = WATCH_DEVICE; i < WATCH_COUNT; i++) {
+            if (server->watched[i].fd < 0)
+                continue;
             int fd = accept4(server->watched[i].fd, NULL, NULL, SOCK_CLOEXEC);
             if (fd >= 0)
                 server_admit(server, fd);
@@ -380,12 +399,17 @@ int control_server_start(const struct control_served *served, struct control_ser
 {
     struct wire_key device = wire_device_key(served->device);
     struct wire_key mount = wire_mount_key(served->mount_id);
+    struct wire_key drive = wire_device_key(served->drive ? served->drive : "");
+    struct library_word word;
     struct control_server *server = xmalloc(sizeof *server);
     *server = (struct control_server){
         .served = *served,
+        .name = served->drive && library_word_parse(served->device, &word) ? word.name : NULL,
         .watched = {[WATCH_STOP] = {.fd = eventfd(0, EFD_CLOEXEC), .events = POLLIN},
                     [WATCH_DEVICE] = {.fd = wire_listen(&device), .events = POLLIN},
-                    [WATCH_MOUNT] = {.fd = wire_listen(&mount), .events = POLLIN}},
+                    [WATCH_MOUNT] = {.fd = wire_listen(&mount), .events = POLLIN},
+                    [WATCH_DRIVE] = {.fd = served->drive ? wire_listen(&drive) : -1,
+                                     .events = POLLIN}},
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .changed = PTHREAD_COND_INITIALIZER,
     };
@@ -393,7 +417,7 @@ int control_server_start(const struct control_served *served, struct control_ser
 
     bool opened = true;
     for (size_t i = 0; i < WATCH_COUNT; i++)
-        opened = opened && server->watched[i].fd >= 0;
+        opened = opened && (server->watched[i].fd >= 0 || (i == WATCH_DRIVE && !served->drive));
     if (!opened || (errno = pthread_create(&server->acceptor, NULL, server_accept, server)) != 0) {
         int result = fail_errno("cannot open the control channel");
         server_close_sockets(server);

@@ -26,6 +26,7 @@ struct control_served {
     struct volume *volume;
     const struct adapter *adapter;
     const char *device, *directory;
+    const char *drive; /* its path, if the device is CHANGER:NAME; else NULL */
     dev_t mount_id;
     int fuse_fd; /* shows at once when the kernel has let go */
 };

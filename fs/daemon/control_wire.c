@@ -9,6 +9,7 @@
 #include <sys/sysmacros.h>
 #include <sys/un.h>
 
+#include "fs/library/word.h"
 #include "tape/base/buf.h"
 #include "tape/base/bytes.h"
 #include "tape/base/checksum.h"
@@ -21,7 +22,14 @@ enum { RECEIVE_STEP = 64 * 1024 };
 struct wire_key wire_device_key(const char *device)
 {
     struct wire_key key = {""};
+    struct library_word word;
     struct stat st;
+    if (library_word_parse(device, &word)) {
+        AUTO_FREE char *node = library_node(word.changer);
+        if (node)
+            snprintf(key.text, sizeof key.text, "library-%" PRIx64,
+                     XXH3_64bits(node, strlen(node)));
+    }
     if (stat(device, &st) != 0)
         return key;
     if (S_ISREG(st.st_mode)) {

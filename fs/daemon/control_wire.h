@@ -2,7 +2,9 @@
  * The control channel's addresses and messages, which both of its ends use.
  *
  * A daemon listens on two abstract Unix sockets, "mamfs/KEY/RANDOM", one keyed by its device and
- * one by its mount. They vanish with the process, and the random part keeps others from taking the
+ * one by its mount. One that serves CHANGER:NAME has a third for its drive, and greets with "name",
+ * and with the "home_uuid" and "home_barcode" of its newest cartridge if allowed.
+ * The sockets vanish with the process, and the random part keeps others from taking the
  * name first. Anyone can make such a socket, so each end checks who the other is.
  *
  * A message is a JSON object on one line, its strings holding any bytes but NUL. A daemon can
@@ -28,7 +30,10 @@ struct wire_key {
     char text[48];
 };
 
-/* The same for every node and link of one drive or image. Empty if `device` can be neither. */
+/*
+ * The same for every node and link of one drive or image, and for every CHANGER:NAME of one
+ * library. Empty if `device` can be none of them.
+ */
 struct wire_key wire_device_key(const char *device);
 struct wire_key wire_mount_key(dev_t id);
 

@@ -17,6 +17,7 @@
 
 struct mounting {
     const char *device; /* as typed; NULL for the shelf */
+    const char *drive;  /* as in struct session */
     const struct mount_options *options;
     struct channel_options channel;
     struct fuse_session *session;
@@ -146,6 +147,7 @@ static int serve_stint(struct mounting *mounting, struct volume *volume, struct 
                                     .adapter = stint->adapter,
                                     .device = mounting->channel.source,
                                     .directory = mounting->channel.directory,
+                                    .drive = mounting->drive,
                                     .mount_id = mounting->entry.id,
                                     .fuse_fd = channel_fd(mounting->session)};
     result = control_server_start(&served, &stint->control);
@@ -206,7 +208,7 @@ static int keep_mounted(struct mounting *mounting, struct session *session,
         struct control_wishes wishes =
             stint->control ? control_server_retire(stint->control) : (struct control_wishes){0};
         if (wishes.eject)
-            volume_eject_at_finish(session->volume);
+            session_eject_at_finish(session);
 
         /* One signal may be a shutdown's. A second, once the daemon has said why, insists. */
         bool force = wishes.force || (signals_before && daemon_stop_asked());
@@ -226,6 +228,8 @@ static int serve_volume(void *context)
     if (open_session(mounting, &session) < 0)
         return error_report(mounting->device);
 
+    AUTO_FREE char *drive = session.drive ? xstrdup(session.drive) : NULL;
+    mounting->drive = drive;
     AUTO_FREE char *catalog = catalog_folder();
     struct salvage_site site = {.place = mounting->options->salvage, .catalog = catalog};
     struct stint stint = {0};
@@ -258,7 +262,10 @@ static bool path_is_within(const char *path, const char *real)
 static int covering_check(const struct mounting *mounting, const char *real)
 {
     AUTO_FREE char *catalog = catalog_folder();
-    if (mounting->device && path_is_within(mounting->device, real))
+    struct library_word word;
+    if (mounting->device &&
+        path_is_within(
+            library_word_parse(mounting->device, &word) ? word.changer : mounting->device, real))
         return fail(-EINVAL, "a mount here would hide %s itself; use another folder",
                     mounting->device);
     if (catalog && path_is_within(catalog, real))
@@ -269,11 +276,20 @@ static int covering_check(const struct mounting *mounting, const char *real)
     return 0;
 }
 
+/* As mount(8) names it, which is how it finds the line in fstab. NULL means as it was typed. */
+static char *source_of(const char *device)
+{
+    struct library_word word;
+    if (!library_word_parse(device, &word))
+        return realpath(device, NULL);
+    AUTO_FREE char *changer = *device == '/' ? NULL : realpath(word.changer, NULL);
+    return changer ? xasprintf("%s:%s", changer, word.name) : NULL;
+}
+
 int mount_serve(const char *device, const char *directory, const struct mount_options *options,
                 enum daemon_mode mode)
 {
-    /* As mount(8) names it, which is how it finds the line in fstab. */
-    AUTO_FREE char *source = device ? realpath(device, NULL) : xstrdup("shelf");
+    AUTO_FREE char *source = device ? source_of(device) : xstrdup("shelf");
     struct mounting mounting = {
         .device = device,
         .options = options,

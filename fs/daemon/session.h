@@ -4,12 +4,17 @@
 #include <errno.h>
 
 #include "fs/catalog/entry_keeper.h"
+#include "fs/library/library.h"
 
 struct session {
     struct volume *volume;
     const char *device;
     struct keeper *keeper; /* of its catalog entry */
+    char *image;           /* the file that holds the cartridge that was opened; or NULL */
+    char *changer, *drive; /* the paths behind a device that is CHANGER:NAME; else NULL */
     /* The rest is session.c's. */
+    struct library *library;
+    bool ejects;
     bool finished, told_incomplete;
     int result; /* of finishing */
 };
@@ -35,10 +40,23 @@ struct session_options {
 /*
  * Opens `device`, which must outlive the session. On failure the reason is in error_text() and
  * there is nothing to close. The catalog never makes it fail. Gives notice if the volume is
- * incomplete.
+ * incomplete. For CHANGER:NAME the volume's exchange is that library's robot.
  */
 int session_open(struct session *session, const char *device, const struct session_options *options)
     MUST_CHECK;
+/*
+ * The same for the one cartridge that a library has loaded into `drive`, which the session owns
+ * even if it fails. The library stays the caller's, and brings no other.
+ */
+int session_open_loaded(struct session *session, const char *device, struct library *library,
+                        struct drive *drive, const struct session_options *options) MUST_CHECK;
+
+/* A DEVICE, for the caller to free, that opens the volume again as it is now. */
+char *session_reopen_word(const struct session *session);
+
+/* Makes the session's end eject the cartridge, and in a library put it back, if nothing was lost.
+ */
+void session_eject_at_finish(struct session *session);
 
 /*
  * How the two below fail if all went well, but the volume may lack files. So no command can open

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "fs/format/member_scan.h"
+#include "tape/base/checksum.h"
 
 enum { LTFS_NAME_AT = 24, LONGEST_LABEL = 1024 * 1024 };
 
@@ -113,6 +114,12 @@ int identify_index(struct drive *drive, const struct label *label, const struct 
         return rc;
     bool found = rc == SCAN_MEMBER && note.kind == NOTE_INDEX && note.sum == index->checksum;
     return found ? 0 : fail(-EBADMSG, "the index is not in its place");
+}
+
+uint64_t identify_sum(int holding, const struct buf *first_block)
+{
+    bool has_start = first_block->size || holding == HOLDS_UNKNOWN; /* which is a filemark */
+    return has_start ? XXH3_64bits(first_block->data, first_block->size) | 1 : 0;
 }
 
 const char *identify_text(enum holding holding)

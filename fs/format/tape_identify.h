@@ -27,5 +27,8 @@ int identify_index(struct drive *drive, const struct label *label, const struct 
 /* What a record is, going by its first block. One of ours is HOLDS_DAMAGED_LABEL. */
 enum holding identify_block(const char *block, size_t size);
 
+/* A checksum of what identify_tape() found first; 0 if that is nothing, or cannot be read. */
+uint64_t identify_sum(int holding, const struct buf *first_block);
+
 /* To follow "the tape holds". */
 const char *identify_text(enum holding holding);

@@ -14,7 +14,6 @@
 #include "fs/volume/write/buffer.h"
 #include "fs/volume/write/in_flight.h"
 #include "fs/volume/write/space.h"
-#include "tape/base/checksum.h"
 #include "tape/base/io.h"
 
 static size_t memory_for(size_t asked, size_t usual)
@@ -88,7 +87,7 @@ struct volume *state_around(struct drive *drive, const struct volume_options *op
 int state_identify(struct volume *volume)
 {
     int holding = identify_tape(volume->drive, &volume->label, &volume->first_block);
-    volume->first_sum = state_sum_start(holding, &volume->first_block);
+    volume->first_sum = identify_sum(holding, &volume->first_block);
     volume->drive_info.max_block = drive_info(volume->drive)->max_block;
     return holding;
 }
@@ -162,12 +161,6 @@ void state_note_early_end(struct volume *volume)
         return; /* its files are found damaged, and the tree is not in doubt */
     state_note_misread(volume, volume->bare ? "the tape ends before its files do"
                                             : "the tape ends before its newest index");
-}
-
-uint64_t state_sum_start(int holding, const struct buf *first_block)
-{
-    bool has_start = first_block->size || holding == HOLDS_UNKNOWN; /* which is a filemark */
-    return has_start ? XXH3_64bits(first_block->data, first_block->size) | 1 : 0;
 }
 
 void state_tell_overwritten(const struct volume *volume, const uint8_t uuid[MAM_UUID_SIZE])

@@ -122,7 +122,7 @@ struct volume {
     uint8_t replaced_uuid[MAM_UUID_SIZE];
     bool compress, recovered;
     struct buf first_block; /* as state_identify() read it */
-    uint64_t first_sum;     /* by state_sum_start() */
+    uint64_t first_sum;     /* by identify_sum() */
     struct bare *bare;      /* NULL unless a loader has built the tree */
 
     struct ledger ledger;
@@ -212,8 +212,6 @@ void state_note_early_end(struct volume *volume);
 void state_note_misread(struct volume *volume, const char *reason);
 /* Tells the host that the volume which this cartridge held is gone. `uuid` may be all zeros. */
 void state_tell_overwritten(const struct volume *volume, const uint8_t uuid[MAM_UUID_SIZE]);
-/* A checksum of what identify_tape() found first; 0 if that is nothing, or cannot be read. */
-uint64_t state_sum_start(int holding, const struct buf *first_block);
 
 /* With the lock held: these find the node that a caller names, failing as a system call would. */
 int state_node(struct volume *volume, uint64_t id, struct node **node) MUST_CHECK;

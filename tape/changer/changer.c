@@ -128,12 +128,28 @@ static int read_identity(struct changer *changer)
     return 0;
 }
 
+/* One that is not ready may refuse, and nothing depends on it. */
+static int read_serial(struct changer *changer)
+{
+    uint8_t data[SCSI_VPD_HEADER + ELEMENT_SERIAL_MAX];
+    struct scsi_command command = cdb_in(SCSI_INQUIRY, data, sizeof data, 4, 1);
+    command.cdb[1] = CDB_EVPD;
+    command.cdb[2] = VPD_SERIAL;
+    int result = run(changer, &command);
+    if (result == 0 && data[1] == VPD_SERIAL)
+        reply_text(data + SCSI_VPD_HEADER, min_u64(data[3], ELEMENT_SERIAL_MAX),
+                   changer->info.serial, sizeof changer->info.serial);
+    return result == -ENODEV || result == -ECANCELED ? result : 0;
+}
+
 int changer_attach(struct transport *transport, struct changer_nap nap, struct changer **out)
 {
     struct changer *changer = xcalloc(1, sizeof *changer);
     changer->transport = transport;
     changer->nap = nap;
     int result = read_identity(changer);
+    if (result == 0)
+        result = read_serial(changer);
     if (result < 0)
         changer_close(changer);
     else

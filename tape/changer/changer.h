@@ -16,7 +16,7 @@
 struct changer;
 
 struct changer_info {
-    char vendor[9], product[17], revision[5];
+    char vendor[9], product[17], revision[5], serial[ELEMENT_SERIAL_MAX + 1];
     unsigned changes; /* how often it has said that a person may have changed its contents */
 };
 

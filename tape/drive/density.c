@@ -83,6 +83,22 @@ int density_check_writable(struct drive *drive)
     return result;
 }
 
+enum drive_use drive_use_of(struct drive *drive, uint8_t density)
+{
+    uint8_t reply[REPLY_SIZE];
+    KEEP_ERROR_SCOPE();
+    if (!lto[density].name || density_is_dlt(drive) || report(drive, 0, reply) < 0)
+        return DRIVE_WRITES;
+    struct density_reply format;
+    bool names_any = false;
+    for (size_t i = 0; reply_density(reply, sizeof reply, i, &format); i++) {
+        if (format.code == density)
+            return format.writable ? DRIVE_WRITES : DRIVE_READS;
+        names_any |= lto[format.code].name != NULL;
+    }
+    return names_any ? DRIVE_REFUSES : DRIVE_WRITES;
+}
+
 int density_read_megabytes(struct drive *drive, uint64_t *megabytes)
 {
     uint8_t reply[REPLY_SIZE];

@@ -75,6 +75,10 @@ const struct drive_info *drive_info(const struct drive *drive);
 /* The file that holds the cartridge, if the drive is an emulated one that has one; else NULL. */
 const char *drive_image(const struct drive *drive);
 
+enum drive_use { DRIVE_REFUSES, DRIVE_READS, DRIVE_WRITES };
+/* What it can do with LTO cartridges of a density code. In any doubt, that is DRIVE_WRITES. */
+enum drive_use drive_use_of(struct drive *drive, uint8_t density);
+
 /*
  * Gets ready to read and write: waits for the cartridge, loading it if it is only seated, sets
  * variable blocks and buffered mode, locks the cartridge in and reserves the drive. `key` is

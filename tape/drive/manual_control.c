@@ -19,6 +19,7 @@ int manual_status(struct drive *drive, struct drive_status *status)
     int result = command_try(drive, &command);
     *status = DRIVE_STATUS_UNKNOWN;
     status->state = state_of(drive, result);
+    status->cleaning = drive->sense.code == ASC_CLEANING_CARTRIDGE;
     if (result < 0)
         return result == -ENODEV ? result : 0;
 

@@ -21,11 +21,12 @@ struct drive_status {
     uint64_t block, record, partition;
     uint64_t block_size; /* 0 for variable */
     uint64_t density;
+    bool cleaning; /* it is becoming ready only in that it holds a cleaning cartridge */
 };
 
 #define DRIVE_STATUS_UNKNOWN                                                                       \
     ((struct drive_status){DRIVE_FAULTY, TAPE_UNKNOWN, TAPE_UNKNOWN, TAPE_UNKNOWN, TAPE_UNKNOWN,   \
-                           TAPE_UNKNOWN})
+                           TAPE_UNKNOWN, false})
 
 /* Moves nothing and waits for nothing. For DRIVE_FAULTY, error_text() says why. */
 int manual_status(struct drive *drive, struct drive_status *status) MUST_CHECK;

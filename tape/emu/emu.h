@@ -40,3 +40,5 @@ bool emu_is_node(const char *path);
 int emu_changer_open(const char *folder, struct transport **out) MUST_CHECK;
 /* Appends the path of each of its drives' nodes, with its NUL. */
 int emu_library_list_drives(const char *folder, struct buf *paths) MUST_CHECK;
+/* The serial of the drive behind such a node, as the kernel would know it. Opens nothing. */
+bool emu_drive_serial(const char *path, char *serial, size_t size);

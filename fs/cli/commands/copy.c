@@ -13,6 +13,7 @@
 struct copy {
     const struct cli_args *args;
     const char *from, *to;
+    char *written; /* opens the target again */
     struct session source, target;
     struct volume_info original;
     struct volume_format_options format;
@@ -30,6 +31,8 @@ static void tell_damaged(void *context, const char *path)
 static int check_target(const struct copy *copy)
 {
     struct stat from, to;
+    if (library_word_parse(copy->to, NULL))
+        return 0;
     if (stat(copy->to, &to) < 0) {
         if (errno == ENOENT && !cli_value(copy->args, "emulate"))
             return fail(-ENOENT, "no such device or image; --emulate MODEL makes an image, as "
@@ -127,7 +130,7 @@ static int read_back(const struct copy *copy)
     bool cloned = !cli_flag(copy->args, "compact");
     struct volume_damage damage = {.file = tell_damaged, .context = (void *)copy->to};
     struct session session;
-    if (cartridge_open(&session, copy->to, options) < 0)
+    if (cartridge_open(&session, copy->written, options) < 0)
         return error_report(copy->to);
     int result = volume_verify(session.volume, progress_begin("Verifying"), &damage);
     progress_end();
@@ -167,6 +170,7 @@ static int write_copy(struct copy *copy)
     if (cli_flag(copy->args, "compact") && copy_live_files(copy) < 0)
         status = fail_halfway(copy);
     progress_stage("Waiting for the drive");
+    copy->written = session_reopen_word(&copy->target);
     if (!closes_well(copy, &copy->target) && status == EXIT_SUCCESS) {
         error_set("its end was not written");
         status = fail_halfway(copy);
@@ -240,6 +244,7 @@ static int copy_run(const struct cli_args *args)
                      (void *)copy.from);
     if (!closes_well(&copy, &copy.source))
         status = EXIT_FAILURE;
+    AUTO_FREE char *written = copy.written;
     return status == EXIT_SUCCESS ? conclude(&copy) : status;
 }
 

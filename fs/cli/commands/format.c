@@ -109,6 +109,11 @@ static int format_run(const struct cli_args *args)
     if (job_parse(&job, args) < 0)
         return cli_usage_error(args, "%s", error_text());
     struct stat st;
+    if (library_word_parse(job.device, NULL))
+        return job.model
+                   ? cli_usage_error(
+                         args, "--emulate makes an image, and this is a cartridge in a library")
+                   : device_format(&job);
     bool exists = stat(job.device, &st) == 0;
     if (!job.model && !exists && errno == ENOENT) {
         notice("%s: no such device or image; 'mamfs drives' lists the drives, and --emulate MODEL "

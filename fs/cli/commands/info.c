@@ -153,7 +153,7 @@ static int open_briefly(struct session *session, const char *device, const char 
 static int device_report(const char *device, const char *key_file, json_object **report)
 {
     struct drive *drive = NULL;
-    int result = control_open_drive(device, &drive);
+    int result = control_open_drive_to_look(device, &drive);
     if (result < 0)
         return result;
     struct drive_health health = {0};

@@ -306,12 +306,13 @@ static int ls_run(const struct cli_args *args)
     if (stat(word, &st) == 0 && S_ISDIR(st.st_mode))
         return list_known(args, "no cartridge is mounted here; give the mount point itself, and "
                                 "then the path on the cartridge");
-    result = control_open_drive(word, &drive);
+    result = control_open_drive_to_look(word, &drive);
     if (result == 0)
         return list_drive(args, drive);
     /* A label may be spelt like a file that happens to lie here. */
     AUTO_FREE char *trouble = xstrdup(error_text());
-    return result == -EBUSY ? error_report(word) : list_known(args, trouble);
+    return result == -EBUSY || library_word_parse(word, NULL) ? error_report(word)
+                                                              : list_known(args, trouble);
 }
 
 COMMAND(ls) = {

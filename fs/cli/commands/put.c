@@ -18,6 +18,7 @@ struct put {
     const char *device, *to, *key_file;
     struct volume_exchange exchange;
     struct plan *plan;
+    const char *reopen;          /* see session_reopen_word() */
     char uuid[VOLUME_UUID_TEXT]; /* of the cartridge that was written last */
     bool unverified;             /* something that was archived did not pass the read-back */
     int status;
@@ -79,11 +80,12 @@ static int archive(const struct put *put, struct session *session, bool overwrit
 {
     AUTO_IDS struct ids damaged = keeper_damaged_nodes(session->keeper);
     struct stat image;
-    const struct archive_options options = {.to = put->to,
-                                            .overwrite = overwrite,
-                                            .damaged = &damaged,
-                                            .self = stat(put->device, &image) == 0 ? &image : NULL,
-                                            .progress = progress_begin("Archiving")};
+    const struct archive_options options = {
+        .to = put->to,
+        .overwrite = overwrite,
+        .damaged = &damaged,
+        .self = session->image && stat(session->image, &image) == 0 ? &image : NULL,
+        .progress = progress_begin("Archiving")};
     return archive_plan(put->plan, session->volume, &options);
 }
 
@@ -107,7 +109,7 @@ static bool verify(struct put *put)
         .volume = {.read_only = true, .exchange = put->exchange}};
     uint64_t failures = put->plan->failures;
     struct session session;
-    int result = cartridge_open(&session, put->device, options);
+    int result = cartridge_open(&session, put->reopen, options);
     bool opened = result == 0;
     if (opened)
         result = compare_with_sources(put, session.volume);
@@ -171,6 +173,8 @@ static int put_files(const struct cli_args *args, const struct path_list *list, 
     (void)!session_finish(&session);
     struct volume_info info = volume_info(session.volume);
     memcpy(put.uuid, info.uuid, sizeof put.uuid);
+    AUTO_FREE char *reopen = session_reopen_word(&session);
+    put.reopen = reopen;
     bool lost = session_close(&session) < 0, full = result == -ENOSPC;
     progress_end();
     if (lost)

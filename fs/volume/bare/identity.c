@@ -104,7 +104,7 @@ int identity_confirm(struct volume *volume)
     if (!now.chip && drive_info(volume->drive)->reloads != bare->identity.reloads)
         return fail(-EIO, "the cartridge was reloaded, and has no memory chip to show that it is "
                           "the one that was opened; open it again");
-    if (now.chip != bare->identity.chip || state_sum_start(rc, &first_block) != volume->first_sum)
+    if (now.chip != bare->identity.chip || identify_sum(rc, &first_block) != volume->first_sum)
         return fail(-EIO, "the drive was reset or reloaded, and the cartridge in it is not the one "
                           "that was opened, or has been written to since");
     bare->doubted = false;

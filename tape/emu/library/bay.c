@@ -15,6 +15,7 @@
 #include "tape/base/text.h"
 #include "tape/emu/emu.h"
 #include "tape/emu/library/robot.h"
+#include "tape/scsi/reply.h"
 
 enum { CLEANING_POLLS = 2 };
 
@@ -329,6 +330,20 @@ static int drive_start(struct emu *emu, uint64_t now)
     clock_catch_up(emu, now);
     bay_after(emu);
     return emu->obstacle.code == ASC_LOAD_FAILED ? fail(-EBUSY, "%s", emu->host_error) : 0;
+}
+
+bool emu_drive_serial(const char *path, char *serial, size_t size)
+{
+    AUTO_FREE char *folder = realpath(path, NULL);
+    AUTO_BUF struct buf text = {0};
+    struct emu_library *library;
+    unsigned number = 0;
+    if (!folder || node_locate(folder, &number) < 0 || emu_store_load(folder, &library) < 0)
+        return false;
+    emu_add_serial(emu_store_drive_serial(library, number), &text, 'D', (int)size);
+    emu_library_end(library);
+    reply_text(text.data, text.size, serial, size);
+    return true;
 }
 
 int emu_bay_open(const char *path, struct emu **out)

@@ -82,7 +82,7 @@ static void print_hex(const uint8_t *data, size_t size)
         printf("%02x%c", data[i], (i + 1) % BYTES_A_LINE == 0 || i + 1 == size ? '\n' : ' ');
 }
 
-static int send_command(const char *device, struct scsi_command *command)
+static int send_to_drive(const char *device, struct scsi_command *command)
 {
     struct transport *transport;
     control_await(device);
@@ -94,6 +94,25 @@ static int send_command(const char *device, struct scsi_command *command)
                         transport->max_transfer)
                  : transport->execute(transport, command);
     transport->close(transport);
+    return result;
+}
+
+/* The library's claim keeps the drive while it is opened anew. */
+static int send_command(const char *device, struct scsi_command *command)
+{
+    struct library_word word;
+    struct library *library = NULL;
+    struct drive *drive = NULL;
+    if (!library_word_parse(device, &word))
+        return send_to_drive(device, command);
+    int result = control_open_library(word.changer, NULL, &library);
+    if (result == 0)
+        result =
+            control_load(library, device, &(struct library_request){.name = word.name}, &drive);
+    drive_close(drive);
+    if (result == 0)
+        result = send_to_drive(library_drive_path(library), command);
+    library_close(library);
     return result;
 }
 

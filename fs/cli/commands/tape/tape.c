@@ -105,6 +105,24 @@ static int append_only(const struct cli_args *args)
     return result < 0 ? error_report(device) : EXIT_SUCCESS;
 }
 
+/* In a library the cartridge goes back to its slot, and is not loaded for that. */
+static int eject(const struct cli_args *args)
+{
+    const char *device = args->operands[0];
+    struct library_word word;
+    struct library *library = NULL;
+    struct drive *drive = NULL;
+    int result = library_word_parse(device, &word)
+                     ? control_open_library(word.changer, NULL, &library)
+                     : control_open_drive(device, &drive);
+    if (result == 0)
+        result = library ? library_eject(library, &(struct library_request){.name = word.name})
+                         : manual_eject(drive);
+    drive_close(drive);
+    library_close(library);
+    return result < 0 ? error_report(device) : EXIT_SUCCESS;
+}
+
 /* Each has one of `command`, `plain` and `counted`. */
 static const struct operation {
     const char *name;
@@ -123,7 +141,7 @@ static const struct operation {
     {"rewind", .plain = manual_rewind},
     {"eod", .plain = manual_to_end},
     {"load", .plain = manual_load},
-    {"eject", .plain = manual_eject},
+    {"eject", .command = eject},
     {"unlock", .plain = manual_unlock},
     {"retension", .plain = manual_retension},
     {"fsf", "[COUNT]", .counted = forward_files, .most = SCSI_COUNT_MOST},
@@ -163,31 +181,21 @@ static const struct operation *operation_find(const char *name)
 
 static int complain_of_name(const struct cli_args *args)
 {
-    const char *names[COUNT_OF(operations)], *typed = args->operands[1];
+    const char *names[COUNT_OF(operations)];
     if (operation_find(args->operands[0]))
         return cli_usage_error(args, "the device comes before the operation");
     for (size_t i = 0; i < COUNT_OF(operations); i++)
         names[i] = operations[i].name;
-    const char *meant = text_suggest(typed, names, COUNT_OF(names));
-    return meant ? cli_usage_error(args, "unknown operation '%s'; did you mean '%s'?", typed, meant)
-                 : cli_usage_error(args, "unknown operation '%s'", typed);
-}
-
-static bool takes_option(const struct operation *operation, const char *name)
-{
-    for (size_t i = 0; i < COUNT_OF(operation->options); i++)
-        if (operation->options[i] && strcmp(operation->options[i], name) == 0)
-            return true;
-    return false;
+    return cli_unknown_operation(args, names, COUNT_OF(names));
 }
 
 static int check_usage(const struct cli_args *args, const struct operation *operation)
 {
     const char *typed = args->operands[1], *argument = operation->argument;
     size_t given = args->operand_count - TAPE_FIRST_ARGUMENT;
-    for (const struct cli_option *option = options; option->name; option++)
-        if (cli_flag(args, option->name) && !takes_option(operation, option->name))
-            return cli_usage_error(args, "%s does not take --%s", typed, option->name);
+    const char *stray = cli_other_option(args, operation->options, COUNT_OF(operation->options));
+    if (stray)
+        return cli_usage_error(args, "%s does not take --%s", typed, stray);
     if (given == 0 && argument && argument[0] != '[')
         return cli_usage_error(args, "%s needs %s", typed, argument);
     if (given > (argument ? 1 : 0) && !(argument && strstr(argument, "...")))
