@@ -146,4 +146,72 @@ test_a_full_disk_is_named_and_loses_nothing() {
     assert_equal "$(report '[.bytes, .buffered]')" '[100000,0]'
 }
 
+test_early_warning_can_come_sooner() {
+    mamfs emu tape.img --warn-early 11999969999600
+    assert_equal "$(report .faults.warn_early)" 11999969999600
+    run write_block
+    assert_contains "$stdout$stderr" "end of"
+}
+
+new_library() {
+    mamfs library lib create --emulate lto8 --slots 3 --drives 2 --capacity 4M
+}
+
+library_report() {
+    mamfs emu lib --json | jq -c "$1"
+}
+
+test_a_librarys_faults_are_kept_shown_and_cleared() {
+    new_library
+    assert_quiet mamfs emu lib --fail-move 2 --power-cut 9 --strike-after --quirk bare-id \
+        --door open --stuck EMU001L8 --barcode EMU002L8= --barcode EMU003L8.img=CLN001L1
+    assert_status 0 mamfs emu lib
+    assert_matches "$stdout" '^Faults: +--power-cut 9 --strike-after --fail-move 2 --quirk bare-id$'
+    assert_matches "$stdout" '^Door: +open$'
+    assert_matches "$stdout" '^ +1 +drive1 +empty$'
+    assert_matches "$stdout" '^ +1001 +slot +0 +EMU001L8.img, stuck$'
+    assert_matches "$stdout" 'EMU003L8.img, barcode CLN001L1, cleaning$'
+    assert_quiet mamfs emu lib --clear
+    assert_equal "$(library_report '[.door_open, .faults.fail_move, .faults.quirks,
+        (.elements[3:][] | .barcode, .stuck)]')" \
+        '[false,0,[],"EMU001L8",false,null,false,"CLN001L1",false]'
+}
+
+test_a_mistake_in_a_librarys_options_changes_nothing() {
+    local mistake
+    new_library
+    cp lib/library.state before
+    for mistake in --fill=1M --quirk=fence --door=ajar --barcode=EMU001L8 --fail-move=now; do
+        assert_status 2 mamfs emu lib --strike-after "$mistake"
+        assert_contains "$stderr" "${mistake%%=*}: "
+    done
+    assert_fails "no image called 'EMU009L8'" mamfs emu lib --strike-after --stuck EMU009L8
+    assert cmp lib/library.state before
+    assert_status 2 mamfs emu tape.img --fail-move 1
+    assert_fails "holds no cartridge" mamfs emu lib/drive0 --power-cut 3
+    assert_fails "--emulate makes an image" mamfs format lib/drive0 --emulate lto8 --force
+}
+
+test_mtx_works_the_emulated_library() {
+    need mtx
+    changer() {
+        SG_SHIM_NODE=$PWD/sg0 SG_SHIM_IMAGE=$PWD/lib LD_PRELOAD=$BUILD/sg-shim.so mtx -f sg0 "$@"
+    }
+    new_library
+    touch sg0
+    changer load 2 1
+    changer transfer 3 4
+    assert_status 0 changer status
+    assert_matches "$stdout" 'Element 1:Full \(Storage Element 2 Loaded\):VolumeTag = EMU002L8'
+    assert_matches "$stdout" 'Element 4 IMPORT/EXPORT:Full :VolumeTag=EMU003L8'
+    mamfs format lib/drive0
+    mamfs put lib/drive0 block
+    assert_equal "$(mamfs ls lib/EMU002L8.img)" block
+    assert_fails "Qualifier = 90" changer unload 2 1
+    mamfs tape lib/drive0 eject
+    changer unload 2 1
+    mamfs verify lib/EMU002L8.img
+    assert_equal "$(library_report '[.moves, .loads, .elements[4].loads]')" '[3,1,1]'
+}
+
 run_tests "$@"

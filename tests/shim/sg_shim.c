@@ -148,6 +148,9 @@ static int node_ioctl(int fd, unsigned long request, void *argument)
     case BLKSECTGET:
         *number = (int)drive->max_transfer;
         return 0;
+    case SCSI_IOCTL_GET_IDLUN:
+        number[0] = number[1] = 0;
+        return 0;
     case SG_GET_SCSI_ID:
         *(struct sg_scsi_id *)argument = (struct sg_scsi_id){.scsi_type = TYPE_TAPE};
         return 0;
