@@ -109,22 +109,22 @@ enum {
 #define X 0xff
 static const struct entry {
     uint8_t opcode;
-    emu_changer_handler *run;
     unsigned checks;
+    emu_changer_handler *run;
     uint8_t usable[SCSI_CDB_MAX - 1]; /* from byte 1 on: the bits that are not reserved */
 } entries[] = {
-    {SCSI_TEST_UNIT_READY, readiness_check, 0, {0}},
-    {SCSI_REQUEST_SENSE, sense_give, URGENT, {0, 0, 0, X}},
-    {SCSI_INITIALIZE_ELEMENTS, inventory_take, ROBOT, {0}},
-    {SCSI_INQUIRY, emu_changer_inquiry, URGENT, {0x01, X, X, X}},
-    {SCSI_MODE_SENSE_6, emu_changer_mode_sense, 0, {0x08, X, 0, X}},
-    {SCSI_PREVENT_ALLOW, door_lock, 0, {0, 0, 0, 0x01}},
-    {INITIALIZE_RANGE, inventory_take, ROBOT, {0x03, X, X, 0, 0, X, X}},
-    {SCSI_MODE_SENSE_10, emu_changer_mode_sense, 0, {0x18, X, 0, 0, 0, 0, X, X}},
-    {SCSI_MOVE_MEDIUM, medium_move, ROBOT, {0, X, X, X, X, X, X}},
+    {SCSI_TEST_UNIT_READY, 0, readiness_check, {0}},
+    {SCSI_REQUEST_SENSE, URGENT, sense_give, {0, 0, 0, X}},
+    {SCSI_INITIALIZE_ELEMENTS, ROBOT, inventory_take, {0}},
+    {SCSI_INQUIRY, URGENT, emu_changer_inquiry, {0x01, X, X, X}},
+    {SCSI_MODE_SENSE_6, 0, emu_changer_mode_sense, {0x08, X, 0, X}},
+    {SCSI_PREVENT_ALLOW, 0, door_lock, {0, 0, 0, 0x01}},
+    {INITIALIZE_RANGE, ROBOT, inventory_take, {0x03, X, X, 0, 0, X, X}},
+    {SCSI_MODE_SENSE_10, 0, emu_changer_mode_sense, {0x18, X, 0, 0, 0, 0, X, X}},
+    {SCSI_MOVE_MEDIUM, ROBOT, medium_move, {0, X, X, X, X, X, X}},
     {SCSI_READ_ELEMENT_STATUS,
-     emu_changer_element_status,
      ROBOT,
+     emu_changer_element_status,
      {0x1f, X, X, X, X, 0x03, X, X, X}},
 };
 #undef X

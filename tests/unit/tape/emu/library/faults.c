@@ -161,12 +161,15 @@ Test(faults, creation_needs_an_empty_folder_and_a_failure_leaves_nothing)
 
 static pid_t mover_start(unsigned from, unsigned to)
 {
-    pid_t child = fork();
-    while (child == 0) {
+    pid_t parent = getpid(), child = fork();
+    cr_assert_geq(child, 0);
+    if (child > 0)
+        return child;
+    while (getppid() == parent) {
         move(from, to);
         move(to, from);
     }
-    return child;
+    _exit(0);
 }
 
 Test(faults, processes_that_move_at_once_and_are_killed_lose_no_cartridge)
