@@ -3,7 +3,7 @@
 # shellcheck source=tests/e2e/lib.sh
 . "$(dirname "$0")/lib.sh"
 
-# Three cartridges: a is on the first, b crosses to the second, c to the third, and d is there.
+# For three cartridges: a is on the first, b crosses to the second, c to the third, and d is there.
 setup() {
     need jq sqlite3
     mkdir src
@@ -11,6 +11,9 @@ setup() {
     head -c 8M /dev/urandom >src/b
     head -c 8M /dev/urandom >src/c
     head -c 100K /dev/urandom >src/d
+}
+
+fill_by_hand() {
     local place
     for place in 1 2 3; do
         "$BUILD/tools/blank_image" $place.img lto8 8M
@@ -33,6 +36,7 @@ uuid_of() {
 }
 
 test_the_chip_the_catalog_and_find_name_the_cartridges() {
+    fill_by_hand
     assert_status 0 mamfs find '*'
     assert_equal "$stdout$stderr" "$ALL"
     assert_equal "$(mamfs find b --json | jq -c '.matches[] | [.places, [.stored_on[].barcode]]')" \
@@ -68,6 +72,7 @@ test_the_chip_the_catalog_and_find_name_the_cartridges() {
 
 test_files_that_need_a_reformatted_cartridge_are_no_copies_and_put_stores_them_again() {
     need_fuse
+    fill_by_hand
     mamfs format 1.img --force --label Other
     assert_status 1 mamfs find b
     assert_equal "$stdout" $'Films [on ROW001L8, cartridge 2] [overwritten]\tb'
@@ -89,6 +94,7 @@ test_files_that_need_a_reformatted_cartridge_are_no_copies_and_put_stores_them_a
 }
 
 test_a_copy_of_one_cartridge_doubles_only_what_lies_wholly_on_it() {
+    fill_by_hand
     mamfs copy 3.img copy.img --emulate lto8
     assert_status 0 mamfs find --copies-of src/d
     assert_contains "$stderr" "2 volumes hold a copy"
@@ -99,6 +105,7 @@ test_a_copy_of_one_cartridge_doubles_only_what_lies_wholly_on_it() {
 }
 
 test_the_earlier_cartridges_stay_in_sight_without_the_newest() {
+    fill_by_hand
     assert_status 0 mamfs forget "$(uuid_of 3.img)"
     assert_contains "$stderr" "the earlier cartridges stay, as 'Films'"
     assert_status 0 mamfs find '*'
@@ -106,6 +113,21 @@ test_the_earlier_cartridges_stay_in_sight_without_the_newest() {
     assert_fails "only a cartridge that is gone listed it" mamfs find --copies-of src/a
     mamfs ls --full 2.img
     mamfs find --copies-of src/a
+}
+
+test_a_scan_of_a_library_gives_the_same_catalog_and_a_verify_dates_all_of_it() {
+    mamfs library lib create --emulate lto8 --slots 4 --capacity 8M
+    mamfs format lib:EMU001L8 --label Films
+    mamfs put --span lib:Films src/a src/b src/c src/d
+    assert_equal "$(mamfs find c)" $'Films [on EMU002L8, EMU003L8]\tc'
+    local before
+    before=$(mamfs find '*' --json)
+    rm -r "$MAMFS_CATALOG"
+    mamfs library lib scan
+    assert_equal "$(mamfs find '*' --json)" "$before"
+    mamfs verify lib:Films
+    assert_equal "$(mamfs ls --json | jq -c '[.cartridges[] | select(.verified) | .place]')" "[3,1,2]"
+    assert_equal "$(mamfs ls EMU002L8 | xargs)" "b c"
 }
 
 run_tests "$@"
