@@ -71,7 +71,7 @@ test_it_refuses_the_later_cartridges() {
     for image in $second $third; do
         assert_leaves_alone $image
         assert_fails "install a newer mamfs" old get $image --to back
-        mamfs emu $image --blank-mam
+        mamfs emu $image --mam blank
         assert_leaves_alone $image
     done
 }
