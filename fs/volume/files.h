@@ -88,7 +88,7 @@ int volume_listxattr(struct volume *volume, uint64_t node, struct buf *out) MUST
  * Reading needs no open.
  */
 int volume_open_writer(struct volume *volume, uint64_t node) MUST_CHECK;
-/* Writes all of it or nothing, and waits while the buffer is full. */
+/* Waits while the buffer is full. Writes all of it or nothing, unless the volume spans. */
 int volume_write(struct volume *volume, uint64_t node, const void *data, size_t size,
                  uint64_t offset) MUST_CHECK;
 /*

@@ -202,12 +202,9 @@ int volume_expect(struct volume *volume, uint64_t node, uint64_t size)
     return rc;
 }
 
-int volume_write(struct volume *volume, uint64_t node, const void *data, size_t size,
-                 uint64_t offset)
+static int write_at_once(struct volume *volume, uint64_t node, const void *data, size_t size,
+                         uint64_t offset)
 {
-    if (offset > FORMAT_NUMBER_MAX || size > FORMAT_NUMBER_MAX - offset)
-        return fail(-EFBIG, "the file would be too large");
-    LOCK_SCOPE(&volume->lock);
     struct draft *draft = NULL;
     int rc = await_room(volume, node, offset, size, &draft);
     if (rc == -ENOSPC || rc == -EIO || rc == -ECANCELED)
@@ -226,6 +223,22 @@ int volume_write(struct volume *volume, uint64_t node, const void *data, size_t 
     if (buffer_has_piece(volume->buffer, draft) || !volume->schedule.bursting)
         schedule_poke(volume);
     return 0;
+}
+
+int volume_write(struct volume *volume, uint64_t node, const void *data, size_t size,
+                 uint64_t offset)
+{
+    if (offset > FORMAT_NUMBER_MAX || size > FORMAT_NUMBER_MAX - offset)
+        return fail(-EFBIG, "the file would be too large");
+    LOCK_SCOPE(&volume->lock);
+    const size_t most = space_longest_write(volume->space);
+    const char *rest = data;
+    for (; size > most; rest += most, size -= most, offset += most) {
+        int rc = write_at_once(volume, node, rest, most, offset);
+        if (rc)
+            return rc;
+    }
+    return write_at_once(volume, node, rest, size, offset);
 }
 
 /* A writer that cuts a file back has dealt with a refusal, and chosen where the file ends. */

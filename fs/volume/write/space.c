@@ -120,6 +120,11 @@ bool space_would_fit(const struct space *space, uint64_t capacity, uint64_t byte
                      label + 2 * space->measured + slack(space)) >= bytes + MEMBER_BYTES;
 }
 
+size_t space_longest_write(const struct space *space)
+{
+    return space->spans ? max_u64(space->capacity / 16, 64 * KIB) : SIZE_MAX;
+}
+
 int space_refuse(struct space *space)
 {
     space->refused = true;

@@ -23,6 +23,8 @@ void space_describe(const struct space *space, struct volume_info *info);
 bool space_fits(const struct space *space, uint64_t bytes, enum space_need need);
 /* Whether an empty cartridge of this capacity, or with 0 one like this, could carry on for long. */
 bool space_would_fit(const struct space *space, uint64_t capacity, uint64_t bytes);
+/* Where another cartridge follows, a write that is large beside one is admitted in parts. */
+size_t space_longest_write(const struct space *space);
 /* Before a refusal: whether the true cost of what waits, or of the index, may be much lower. */
 bool space_may_gain_by_flush(const struct space *space);
 bool space_may_gain_by_measuring(const struct space *space);
