@@ -12,11 +12,15 @@ void chain_drop_totals(struct catalog_cartridge *cartridge)
     cartridge->settled = cartridge->goes_on = true;
 }
 
+/* If the later one may lack files, each of these counts as lost until it is seen to have it. */
 static int give_up_files(struct catalog *catalog, struct catalog_cartridge *earlier,
                          struct catalog_cartridge *later)
 {
-    int result = db_run_for(catalog, "DELETE FROM batches WHERE cartridge = ?", earlier->id);
-    if (result == 0 && earlier->lost)
+    bool in_doubt = *later->incomplete && strcmp(later->incomplete, earlier->incomplete) != 0;
+    int result = in_doubt ? lost_add_all(catalog, earlier) : 0;
+    if (result == 0)
+        result = db_run_for(catalog, "DELETE FROM batches WHERE cartridge = ?", earlier->id);
+    if (result == 0 && (in_doubt || earlier->lost))
         result = lost_hand_over(catalog, earlier->id, later);
     chain_drop_totals(earlier);
     return result;

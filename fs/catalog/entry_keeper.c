@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <string.h>
 #include <sys/resource.h>
+#include <uuid.h>
 
 #include "fs/catalog/update.h"
 #include "fs/catalog/volume_witness.h"
@@ -176,6 +177,10 @@ static int read_earlier(struct keeper *keeper, struct update_request *request)
         return -ECANCELED;
     size_t count = volume_cartridges(keeper->volume, &all);
     for (size_t i = 0; i < count && all[i].place < own->place; i++) {
+        /* Without an index, a cartridge names only the one just before it. */
+        uuid_t uuid;
+        if (uuid_parse(all[i].uuid, uuid) != 0 || uuid_is_null(uuid))
+            continue;
         struct catalog_cartridge earlier = {.place = all[i].place,
                                             .generation = all[i].generation,
                                             .index_checksum = all[i].index_checksum};

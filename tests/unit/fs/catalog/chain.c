@@ -395,6 +395,25 @@ Test(chain, a_cartridge_that_has_lost_its_end_casts_doubt_on_its_files_in_either
     }
 }
 
+static int fill_nothing(struct update *update, struct catalog_cartridge *cartridge, void *context)
+{
+    (void)update, (void)cartridge, (void)context;
+    return 0;
+}
+
+Test(chain, a_newest_that_has_lost_its_index_does_not_hide_the_earlier_files)
+{
+    struct update_request bare = request_for(3);
+    bare.fill = fill_nothing;
+    bare.cartridge.generation--;
+    CATALOG_SET_TEXT(bare.cartridge.incomplete, "it has no index");
+    open_cartridge(2);
+    submit(bare);
+    expect_files("Big", "across:lost dir:lost link:lost one:lost dir/two:lost ");
+    open_cartridge(3);
+    expect_files("Big", WHOLE);
+}
+
 Test(chain, a_false_claim_to_follow_a_cartridge_takes_nothing_from_it)
 {
     submit(request_for(3));
