@@ -177,7 +177,8 @@ int control_find(const char *path, struct control_mount *mount)
     snprintf(mount->foreign_format, sizeof mount->foreign_format, "%s",
              wire_text(link.greeting, "foreign_format"));
     snprintf(mount->next, sizeof mount->next, "%s", wire_text(link.greeting, "next"));
-    return 0;
+    snprintf(mount->changer, sizeof mount->changer, "%s", wire_text(link.greeting, "changer"));
+    return *mount->changer ? fail(-EMEDIUMTYPE, CONTROL_NO_ONE_CARTRIDGE) : 0;
 }
 
 int control_call(const char *path, const char *request, json_object **result)
@@ -269,7 +270,7 @@ static char *mounted_on(const char *drive)
 
 int control_open_library(const char *changer, bool (*gave_up)(void), struct library **out)
 {
-    return library_open(changer, &(struct library_options){gave_up, mounted_on}, out);
+    return library_open(changer, &(struct library_options){gave_up, mounted_on, false}, out);
 }
 
 int control_load(struct library *library, const char *device, const struct library_request *request,

@@ -20,9 +20,10 @@ struct control_mount {
     char incomplete[VOLUME_REASON_SIZE]; /* as in struct volume_info, as is the next */
     char foreign_format[VOLUME_FORMAT_SIZE];
     char next[VOLUME_WORDS_SIZE]; /* likewise, if it is read-only */
+    char changer[PATH_MAX];       /* if that is what is mounted; else empty */
 };
 
-/* Where the volume is mounted, and which it is. */
+/* Where the volume is mounted, and which it is. For a changer it fails, but fills that in. */
 int control_find(const char *path, struct control_mount *mount) MUST_CHECK;
 
 /* As drive_read_attributes(), on the daemon's drive. */

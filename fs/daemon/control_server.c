@@ -9,6 +9,7 @@
 #include "fs/daemon/json.h"
 #include "fs/daemon/mount_table.h"
 #include "fs/daemon/process.h"
+#include "fs/daemon/shelf/session_pool.h"
 #include "fs/fuse/channel.h"
 #include "fs/library/word.h"
 #include "tape/base/bytes.h"
@@ -81,6 +82,10 @@ static void reply_unremoved(void *client, const char *path)
 static int answer_commit(struct client *client, int (*commit)(struct volume *volume))
 {
     struct volume *volume = client->server->served.volume;
+    if (!volume) {
+        pool_let_go(client->server->served.pool);
+        return 0;
+    }
     int result = commit(volume);
     if (result < 0) {
         volume_each_path(volume, VOLUME_LOST, reply_lost_file, client);
@@ -99,11 +104,23 @@ static int answer_checkpoint(struct client *client)
     return answer_commit(client, volume_checkpoint);
 }
 
+static void report_pool(json_object *report, struct pool *pool)
+{
+    struct pool_status status = pool_status(pool);
+    json_object *part = json_add_object(report, "shelf");
+    json_add_number(part, "drives", status.drives);
+    json_add_number(part, "open_volumes", status.open_volumes);
+    json_add_number(part, "waiting_reads", status.waiting_reads);
+}
+
 static int answer_info(struct client *client)
 {
     struct control_server *server = client->server;
     json_object *report = report_new(server->served.device, server->served.directory);
-    report_volume(report, server->served.volume, &server->health);
+    if (server->served.volume)
+        report_volume(report, server->served.volume, &server->health);
+    else
+        report_pool(report, server->served.pool);
     json_object_object_add(client->reply, "result", report);
     return 0;
 }
@@ -264,26 +281,30 @@ static int client_answer(struct client *client, const char *request)
     static const struct {
         const char *request;
         int (*answer)(struct client *client);
-        bool any_time;
+        bool any_time, needs_volume;
     } answers[] = {
-        {REQUEST_INFO, answer_info, false},
-        {REQUEST_LOG, answer_log, false},
-        {REQUEST_SYNC, answer_sync, false},
-        {REQUEST_ATTRIBUTES, answer_attributes, false},
-        {REQUEST_CHECKPOINT, answer_checkpoint, false},
-        {REQUEST_ORDER, answer_order, false},
-        {REQUEST_UNCACHE, answer_uncache, false},
-        {REQUEST_AWAITED, answer_awaited, false},
-        {REQUEST_EJECT, answer_eject, false},
-        {REQUEST_FORCE, answer_force, false},
-        {REQUEST_FINISH, answer_finish, true},
-        {REQUEST_DETACHED, answer_detached, true},
-        {REQUEST_RELEASE, answer_release, true},
+        {REQUEST_INFO, answer_info, .needs_volume = false},
+        {REQUEST_LOG, answer_log, .needs_volume = true},
+        {REQUEST_SYNC, answer_sync, .needs_volume = false},
+        {REQUEST_ATTRIBUTES, answer_attributes, .needs_volume = true},
+        {REQUEST_CHECKPOINT, answer_checkpoint, .needs_volume = true},
+        {REQUEST_ORDER, answer_order, .needs_volume = true},
+        {REQUEST_UNCACHE, answer_uncache, .needs_volume = true},
+        {REQUEST_AWAITED, answer_awaited, .needs_volume = true},
+        {REQUEST_EJECT, answer_eject, .needs_volume = true},
+        {REQUEST_FORCE, answer_force, .needs_volume = false},
+        {REQUEST_FINISH, answer_finish, .any_time = true},
+        {REQUEST_DETACHED, answer_detached, .any_time = true},
+        {REQUEST_RELEASE, answer_release, .any_time = true},
     };
-    for (size_t i = 0; i < COUNT_OF(answers); i++)
-        if (strcmp(request, answers[i].request) == 0)
-            return answers[i].any_time ? answers[i].answer(client)
-                                       : answer_while_mounted(client, answers[i].answer);
+    for (size_t i = 0; i < COUNT_OF(answers); i++) {
+        if (strcmp(request, answers[i].request) != 0)
+            continue;
+        if (answers[i].needs_volume && !client->server->served.volume)
+            return fail(-EINVAL, CONTROL_NO_ONE_CARTRIDGE);
+        return answers[i].any_time ? answers[i].answer(client)
+                                   : answer_while_mounted(client, answers[i].answer);
+    }
     return fail(-EOPNOTSUPP, "an older mamfs made this mount; unmount and mount again");
 }
 
@@ -347,6 +368,7 @@ static bool server_greet(struct control_server *server, int fd)
         wire_add_text(greeting, "incomplete", server->opened.incomplete);
         wire_add_text(greeting, "foreign_format", server->opened.foreign_format);
         wire_add_text(greeting, "next", server->opened.read_only ? server->opened.next : "");
+        wire_add_text(greeting, "changer", server->served.pool ? server->served.device : "");
         json_add_bool(greeting, "detached", !mount_table_lists(server->served.mount_id));
     }
     return wire_send(fd, greeting) && allowed &&
@@ -413,7 +435,8 @@ int control_server_start(const struct control_served *served, struct control_ser
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .changed = PTHREAD_COND_INITIALIZER,
     };
-    server->opened = volume_info(served->volume);
+    if (served->volume)
+        server->opened = volume_info(served->volume);
 
     bool opened = true;
     for (size_t i = 0; i < WATCH_COUNT; i++)

@@ -20,10 +20,14 @@
 #define REQUEST_DETACHED "detached"     /* the same after a lazy one, which is expected to linger */
 #define REQUEST_RELEASE "release" /* starts to close if only idle copies of the mount are left */
 
+#define CONTROL_NO_ONE_CARTRIDGE "this is a whole library; name one cartridge, as CHANGER:NAME"
+
 struct control_server;
+struct pool;
 
 struct control_served {
     struct volume *volume;
+    struct pool *pool; /* instead, if the device is a changer; a sync then frees its drives */
     const struct adapter *adapter;
     const char *device, *directory;
     const char *drive; /* its path, if the device is CHANGER:NAME; else NULL */

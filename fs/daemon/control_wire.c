@@ -32,7 +32,7 @@ struct wire_key wire_device_key(const char *device)
     }
     if (stat(device, &st) != 0)
         return key;
-    if (S_ISREG(st.st_mode)) {
+    if (S_ISREG(st.st_mode) || S_ISDIR(st.st_mode)) { /* a folder may be an emulated library */
         snprintf(key.text, sizeof key.text, "image-%jx-%jx", (uintmax_t)st.st_dev,
                  (uintmax_t)st.st_ino);
     } else if (S_ISCHR(st.st_mode)) {

@@ -10,7 +10,8 @@
  * A message is a JSON object on one line, its strings holding any bytes but NUL. A daemon can
  * outlive an upgrade of the program: fields may be added, but never changed.
  *
- *   greeting  {"state", "directory", "allowed"}, and if allowed "uuid", "detached" and "incomplete"
+ *   greeting  {"state", "directory", "allowed"}, and if allowed "uuid", "detached", "incomplete",
+ *             "foreign_format" and "changer"
  *   request   {"request"}, and what that takes
  *   reply     {"error": errno or 0, "reason", "notices": [...], "result"}
  */

@@ -10,16 +10,19 @@
 #include "fs/daemon/hands.h"
 #include "fs/daemon/mount_end.h"
 #include "fs/daemon/mount_table.h"
+#include "fs/daemon/shelf/shelf_service.h"
 #include "fs/fuse/channel.h"
 #include "fs/fuse/interrupt.h"
 #include "fs/fuse/loop.h"
 #include "tape/base/memory.h"
+#include "tape/device.h"
 
 struct mounting {
     const char *device; /* as typed; NULL for the shelf */
     const char *drive;  /* as in struct session */
     const struct mount_options *options;
     struct channel_options channel;
+    struct pool *pool; /* if the device is a changer */
     struct fuse_session *session;
     struct mount_entry entry;
 };
@@ -86,9 +89,8 @@ static bool must_stop(void)
     return forced || daemon_stop_asked();
 }
 
-static int open_session(const struct mounting *mounting, struct session *session)
+static struct session_options session_options_of(const struct mount_options *options)
 {
-    const struct mount_options *options = mounting->options;
     struct session_options wanted = {.key_file = options->key_file,
                                      .buffer_mam = options->flags & MOUNT_BUFFER_MAM,
                                      .volume = options->volume};
@@ -106,6 +108,13 @@ static int open_session(const struct mounting *mounting, struct session *session
     wanted.volume.cache_folder = options->cache_folder;
     wanted.volume.disk_cache = mount_options_disk_cache(options);
     wanted.volume.log_damage = true;
+    return wanted;
+}
+
+static int open_session(const struct mounting *mounting, struct session *session)
+{
+    const struct mount_options *options = mounting->options;
+    struct session_options wanted = session_options_of(options);
     wanted.volume.scan = (struct volume_progress){scan_step, (void *)options};
     int result = session_open(session, mounting->device, &wanted);
     if (options->hide_scan)
@@ -130,20 +139,23 @@ static void stint_end(struct stint *stint, int result)
     *stint = (struct stint){0};
 }
 
-/* Mounts the volume and serves it until it is unmounted. It ends `last` once it has its place. */
-static int serve_stint(struct mounting *mounting, struct volume *volume, struct stint *stint,
-                       struct stint *last)
+/* Mounts the view and serves it until it is unmounted. It ends `last` once it has its place. */
+static int serve_stint(struct mounting *mounting, struct view *view, struct volume *volume,
+                       struct stint *stint, struct stint *last)
 {
-    if (daemon_stop_asked())
+    if (daemon_stop_asked()) {
+        view_free(&view);
         return fail(-EINTR, "interrupted; nothing was mounted");
-    struct volume_info info = volume_info(volume);
-    unsigned flags = mounting->options->flags | (info.read_only ? MOUNT_READ_ONLY : 0);
-    stint->adapter = adapter_new(view_of_volume(volume), volume, &mounting->options->owner);
+    }
+    bool read_only = !volume || volume_info(volume).read_only;
+    unsigned flags = mounting->options->flags | (read_only ? MOUNT_READ_ONLY : 0);
+    stint->adapter = adapter_new(view, volume, &mounting->options->owner);
     int result = mounting_attach(mounting, flags, stint->adapter);
     if (result < 0)
         return result;
 
     struct control_served served = {.volume = volume,
+                                    .pool = mounting->pool,
                                     .adapter = stint->adapter,
                                     .device = mounting->channel.source,
                                     .directory = mounting->channel.directory,
@@ -197,7 +209,8 @@ static int keep_mounted(struct mounting *mounting, struct session *session,
     for (unsigned signals_before = 0;;) {
         struct stint last = *stint;
         *stint = (struct stint){0};
-        int status = serve_stint(mounting, session->volume, stint, &last) < 0
+        struct view *view = view_of_volume(session->volume);
+        int status = serve_stint(mounting, view, session->volume, stint, &last) < 0
                          ? error_report(mounting->channel.directory)
                          : EXIT_SUCCESS;
         /* It could not come back, and still has data to lose. */
@@ -244,6 +257,46 @@ static int serve_volume(void *context)
     stint_end(&stint, result);
     free(site.folder);
     return result < 0 ? EXIT_FAILURE : status;
+}
+
+/* No read may keep a daemon that is told to stop waiting for the robot. */
+static bool reader_must_go(void)
+{
+    return interrupt_has_come() || must_stop();
+}
+
+static int open_changer(const struct mounting *mounting, struct shelf_service *service,
+                        struct view **view)
+{
+    const struct mount_options *options = mounting->options;
+    if (options->volume.generation || options->flags & (MOUNT_RECORDS | MOUNT_SPAN))
+        return fail(-EINVAL, "the options generation, records and span are for one volume; name "
+                             "it as CHANGER:NAME");
+    struct pool_options wanted = {.changer = mounting->channel.source,
+                                  .idle_seconds = options->idle_seconds,
+                                  .session = session_options_of(options)};
+    wanted.session.any_tape = wanted.session.volume.read_only = true;
+    wanted.session.volume.gave_up = reader_must_go;
+    return shelf_service_start(service, wanted, view);
+}
+
+static int serve_changer(void *context)
+{
+    struct mounting *mounting = context;
+    struct shelf_service service;
+    struct view *view;
+    if (open_changer(mounting, &service, &view) < 0)
+        return error_report(mounting->device);
+    mounting->pool = service.pool;
+    struct stint stint = {0};
+    int status = serve_stint(mounting, view, NULL, &stint, &(struct stint){0}) < 0
+                     ? error_report(mounting->channel.directory)
+                     : EXIT_SUCCESS;
+    if (stint.control)
+        control_server_retire(stint.control);
+    shelf_service_end(&service);
+    stint_end(&stint, 0);
+    return status;
 }
 
 /* Whether `path`, which need not exist yet, leads to or through the folder `real`. */
@@ -308,5 +361,7 @@ int mount_serve(const char *device, const char *directory, const struct mount_op
     if ((real ? covering_check(&mounting, real) : fail_errno("cannot mount here")) < 0)
         return error_report(directory);
     mounting.channel.directory = real;
+    if (device && device_is_changer(device))
+        return daemon_run(mode, serve_changer, &mounting);
     return daemon_run(mode, device ? serve_volume : serve_shelf, &mounting);
 }

@@ -10,7 +10,7 @@
 #include "tape/base/memory.h"
 #include "tape/base/text.h"
 
-enum { LONGEST_COMMIT_SECONDS = 365 * 24 * 3600 };
+enum { LONGEST_SECONDS = 365 * 24 * 3600 };
 
 static int memory_parse(const char *value, size_t *size)
 {
@@ -60,12 +60,22 @@ static int set_cache_dir(struct mount_options *options, const char *value)
     return 0;
 }
 
+static int seconds_parse(const char *value, unsigned *seconds)
+{
+    uint64_t number = 0;
+    int result = positive_parse(value, LONGEST_SECONDS, &number);
+    *seconds = (unsigned)number;
+    return result;
+}
+
 static int set_commit(struct mount_options *options, const char *value)
 {
-    uint64_t seconds = 0;
-    int result = positive_parse(value, LONGEST_COMMIT_SECONDS, &seconds);
-    options->volume.commit_seconds = (unsigned)seconds;
-    return result;
+    return seconds_parse(value, &options->volume.commit_seconds);
+}
+
+static int set_idle(struct mount_options *options, const char *value)
+{
+    return seconds_parse(value, &options->idle_seconds);
 }
 
 static int set_generation(struct mount_options *options, const char *value)
@@ -154,6 +164,7 @@ static const struct known_option {
     {"commit", .parse = set_commit},
     {"compress", .parse = set_compress},
     {"generation", .parse = set_generation},
+    {"idle", .parse = set_idle},
     {"key-file", .parse = set_key_file},
     {"salvage", .parse = set_salvage},
     {"uid", .parse = set_uid},

@@ -22,6 +22,7 @@ struct mount_options {
     char *key_file;
     char *salvage, *cache_folder; /* absolute paths, or NULL */
     bool has_disk_cache;          /* its size was given */
+    unsigned idle_seconds;        /* see struct pool_options */
     struct volume_options volume;
     struct adapter_options owner;
     /* Shows a scan before the mount, and takes that away. Both may be NULL. */
@@ -30,9 +31,14 @@ struct mount_options {
     bool sloppy; /* set beforehand, to pass over unknown options */
 };
 
+enum { MOUNT_DEFAULT_IDLE_SECONDS = 30 };
+
 #define MOUNT_OPTIONS_DEFAULT                                                                      \
     {                                                                                              \
-        .owner = { ADAPTER_AS_STORED, ADAPTER_AS_STORED }                                          \
+        .idle_seconds = MOUNT_DEFAULT_IDLE_SECONDS, .owner = {                                     \
+            ADAPTER_AS_STORED,                                                                     \
+            ADAPTER_AS_STORED                                                                      \
+        }                                                                                          \
     }
 
 /*

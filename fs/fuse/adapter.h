@@ -22,7 +22,8 @@ struct adapter_options {
 /*
  * Takes over `view`. `volume` is what that is a view of, opened with loop_will_wait() as its
  * will_wait and interrupt_has_come() as its gave_up. If it is NULL, nothing can be changed, and the
- * view may change by itself.
+ * view may change by itself, but must then give a file that has other content another node. Only
+ * its read() may wait, and only what follows loop_will_wait() there can overlap with other calls.
  */
 struct adapter *adapter_new(struct view *view, struct volume *volume,
                             const struct adapter_options *options);

@@ -78,7 +78,7 @@ void data_open(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file)
     if (reading) {
         file->fh = HANDLE_READER;
         file->direct_io = reader_goes_direct(&trial.st, file->flags);
-        file->keep_cache = adapter->volume != NULL;
+        file->keep_cache = true;
         file->noflush = true;
     } else {
         writer_start(request, node, file,

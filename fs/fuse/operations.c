@@ -52,7 +52,8 @@ struct fuse_entry_param adapter_entry(const struct adapter *adapter, fuse_ino_t 
     if (adapter->options.gid != ADAPTER_AS_STORED)
         entry.attr.st_gid = adapter->options.gid;
     /* cp and others size their buffers by this. */
-    entry.attr.st_blksize = adapter->volume && S_ISREG(st->st_mode) ? REQUEST_SIZE : STATFS_UNIT;
+    entry.attr.st_blksize =
+        adapter->view->read && S_ISREG(st->st_mode) ? REQUEST_SIZE : STATFS_UNIT;
     return entry;
 }
 
@@ -64,11 +65,13 @@ struct fuse_entry_param adapter_entry(const struct adapter *adapter, fuse_ino_t 
 static void mount_init(void *context, struct fuse_conn_info *connection)
 {
     struct adapter *adapter = context;
-    adapter->folders_need_no_open = connection->capable & FUSE_CAP_NO_OPENDIR_SUPPORT;
-    connection->want =
-        connection->capable &
-        (FUSE_CAP_POSIX_ACL | FUSE_CAP_DONT_MASK | FUSE_CAP_READDIRPLUS | FUSE_CAP_PARALLEL_DIROPS |
-         FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_EXPLICIT_INVAL_DATA);
+    unsigned wanted =
+        FUSE_CAP_READDIRPLUS | FUSE_CAP_PARALLEL_DIROPS | FUSE_CAP_EXPLICIT_INVAL_DATA;
+    if (adapter->volume) {
+        wanted |= FUSE_CAP_POSIX_ACL | FUSE_CAP_DONT_MASK | FUSE_CAP_CACHE_SYMLINKS;
+        adapter->folders_need_no_open = connection->capable & FUSE_CAP_NO_OPENDIR_SUPPORT;
+    }
+    connection->want = connection->capable & wanted;
     connection->max_write = REQUEST_SIZE;
     connection->max_background = BACKGROUND_REQUESTS;
 }
@@ -150,13 +153,13 @@ struct fuse_lowlevel_ops adapter_operations(const struct adapter *adapter)
         .open = data_open,
         .release = data_release,
 
+        .init = data ? mount_init : NULL,
         .read = data ? data_read : NULL,
         .lseek = data ? data_lseek : NULL,
         .ioctl = data ? data_ioctl : NULL,
         .getxattr = data ? xattr_get : NULL,
         .listxattr = data ? xattr_list : NULL,
 
-        .init = changes ? mount_init : NULL,
         .setattr = changes ? node_setattr : NULL,
         .mknod = changes ? names_mknod : NULL,
         .mkdir = changes ? names_mkdir : NULL,

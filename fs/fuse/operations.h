@@ -21,7 +21,7 @@ struct adapter {
     _Atomic size_t unasked_for; /* files listed with attributes, less those that lookups paid for */
     bool folders_need_no_open;  /* the kernel can do without OPENDIR */
 
-    /* Without a volume nothing waits for a tape: one thread serves all, and these need no lock. */
+    /* For any other view. Only the loop's leader uses these, so they need no lock. */
     struct inode *root;
     void *inodes;
     LIST_HEAD(, open_folder) open_folders;

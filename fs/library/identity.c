@@ -32,7 +32,7 @@ const struct catalog_cartridge *identity_entry(const struct library *library, co
 }
 
 /* Every emulated library has the same barcodes, so an image must be this one's, and still there. */
-bool identity_may_be_here(const struct library *library, const struct catalog_cartridge *entry)
+bool library_may_hold(const struct library *library, const struct catalog_cartridge *entry)
 {
     size_t length = strlen(library->path);
     if (catalog_is_gone(entry) || !*entry->path)
@@ -47,7 +47,7 @@ static const struct catalog_cartridge *entry_by_barcode(const struct library *li
     const struct catalog_cartridge *found = NULL;
     for (size_t i = 0; bay_is_named(bay) && i < library->catalog.count; i++) {
         const struct catalog_cartridge *entry = &library->catalog.items[i];
-        if (!bay_has_barcode(bay, entry->barcode) || !identity_may_be_here(library, entry))
+        if (!bay_has_barcode(bay, entry->barcode) || !library_may_hold(library, entry))
             continue;
         if (found)
             return NULL;
@@ -62,7 +62,7 @@ static void consult(struct library *library, struct bay *bay)
     if (memo->trust == TRUST_SEEN || memo->identity.content == CONTENT_BLANK)
         return;
     const struct catalog_cartridge *entry = identity_entry(library, memo->identity.uuid);
-    if (entry && !identity_may_be_here(library, entry)) {
+    if (entry && !library_may_hold(library, entry)) {
         memo->identity = (struct library_identity){0};
         memo->trust = TRUST_NONE;
         entry = NULL;

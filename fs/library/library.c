@@ -98,7 +98,7 @@ const struct changer_info *library_changer(const struct library *library)
 static int ask_for_users(struct library *library, void *users)
 {
     EACH_BAY(library, bay) {
-        AUTO_FREE char *user = drives_user(library, bay);
+        AUTO_FREE char *user = library->options.only_looks ? NULL : drives_user(library, bay);
         buf_add_string(users, user ? user : "");
     }
     return 0;

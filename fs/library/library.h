@@ -16,11 +16,12 @@
 
 struct library;
 
-/* Either may be NULL. */
+/* Either function may be NULL. */
 struct library_options {
     bool (*gave_up)(void); /* asked between moves and during waits, except in an exchange */
     /* Where the drive at `path` is mounted, for the caller to free; or NULL. */
     char *(*mounted_on)(const char *path);
+    bool only_looks; /* it waits for others without a word, and its lists name no users */
 };
 
 /* Moves nothing. */
@@ -67,6 +68,10 @@ struct library_item {
 /* Calls `each` for every drive, slot and mail slot, and for a robot that is full. Loads nothing. */
 int library_list(struct library *library, void (*each)(void *context, const struct library_item *),
                  void *context) MUST_CHECK;
+
+/* False if the entry is surely of no cartridge here. Any thread may call it at any time. */
+struct catalog_cartridge;
+bool library_may_hold(const struct library *library, const struct catalog_cartridge *entry);
 
 /* Loading for a command */
 

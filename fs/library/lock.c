@@ -20,7 +20,7 @@ int lock_take(struct library *library)
     for (unsigned waited_ms = 0; flock(library->lock_fd, LOCK_EX | LOCK_NB) != 0;) {
         if (errno != EWOULDBLOCK)
             return fail_errno("cannot lock the library");
-        if ((waited_ms += RETRY_MS) == QUIET_MS)
+        if ((waited_ms += RETRY_MS) == QUIET_MS && !library->options.only_looks)
             notice("%s: waiting for another process, which is using the robot", library->path);
         int result = library_nap(library, RETRY_MS);
         if (result < 0)

@@ -34,7 +34,7 @@ static void take_uuid(struct library *library, struct search *search)
     for (size_t i = 0; i < library->catalog.count; i++)
         if (strcmp(library->catalog.items[i].label, name) == 0)
             return;
-    if (catalog_pick(&library->catalog, name, &entry) == 0 && identity_may_be_here(library, entry))
+    if (catalog_pick(&library->catalog, name, &entry) == 0 && library_may_hold(library, entry))
         CATALOG_SET_TEXT(search->uuid, entry->uuid);
 }
 
@@ -94,7 +94,7 @@ static void weigh_catalog(struct library *library, const struct search *search,
         const struct library_identity identity = identity_of_entry(entry);
         if (catalog_is_gone(entry) || !is_meant(search, &identity) ||
             (found->best ? !is_same_volume(&identity, &found->best->memo.identity)
-                         : !identity_may_be_here(library, entry)))
+                         : !library_may_hold(library, entry)))
             continue;
         found->catalogued = true;
         has_barcodes &= *entry->barcode != '\0';

@@ -153,8 +153,6 @@ struct bay_name survey_name(const struct bay *bay);
 
 /* Reads the catalog, and gives its word to each memo that has learnt nothing better. */
 void identity_consult_catalog(struct library *library);
-/* Whether the entry can be of a cartridge in this library. */
-bool identity_may_be_here(const struct library *library, const struct catalog_cartridge *entry);
 /* The entry with that UUID; or NULL. */
 const struct catalog_cartridge *identity_entry(const struct library *library, const char *uuid);
 struct library_identity identity_of_entry(const struct catalog_cartridge *entry);

@@ -465,4 +465,18 @@ test_the_daemon_names_lost_files_in_syslog() {
     in_own_mounts daemon_logs_to_syslog
 }
 
+test_a_signal_ends_any_change_that_waits_for_a_cartridge() {
+    new_tape tape.img lto8 --capacity 10M
+    mount_foreground tape.img mnt -o span,buffer=1M
+    mkdir mnt/folder
+    dd if=/dev/urandom of=mnt/large bs=1M count=40 status=none &
+    wait_until grep -q "insert a blank cartridge" mnt.log
+    assert_status 124 timeout -s INT -k 20 0.1 mkdir mnt/folder/new
+    assert_status 124 timeout -s TERM -k 20 0.1 mv mnt/folder mnt/moved
+    assert_equal "$(timeout 20 ls mnt mnt/folder | xargs)" "mnt: folder large mnt/folder:"
+    timeout 20 df mnt >/dev/null
+    kill $!
+    refute wait $!
+}
+
 run_tests "$@"

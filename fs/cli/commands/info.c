@@ -25,6 +25,9 @@ static const struct row {
 } rows[] = {
     {"Mounted on", NULL, "mounted_on", AS_IS},
     {"Waiting for", NULL, "waiting_for", AS_IS},
+    {"Drives in the library", "shelf", "drives", AS_IS},
+    {"Open volumes", "shelf", "open_volumes", AS_IS},
+    {"Reads waiting for a load", "shelf", "waiting_reads", AS_IS},
     {"Problem", NULL, "problem", AS_IS},
     {"Files may be missing", "volume", "incomplete", AS_IS},
     {"Label", "volume", "label", AS_IS},

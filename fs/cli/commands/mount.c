@@ -1,4 +1,4 @@
-/* mamfs mount: a cartridge, or the whole catalog, as a folder. */
+/* mamfs mount: a cartridge, a library or the whole catalog, as a folder. */
 
 #include "fs/daemon/mount.h"
 #include "fs/cli/cli.h"
@@ -27,8 +27,10 @@ static int mount_run(const struct cli_args *args)
 COMMAND(mount) = {
     .name = "mount",
     .usage = "DEVICE DIR [-f] [-o OPTIONS]\n--shelf DIR [-f] [-o allow_other]",
-    .summary = "Present a cartridge, or the whole catalog, as a folder",
-    .details = "It returns once mounted. OPTIONS have commas between them:\n"
+    .summary = "Present a cartridge, a library or the whole catalog, as a folder",
+    .details = "A changer as DEVICE gives a read-only folder for each catalogued volume in the\n"
+               "library. Reading a file loads its cartridge, and nothing else does.\n"
+               "It returns once mounted. OPTIONS have commas between them:\n"
                "  ro                  read-only; also mounts tar, cpio, LTFS and any other tape\n"
                "  records             any tape as a file for each record, read-only\n"
                "  ignore-hashes       give LTFS files that differ from their ltfs.hash xattrs\n"
@@ -41,6 +43,7 @@ COMMAND(mount) = {
                "  commit=SECONDS      the longest wait from a change to its checkpoint (300)\n"
                "  compress=lz4|none   for new data, instead of what format chose\n"
                "  key-file=FILE       the key of an encrypted volume\n"
+               "  idle=SECONDS        for a changer: when to free a drive that nobody reads (30)\n"
                "  salvage=DIR         where to save files that a write error kept from the tape\n"
                "  uid=USER, gid=GROUP show every file as theirs\n"
                "  allow_other         let other users in, as the modes allow\n"
@@ -49,6 +52,7 @@ COMMAND(mount) = {
                "  buffer-mam          let a Viper 200 write its MAM, in an unconfirmed layout",
     .example = "mamfs mount /dev/nst0 /mnt/tape\n"
                "mamfs mount tape.img /mnt/tape -o ro,uid=1000\n"
+               "mamfs mount /dev/sch0 /mnt/library\n"
                "mamfs mount --shelf /mnt/shelf",
     .options =
         (const struct cli_option[]){

@@ -43,12 +43,12 @@ static char *mount_point_above(const char *path)
 static int sync_run(const struct cli_args *args)
 {
     const char *path = args->operands[0];
-    struct control_mount mount;
+    struct control_mount mount = {0};
     int result = control_find(path, &mount);
     AUTO_FREE char *top = result == -ESRCH ? mount_point_above(path) : NULL;
     if (top)
         result = control_find(top, &mount);
-    if (result < 0)
+    if (result < 0 && !*mount.changer)
         return error_report(path);
     int status = mappings_flush(mount.directory) < 0 ? error_report(path) : EXIT_SUCCESS;
     return control_call(top ? top : path, REQUEST_SYNC, NULL) < 0 ? error_report(path) : status;
@@ -59,7 +59,8 @@ COMMAND(sync) = {
     .usage = "DIR",
     .summary = "Put everything written to a mount on the tape, and wait",
     .details = "DIR is the mount point, or any path below it. It fails, naming the files, if any\n"
-               "did not reach the tape. sync(1) without a file does not reach a FUSE mount.",
+               "did not reach the tape. sync(1) without a file does not reach a FUSE mount.\n"
+               "The mount of a changer has nothing to write, and frees its drives instead.",
     .example = "mamfs sync /mnt/tape",
     .min_operands = 1,
     .max_operands = 1,
