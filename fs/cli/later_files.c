@@ -4,45 +4,55 @@
 #include "tape/base/path.h"
 
 struct naming {
-    const struct buf *paths;
+    ARRAY(char *) chosen; /* paths, sorted */
+    const char *top;
     uint64_t place; /* of the cartridge at hand */
     struct catalog_chain chain;
+    bool found;
 };
 
-static bool is_at_or_below(const char *path, const char *wanted)
+static int compare_paths(const void *a, const void *b)
 {
-    while (*wanted == '/' || (wanted[0] == '.' && (wanted[1] == '/' || !wanted[1])))
-        wanted++;
-    size_t length = strlen(wanted);
-    while (length && wanted[length - 1] == '/')
-        length--;
-    return !length || (strncmp(path, wanted, length) == 0 && (!path[length] || path[length] == '/'));
+    return strcmp(*(char *const *)a, *(char *const *)b);
+}
+
+static bool is_chosen(const struct naming *naming, const char *path)
+{
+    AUTO_FREE char *above = xstrdup(path);
+    while (!ARRAY_FIND(&naming->chosen, &above, compare_paths)) {
+        if (!*above)
+            return false;
+        char *slash = strrchr(above, '/');
+        *(slash ? slash : above) = '\0';
+    }
+    return true;
 }
 
 static void name_if_later(void *context, const char *folder, const struct view_entry *entry)
 {
-    const struct naming *naming = context;
+    struct naming *naming = context;
     uint64_t place = naming->place;
     const struct catalog_cartridge *holder =
         view_next_place(entry->places, &place) ? catalog_chain_at(&naming->chain, place) : NULL;
     if (!holder)
         return;
     AUTO_BUF struct buf path = {0};
-    buf_add_text(&path, folder);
+    buf_add_text(&path, naming->top ? naming->top : "");
+    if (*folder)
+        path_join(&path, folder);
     path_join(&path, entry->name);
+    if (!is_chosen(naming, path.data))
+        return;
     struct volume_cartridge cartridge = {.place = place};
     memcpy(cartridge.uuid, holder->uuid, sizeof cartridge.uuid);
     snprintf(cartridge.barcode, sizeof cartridge.barcode, "%.*s", MAM_BARCODE_MAX, holder->barcode);
-    for (const char *wanted = NULL; buf_next_string(naming->paths, &wanted);) {
-        if (is_at_or_below(path.data, wanted)) {
-            notice("%s: the catalog has it on %s", path.data,
-                   volume_cartridge_words(&cartridge, holder->label).text);
-            return;
-        }
-    }
+    notice("%s: the catalog has it on %s", path.data,
+           volume_cartridge_words(&cartridge, holder->label).text);
+    naming->found = true;
 }
 
-void later_files_name(const char *uuid, const struct buf *paths)
+/* A catalog that does not know, or cannot be read, names none. */
+static void ask_catalog(struct naming *naming, const char *uuid)
 {
     AUTO_FREE char *folder = catalog_folder();
     AUTO_CARTRIDGES struct catalog_cartridges all = {0};
@@ -51,9 +61,29 @@ void later_files_name(const char *uuid, const struct buf *paths)
     if (catalog_open(folder, CATALOG_SNAPSHOT, &catalog) == 0 &&
         catalog_cartridges(catalog, &all) == 0 && catalog_pick(&all, uuid, &own) == 0) {
         const struct catalog_cartridge *newest = catalog_newest(&all, own);
-        struct naming naming = {paths, own->place, catalog_chain_of(&all, newest)};
-        (void)!catalog_search(catalog, newest, &(struct catalog_query){0}, name_if_later, &naming);
-        free(naming.chain.items);
+        naming->place = own->place;
+        naming->chain = catalog_chain_of(&all, newest);
+        (void)!catalog_search(catalog, newest, &(struct catalog_query){0}, name_if_later, naming);
+        free(naming->chain.items);
     }
     catalog_close(catalog);
+}
+
+bool later_files_name(const struct plan *plan, const char *top, const char *uuid)
+{
+    struct naming naming = {.top = top};
+    bool has_folders = false;
+    for (size_t i = 0; i < plan->count; i++) {
+        const struct item *item = plan->items[i];
+        if (!item->whole || (item->parent && item->parent->whole))
+            continue;
+        ARRAY_ADD(&naming.chosen, view_path(&item->at));
+        has_folders |= S_ISDIR(item->mode);
+    }
+    ARRAY_SORT(&naming.chosen, 0, compare_paths);
+    ask_catalog(&naming, uuid);
+    while (naming.chosen.count)
+        free(naming.chosen.items[--naming.chosen.count]);
+    free(naming.chosen.items);
+    return has_folders || naming.found;
 }

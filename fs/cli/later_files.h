@@ -1,10 +1,11 @@
-/* What the catalog knows of the files on cartridges that follow the one at hand. */
+/* What a restore from a cartridge that is not its volume's last leaves out. */
 #pragma once
 
-#include "tape/base/buf.h"
+#include "fs/transfer/plan.h"
 
 /*
- * Gives notice of each file at or below one of `paths`, each with its NUL, that has data on a
- * cartridge after `uuid`. A catalog that does not know, or cannot be read, names none.
+ * Gives notice of each file that the catalog has on a cartridge after `uuid`, if the plan chose its
+ * path or a folder above it. Returns whether the plan may lack any, known or not. `top` is the name
+ * of the volume's root in the plan, or NULL.
  */
-void later_files_name(const char *uuid, const struct buf *paths);
+bool later_files_name(const struct plan *plan, const char *top, const char *uuid);

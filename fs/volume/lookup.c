@@ -79,13 +79,13 @@ static void add_details(const struct volume *volume, struct view_entry *entry,
                         const struct node *node, struct details *details)
 {
     buf_resize(&details->places, 0);
-    if (volume->label.earlier)
+    if (volume->label.earlier || volume->row.goes_on)
         row_add_places(volume, node, &details->places);
     entry->places = details->places.size ? details->places.data : NULL;
     entry->hash = hash_of_node(node, details->hash) ? details->hash : NULL;
     entry->target = S_ISLNK(node->mode) ? node->target : NULL;
     bool cut_short = S_ISREG(node->mode) && node_xattr(node, VIEW_XATTR_CUT_SHORT);
-    entry->condition = cut_short ? VIEW_CUT_SHORT : VIEW_SOUND;
+    entry->condition = cut_short || row_lacks_rest(volume, node) ? VIEW_CUT_SHORT : VIEW_SOUND;
 }
 
 int volume_list(struct volume *volume, uint64_t folder, uint64_t cookie, enum view_detail detail,

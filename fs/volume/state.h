@@ -84,6 +84,7 @@ struct row {
     bool goes_on;                  /* the home takes no more */
     struct volume_cartridge later; /* as in struct volume_witness */
     char waits_for[VOLUME_WORDS_SIZE];
+    bool met_copy; /* one has stood in for an earlier cartridge */
 
     bool wants_next;  /* nothing is admitted until the volume has gone on to another cartridge */
     unsigned waiters; /* for that */

@@ -61,7 +61,7 @@ test_the_chip_the_catalog_and_find_name_the_cartridges() {
 
     assert_status 0 mamfs forget Films
     assert_contains "$stderr" "forgot 3 cartridges"
-    mamfs ls --full 2.img
+    assert_fails "c: cut short" mamfs ls --full 2.img
     assert_status 0 mamfs find a
     assert_contains "$stderr" "goes on on a cartridge that the catalog does not know"
     assert_fails "nothing matches" mamfs find c
@@ -111,7 +111,7 @@ test_the_earlier_cartridges_stay_in_sight_without_the_newest() {
     assert_status 0 mamfs find '*'
     assert_equal "$stdout" "$(head -2 <<<"$ALL")"
     assert_fails "only a cartridge that is gone listed it" mamfs find --copies-of src/a
-    mamfs ls --full 2.img
+    assert_fails "c: cut short" mamfs ls --full 2.img
     mamfs find --copies-of src/a
 }
 

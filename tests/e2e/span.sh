@@ -144,6 +144,12 @@ test_with_nobody_to_ask_get_and_verify_do_the_part_that_they_have() {
     assert_fails "goes on on cartridge 2" mamfs verify 1.img
     assert_fails "over-1-2: the rest of it is on cartridge 2" mamfs get 1.img --to out
     cmp out/a/first src/a/first
+    assert_contains "$stderr" "c/third: the catalog has it on cartridge 3 of 'Row'"
+    assert_fails "a/over-1-2: cut short" mamfs ls -R --full 1.img
+    assert_status 0 mamfs get 1.img a/first --to one
+    mamfs put 3.img src/c/third src/a/first --to a --overwrite
+    assert_fails "a/first: the catalog has it on cartridge 3" mamfs get 1.img a/first --to stale
+    assert_lacks "$stderr" third
     assert_quiet mamfs get 3.img c --to again
 }
 

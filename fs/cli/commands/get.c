@@ -3,6 +3,7 @@
 
 #include "fs/cli/cartridge_open.h"
 #include "fs/cli/cli.h"
+#include "fs/cli/later_files.h"
 #include "fs/cli/progress.h"
 #include "fs/cli/shelf_paths.h"
 #include "fs/daemon/control_server.h"
@@ -35,13 +36,14 @@ static const char *mount_point_in(const char *path, const char *device,
     return strncmp(path, device, strlen(device)) == 0 ? device : cartridge->mount.directory;
 }
 
-/* A later cartridge may have added to those. */
-static bool has_folders(const struct plan *plan)
+static bool lacks_later_files(const struct plan *plan, const struct errand *errand,
+                              const struct cartridge *cartridge)
 {
-    for (size_t i = 0; i < plan->count; i++)
-        if (S_ISDIR(plan->items[i]->mode) && plan->items[i]->whole)
-            return true;
-    return false;
+    if (!cartridge_tell_of_later(cartridge, errand->subject))
+        return false;
+    return later_files_name(plan, errand->folder,
+                            cartridge->mounted ? cartridge->mount.uuid
+                                               : volume_info(cartridge->session.volume).uuid);
 }
 
 static enum outcome get_files(const struct cli_args *args, const struct errand *errand,
@@ -68,7 +70,7 @@ static enum outcome get_files(const struct cli_args *args, const struct errand *
         return result == VIEW_GONE ? GOT_NONE : GOT_STOPPED;
     }
     uint64_t halves = check_cut_short(&plan, session_tell_cut_short, args->operands[0]);
-    bool partial = cartridge_tell_of_later(cartridge, errand->subject) && has_folders(&plan);
+    bool partial = lacks_later_files(&plan, errand, cartridge);
     return plan.failures + halves > 0 || partial ? GOT_SOME : GOT_ALL;
 }
 

@@ -53,7 +53,7 @@ static int list_tape(const struct cli_args *args, const char *why)
     if (info.goes_on)
         tell_place(
             device, &listing.cartridge,
-            "it lists the volume as it was when it filled, when a file may have been only begun");
+            "it lists the volume as it was when it filled, and a file that continues is cut short");
     int status = print_tree(args, &listing);
     view_free(&listing.view);
     return session_close(&session) < 0 || result < 0 ? EXIT_FAILURE : status;

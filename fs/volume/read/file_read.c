@@ -76,7 +76,7 @@ static int plan_read(struct volume *volume, uint64_t id, uint64_t offset, size_t
     int rc = state_file(volume, id, &file);
     if (rc)
         return rc;
-    if (volume->read_only && volume->row.goes_on && file->flags & NODE_UNBORN)
+    if (row_lacks_rest(volume, file))
         return fail(ROW_ABSENT, "the rest of it is on %s, or later",
                     row_words_of_next(volume).text);
     reading->size = min_u64(size, minus_u64(content_size(file->content), offset));

@@ -239,10 +239,10 @@ static void record_findings(struct volume *volume, const struct ids *damaged,
 {
     LOCK_SCOPE(&volume->lock);
     FOR_EACH_NODE(node, &volume->ledger.tree)
-        if (node->flags & NODE_UNBORN || (unread->count && has_data_on(volume, node, unread)))
+        if (row_lacks_rest(volume, node) || (unread->count && has_data_on(volume, node, unread)))
             damage->unchecked += node->link_count;
     struct findings *findings = &volume->findings;
-    findings->checked = unread->count == 0;
+    findings->checked = unread->count == 0 && !volume->row.met_copy;
     if (findings->checked) {
         findings->files.count = 0;
         findings->damaged = damage->other != 0;

@@ -1,5 +1,6 @@
 #include "fs/volume/row/bring.h"
 
+#include <inttypes.h>
 #include <stdio.h>
 #include <uuid/uuid.h>
 
@@ -131,6 +132,11 @@ static int judge_member(struct volume *volume, void *context)
     int rc = identify_index(volume->drive, &label, &sought->member.last);
     if (rc == -EBADMSG && is_alike)
         return fail(BRING_REFUSED, "it is a copy that lacks the end of that cartridge");
+    if (!rc && is_alike) {
+        notice("a copy stands in for cartridge %" PRIu64, sought->place);
+        LOCK_SCOPE(&volume->lock);
+        volume->row.met_copy = true;
+    }
     return rc == -EBADMSG ? refuse_other(volume, (enum holding)holding, &found) : rc;
 }
 

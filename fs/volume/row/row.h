@@ -50,6 +50,12 @@ bool row_brings_for_reading(const struct volume *volume);
 /* Fails with ROW_ABSENT, naming it, if that cartridge is not in the drive and will not be. */
 int row_check_reachable(const struct volume *volume, uint64_t place) MUST_CHECK;
 
+/* Whether the file was being written when the home filled, so that its end is on a later one. */
+static inline bool row_lacks_rest(const struct volume *volume, const struct node *node)
+{
+    return volume->read_only && volume->row.goes_on && node->flags & NODE_UNBORN;
+}
+
 /* Whether any of the file's data lies on that cartridge. */
 bool row_holds_data(const struct volume *volume, const struct node *node, uint64_t place);
 /* Appends the `places` of struct view_entry. */

@@ -64,6 +64,12 @@ Test(visits, a_wrong_cartridge_is_named)
     CHECK(strstr(hands.refusals.data, "it is cartridge 2 of 'Faults'"));
 }
 
+static void count_absent(void *count, const struct volume_cartridge *cartridge, const char *reason)
+{
+    CHECK(count && cartridge->place == 2 && strstr(reason, "cartridge 2"));
+    ++*(unsigned *)count;
+}
+
 static void copy_cartridge(int from, int to)
 {
     struct volume *copy;
@@ -85,12 +91,9 @@ Test(visits, copies_stand_in_for_their_originals)
     }
     OK(hands_try_mount(2));
     expect_all();
-}
-
-static void count_absent(void *count, const struct volume_cartridge *cartridge, const char *reason)
-{
-    CHECK(cartridge->place == 2 && strstr(reason, "cartridge 2"));
-    ++*(unsigned *)count;
+    struct volume_damage damage = {.absent = count_absent};
+    OK(volume_verify(rig.volume, NULL, &damage));
+    CHECK(damage.files + damage.other + damage.unchecked == 0 && !rig_info().checked);
 }
 
 static void damage_block(int cartridge, uint64_t block, uint64_t bit)
