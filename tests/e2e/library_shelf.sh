@@ -4,7 +4,6 @@
 . "$(dirname "$0")/lib.sh"
 # shellcheck source=tests/e2e/lib/transfer.sh
 . "$ROOT/tests/e2e/lib/transfer.sh"
-TEST_TIMEOUT=20
 
 image() {
     printf 'lib/EMU%03dL8.img' "$1"
@@ -73,9 +72,12 @@ test_only_a_read_loads_a_cartridge() {
     assert_status 0 mamfs info lib/drive0
 }
 
-test_parallel_readers_load_each_cartridge_once() {
+# Another mount has the one drive until all twenty are waiting.
+test_waiting_readers_hold_up_nothing_and_load_each_cartridge_once() {
+    need jq
     local n part readers=()
     library 4
+    mount_tape lib:V1 other
     mount_tape lib mnt
     for part in 0 1 2 3 4; do
         for n in 1 2 3 4; do
@@ -84,6 +86,11 @@ test_parallel_readers_load_each_cartridge_once() {
             readers+=($!)
         done
     done
+    wait_until info_is waiting_reads 20
+    timeout 20 ls -lR mnt >/dev/null
+    timeout 20 df mnt >/dev/null
+    assert_status 124 timeout -s INT -k 20 0.1 cat mnt/V2/note
+    unmount_tape other
     for n in "${readers[@]}"; do wait "$n"; done
     for n in 1 2 3 4; do cat "got$n"-* | cmp - "src/V$n/folder/data"; done
     assert_at_most "$(loads)" 5 loads
@@ -104,7 +111,7 @@ test_a_reader_that_never_stops_starves_no_other() {
     assert kill $!
 }
 
-test_two_drives_hold_two_volumes_until_they_are_idle() {
+test_idle_drives_are_freed_and_the_shelf_follows_what_others_do() {
     need jq
     library 2 2
     mount_tape lib mnt -o idle=1
@@ -116,24 +123,11 @@ test_two_drives_hold_two_volumes_until_they_are_idle() {
     assert_equal "$(loads)" 2
     wait_until info_is open_volumes 0
     wait_until mamfs put lib:V1 got
+    mamfs library lib export V2
+    mv "$(image 2)" away.img
     wait_until test -e mnt/V1/got
     cmp got mnt/V1/got
-}
-
-test_a_read_that_waits_for_a_drive_holds_up_nothing_and_can_be_ended() {
-    need jq
-    library 2
-    mount_tape lib:V1 other
-    mount_foreground lib mnt
-    cat mnt/V2/folder/data >got &
-    wait_until info_is waiting_reads 1
-    timeout 20 ls -lR mnt >/dev/null
-    timeout 20 df mnt >/dev/null
-    timeout 20 head -c 0 mnt/V2/folder/data
-    assert_status 124 timeout -s INT -k 20 0.1 cat mnt/V2/note
-    unmount_tape other
-    wait $!
-    cmp got src/V2/folder/data
+    wait_until shelf_is V1
 }
 
 test_a_stop_signal_does_not_wait_for_a_drive() {
@@ -168,8 +162,14 @@ test_a_file_that_changed_behind_the_catalog_is_stale() {
 
 test_a_cartridge_that_cannot_be_had_is_named() {
     library 2
+    mount_foreground lib mnt
+    exec 3<mnt/V1/note
     MAMFS_CATALOG=$SCRATCH/another mamfs format "$(image 1)" --force --label Other >/dev/null 2>&1
-    assert_fails "V1/note: not restored" mamfs get lib V1/note V2/note --to out
+    cp -a "$MAMFS_CATALOG" before
+    assert_fails "No medium found" cat <&3
+    assert_contains "$(cat mnt.log)" "cannot read from V1 (barcode EMU001L8)"
+    MAMFS_CATALOG=$SCRATCH/before assert_status 1 mamfs get lib V1/note V2/note --to out
+    assert_contains "$stderr" "V1/note: not restored"
     assert_equal "$(files_in out)" V2/note
 }
 
@@ -224,12 +224,15 @@ test_get_keeps_all_that_a_volume_has_even_through_the_mount() {
     cmp found/V2/odd* src/V2/twin
 }
 
-test_the_shelf_follows_the_library_and_shows_what_may_be_there() {
+test_the_mount_helper_shows_what_may_be_in_the_library() {
     library 2
     mamfs library lib export V2
     mv "$(image 2)" away.img
     mamfs emu lib --barcode EMU001L8=
-    mount_tape lib mnt
+    need_fuse
+    ln -s "$MAMFS" mount.mamfs
+    mkdir mnt
+    ./mount.mamfs lib mnt -o rw,noauto
     assert shelf_is V1
     cmp mnt/V1/note src/V1/note
 }

@@ -155,7 +155,7 @@ static bool drive_is_gone(struct volume *volume)
 }
 
 /* Once a second at most: grep -r must not flood the log. */
-static void tell_of_failure(struct library_view *library, const struct shown_file *shown)
+static void tell_stale(struct library_view *library, const struct shown_file *shown)
 {
     uint64_t second = io_now() / NS_PER_SECOND;
     if (atomic_exchange(&library->noticed_second, second) != second)
@@ -175,7 +175,7 @@ static int read_data(struct view *self, const struct view_file *file, uint64_t o
                  ? volume_read(volume, shown->node, offset, size, sink, context)
                  : fail(-ESTALE, "it has changed since the catalog listed it; open it again");
     if (result == -ESTALE)
-        tell_of_failure(library, shown);
+        tell_stale(library, shown);
     pool_leave(library->pool, volume,
                result == VIEW_GONE || (result == -EIO && drive_is_gone(volume)));
     return result;

@@ -7,11 +7,11 @@
 #include "tape/base/memory.h"
 
 #define LOOK_EVERY (100 * NS_PER_MS)
-#define RETRY_AFTER NS_PER_SECOND
 #define LEAST_PAUSE (250 * NS_PER_MS)
 #define MOST_PAUSE (10 * NS_PER_SECOND)
 #define LEAST_TURN (2 * NS_PER_SECOND)
 #define MOST_TURN (900 * NS_PER_SECOND)
+#define LEAST_REFUSAL NS_PER_SECOND
 #define MOST_REFUSAL (60 * NS_PER_SECOND)
 
 enum {
@@ -20,11 +20,13 @@ enum {
     IDLES_OF_PATIENCE = 2, /* for a drive: another mount like this one lets go in that time */
 };
 
+enum seat_state { SEAT_FREE, SEAT_OPENING, SEAT_OPEN, SEAT_DRAINING, SEAT_CLOSING };
+
 /* Room for one session, and the thread that opens and closes it. */
 struct seat {
     struct pool *pool;
     pthread_t thread;
-    enum { SEAT_FREE, SEAT_OPENING, SEAT_OPEN, SEAT_DRAINING, SEAT_CLOSING } state;
+    enum seat_state state;
     struct pool_want want;
     struct volume *volume;
     size_t readers;
@@ -69,13 +71,13 @@ static void await_change(struct pool *pool)
     pthread_cond_clockwait(&pool->changed, &pool->lock, CLOCK_MONOTONIC, &until);
 }
 
-static void seat_set(struct seat *seat, int state)
+static void seat_set(struct seat *seat, enum seat_state state)
 {
     seat->state = state;
     pthread_cond_broadcast(&seat->pool->changed);
 }
 
-static size_t seats_in(const struct pool *pool, unsigned state)
+static size_t seats_in(const struct pool *pool, enum seat_state state)
 {
     size_t count = 0;
     for (size_t i = 0; i < pool->seat_count; i++)
@@ -198,12 +200,12 @@ static void seat_fail(struct seat *seat, int result, uint64_t took)
     }
     if (result == -ECANCELED || (result == -EBUSY && waiter && may_wait_for_drive(pool, waiter))) {
         setback->result = -EBUSY;
-        setback->until = io_now() + RETRY_AFTER;
+        setback->until = io_now() + between(LEAST_PAUSE, took * OPENS_IN_A_TURN, MOST_PAUSE);
         return;
     }
     notice("cannot read from %s: %s", seat->want.name, error_text());
     setback->result = result == -ENOKEY || result == -EKEYREJECTED ? result : VIEW_ABSENT;
-    setback->until = io_now() + between(RETRY_AFTER, took * OPENS_IN_A_TURN, MOST_REFUSAL);
+    setback->until = io_now() + between(LEAST_REFUSAL, took * OPENS_IN_A_TURN, MOST_REFUSAL);
 }
 
 static bool seat_should_go(const struct seat *seat)
