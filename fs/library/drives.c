@@ -40,7 +40,7 @@ static int open_idle(struct library *library, struct bay *bay, struct drive **ou
         return fail(-ENODEV, "out of use: %s", link->trouble);
 
     struct drive *drive = NULL;
-    struct drive_status status;
+    struct drive_status status = DRIVE_STATUS_UNKNOWN;
     int result = drive_open(link->path, &drive);
     if (result == -EBUSY) {
         AUTO_FREE char *words = xasprintf("in use by a program that has %s open", link->path);

@@ -59,7 +59,7 @@ static const struct catalog_cartridge *entry_by_barcode(const struct library *li
 static void consult(struct library *library, struct bay *bay)
 {
     struct memo *memo = &bay->memo;
-    if (memo->trust == TRUST_SEEN || memo->identity.content == CONTENT_BLANK)
+    if (memo->trust == TRUST_SEEN)
         return;
     const struct catalog_cartridge *entry = identity_entry(library, memo->identity.uuid);
     if (entry && !library_may_hold(library, entry)) {
@@ -97,9 +97,11 @@ void identity_learn(struct library *library, struct bay *bay, struct library_ide
     const struct catalog_cartridge *entry = identity_entry(library, identity.uuid);
     identity.goes_on |= entry && entry->goes_on;
     identity.indexed |= entry != NULL;
+    library->has_news |= strcmp(identity.uuid, bay->memo.identity.uuid) != 0 ||
+                         identity.content != bay->memo.identity.content;
     bay->memo.identity = identity;
     bay->memo.trust = trust;
-    bay->memo.learnt = library->has_news = true;
+    bay->memo.learnt = true;
 }
 
 static struct library_identity identity_of_volume(const uint8_t *uuid, const uint8_t *volume,

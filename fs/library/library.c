@@ -202,13 +202,14 @@ static struct bay *home_bay(struct library *library)
 bool library_confirm(struct library *library, const struct volume_info *info)
 {
     struct bay *home = home_bay(library);
-    if (!home || (*info->foreign_format && !info->newest))
+    /* After a join that failed, the volume still describes the cartridge before. */
+    if (!home || (*info->foreign_format && !info->newest) || info->place < library->home_place)
         return true;
     const struct catalog_cartridge entry = catalog_cartridge_from_info(info);
     struct library_identity was = home->memo.identity, is = identity_of_entry(&entry);
     is.goes_on |= was.goes_on && strcmp(was.uuid, is.uuid) == 0;
     CATALOG_SET_TEXT(library->opened_uuid, is.uuid);
-    library->home_place = is.place;
+    library->home_place = info->place;
     identity_learn(library, home, is, TRUST_SEEN);
     bool is_another = was.content == CONTENT_VOLUME && strcmp(was.volume, is.volume) != 0;
     return !(library->by_name && is_another) && !(library->by_label && is.goes_on && !was.goes_on);

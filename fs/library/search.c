@@ -215,6 +215,11 @@ static int fail_missing(struct library *library, const struct search *search,
     EACH_BAY(library, bay)
         if (bay->element.full && is_meant(search, &bay->memo.identity))
             return fail(-ENOMEDIUM, "%s cannot be loaded or opened", survey_name(bay).text);
+    EACH_BAY(library, bay)
+        if (bay->memo.trust == TRUST_SEEN && bay_has_barcode(bay, found->newest.barcode) &&
+            bay->memo.identity.content != CONTENT_UNKNOWN)
+            return fail(-ENOMEDIUM, "%s no longer holds that, whatever the catalog says",
+                        survey_name(bay).text);
     if (barred > 0)
         return fail(-ENOMEDIUM,
                     "no cartridge in the library has this barcode, label or UUID, but %zu could "
@@ -250,17 +255,34 @@ static int settle_for_earlier(struct library *library, const struct search *sear
     return result;
 }
 
+/* One that must speak for itself before the search goes on; or NULL. */
+static struct bay *find_doubtful(const struct search *search, const struct finding *found,
+                                 enum library_trust enough)
+{
+    struct bay *best = found->best, *rival = found->rival;
+    if (!best)
+        return NULL;
+    if (rival) {
+        /* One cartridge cannot be in two places, so what is known of either may be stale. */
+        bool is_one = strcmp(best->memo.identity.uuid, rival->memo.identity.uuid) == 0;
+        enough = is_one ? TRUST_SEEN : TRUST_LISTED;
+        if (rival->memo.trust < enough && can_be_loaded(rival))
+            return rival;
+    } else if (lacks_later(search, found)) {
+        enough = TRUST_LISTED;
+    }
+    return best->memo.trust < enough ? best : NULL;
+}
+
 static int step_by_content(struct library *library, struct search *search)
 {
     struct finding found = {0};
     weigh_bays(library, search, &found);
     weigh_catalog(library, search, &found);
     enum library_trust enough = search->arrive ? TRUST_LISTED : TRUST_SEEN;
-    if (found.rival && found.rival->memo.trust == TRUST_HINT && can_be_loaded(found.rival))
-        return look_at(library, search, found.rival);
-    if (found.best && found.best->memo.trust < (found.rival ? TRUST_LISTED : enough) &&
-        (found.best->memo.trust == TRUST_HINT || !lacks_later(search, &found)))
-        return look_at(library, search, found.best);
+    struct bay *doubtful = find_doubtful(search, &found, enough);
+    if (doubtful)
+        return look_at(library, search, doubtful);
     if (found.rival)
         return fail_ambiguous(library, search, false);
 

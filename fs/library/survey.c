@@ -41,22 +41,26 @@ struct bay_name survey_name(const struct bay *bay)
     return name;
 }
 
+struct named {
+    struct bay *bay;
+};
+
 static int by_barcode(const void *a, const void *b)
 {
-    return strcasecmp((*(struct bay *const *)a)->element.barcode,
-                      (*(struct bay *const *)b)->element.barcode);
+    return strcasecmp(((const struct named *)a)->bay->element.barcode,
+                      ((const struct named *)b)->bay->element.barcode);
 }
 
 static void find_twins(struct library *library)
 {
-    ARRAY(struct bay *) named = {0};
+    ARRAY(struct named) named = {0};
     EACH_BAY(library, bay)
         if (*bay->element.barcode)
-            ARRAY_ADD(&named, bay);
+            ARRAY_ADD(&named, (struct named){bay});
     ARRAY_SORT(&named, 0, by_barcode);
     for (size_t i = 1; i < named.count; i++)
         if (by_barcode(&named.items[i - 1], &named.items[i]) == 0)
-            named.items[i - 1]->has_twin = named.items[i]->has_twin = true;
+            named.items[i - 1].bay->has_twin = named.items[i].bay->has_twin = true;
     free(named.items);
 }
 

@@ -186,7 +186,7 @@ static int read_ranges(struct changer *changer)
 }
 
 /* What to ask for besides the elements themselves. */
-enum { WITH_BARCODES = 1 << 0, WITH_SERIALS = 1 << 1 };
+enum { WITH_BARCODES = 1 << 0, WITH_SERIALS = 1 << 1, WITH_BOTH = WITH_BARCODES | WITH_SERIALS };
 
 static int read_part(struct changer *changer, enum element_kind kind, unsigned with,
                      struct element_range wanted, struct elements *out)
@@ -198,6 +198,8 @@ static int read_part(struct changer *changer, enum element_kind kind, unsigned w
     cdb_put(&command, 2, 2, wanted.first);
     cdb_put(&command, 4, 2, min_u64(wanted.count, ELEMENTS_AT_ONCE));
     command.cdb[6] = with & WITH_SERIALS ? CDB_DEVICE_IDS : 0;
+    /* That is how an HPE MSL3040 is known to give both. */
+    command.cdb[6] |= with == WITH_BOTH ? CDB_CURRENT_DATA : 0;
     int result = run(changer, &command);
     if (result == 0)
         element_parse_status(data, received(&command), be_get(data, size, 5, 3) + 8 > size, kind,
@@ -238,8 +240,7 @@ static int add_serials(struct changer *changer, struct elements *drives)
 static int read_kind(struct changer *changer, enum element_kind kind, struct elements *out)
 {
     int result = -EOPNOTSUPP;
-    if (kind == ELEMENT_DRIVE &&
-        (result = read_all(changer, kind, WITH_BARCODES | WITH_SERIALS, out)) != -EOPNOTSUPP)
+    if (kind == ELEMENT_DRIVE && (result = read_all(changer, kind, WITH_BOTH, out)) != -EOPNOTSUPP)
         return result;
     result = read_all(changer, kind, WITH_BARCODES, out);
     if (result == -EOPNOTSUPP)

@@ -202,6 +202,7 @@ enum {
     CDB_LOG_CUMULATIVE = 0x40,   /* LOG SENSE, byte 2 */
     CDB_VOLUME_TAGS = 0x10,      /* READ ELEMENT STATUS */
     CDB_DEVICE_IDS = 0x01,       /* READ ELEMENT STATUS, byte 6 */
+    CDB_CURRENT_DATA = 0x02,     /* READ ELEMENT STATUS, byte 6 */
 };
 
 /* What the 3-byte fields of a 6-byte CDB can hold: a length, and a signed count. */

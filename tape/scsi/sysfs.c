@@ -75,7 +75,7 @@ static int by_address(const void *a, const void *b)
                       ((const struct sysfs_drive *)b)->address);
 }
 
-size_t sysfs_list_drives(struct sysfs_drive **nodes)
+static size_t list_type(int type, struct sysfs_drive **nodes)
 {
     size_t count = 0;
     glob_t found;
@@ -84,10 +84,20 @@ size_t sysfs_list_drives(struct sysfs_drive **nodes)
         *nodes = xcalloc(found.gl_pathc, sizeof **nodes);
         for (size_t i = 0; i < found.gl_pathc; i++) {
             read_drive(found.gl_pathv[i], &(*nodes)[count]);
-            count += (*nodes)[count].type == SCSI_TYPE_TAPE;
+            count += (*nodes)[count].type == type;
         }
         qsort(*nodes, count, sizeof **nodes, by_address);
     }
     globfree(&found);
     return count;
+}
+
+size_t sysfs_list_drives(struct sysfs_drive **nodes)
+{
+    return list_type(SCSI_TYPE_TAPE, nodes);
+}
+
+size_t sysfs_list_changers(struct sysfs_drive **nodes)
+{
+    return list_type(SCSI_TYPE_CHANGER, nodes);
 }

@@ -20,3 +20,5 @@ void sysfs_drive_of(dev_t number, struct sysfs_drive *node);
 
 /* Lists the tape drives in order of address, and returns how many. The caller frees *nodes. */
 size_t sysfs_list_drives(struct sysfs_drive **nodes);
+/* The same for the changers of libraries. */
+size_t sysfs_list_changers(struct sysfs_drive **nodes);

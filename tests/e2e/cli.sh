@@ -55,6 +55,8 @@ test_every_example_in_the_help_works() {
     cp tape.img dev/nst0
     cp tape.img dev/sg2
     "$BUILD/tools/blank_image" dev/nst1 lto8
+    mamfs library dev/sch0 create --emulate lto8 --slots 2
+    mamfs library library create --emulate lto8 --slots 3
     cd ..
     for command in $(commands); do
         while read -r line; do

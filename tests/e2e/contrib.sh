@@ -80,6 +80,7 @@ test_completion_offers_commands_options_and_operations() {
     assert_equal "$(offers format --label = x --force --emu)" --emulate
     assert_equal "$(offers mount -o ro --fore)" --foreground
     assert_equal "$(offers tape tape.img rew)" rewind
+    assert_equal "$(offers library /dev/sch0 s)" "status scan"
     assert_equal "$(offers tape tape.img bs)" "bsf bsr"
     assert_equal "$(offers tape rew)" ""
     assert_equal "$(offers format --emulate dlt)" "dlt4000 dlt1"

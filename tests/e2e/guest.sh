@@ -1,8 +1,10 @@
 #!/bin/bash
-# mamfs on the real sg, st and FUSE drivers, with tgt's tape: see tests/rigs/README.md.
+# mamfs on the real sg, st and FUSE drivers, with tgt's tape and changer: see tests/rigs/README.md.
 # The file runs itself in the guest, so that one boot serves all its tests. They share the tape.
 # shellcheck source=tests/e2e/lib.sh
 . "$(dirname "$0")/lib.sh"
+
+readonly TAPE_MB=6
 
 # Loading a locale doubles the cost of a process here.
 setup() {
@@ -116,11 +118,37 @@ test_a_killed_mount_is_recovered() {
     assert_equal "$(cat out/file out/second)" $'kept\nlater'
 }
 
+# The three below come last: they change the tape.
+test_the_changer_is_listed_and_agrees_with_mtx() {
+    assert_matches "$(mamfs drives)" '^/dev/sg1 +IET +VIRTUAL-CHANGER '
+    mamfs library /dev/sch0 move drive0 4
+    mtx -f /dev/sg1 load 3 0 >/dev/null
+    assert_matches "$(mtx -f /dev/sg1 status)" 'Storage Element 4:Full.*TAPE01'
+    assert_status 0 mamfs library /dev/sg1
+    assert_matches "$stdout" '^drive 0 +TAPE03 +unknown; /dev/sg0$'
+    assert_matches "$stdout" '^slot 4 +TAPE01'
+}
+
+test_a_cartridge_that_another_program_is_using_stays_in_its_drive() {
+    # shellcheck disable=SC2094 # the node is only held open
+    assert_fails "no drive is free" mamfs format /dev/sg1:TAPE02 3</dev/nst0
+}
+
+test_a_volume_spans_the_cartridges_of_the_changer() {
+    mkdir src
+    head -c $(((TAPE_MB + 2) << 20)) /dev/urandom | split -b 1M - src/
+    mamfs format /dev/sch0:TAPE03 --label Row
+    mamfs put /dev/sg1:Row src --span
+    assert_matches "$(mtx -f /dev/sg1 status)" 'Data Transfer Element 0:Full.*TAPE02'
+    MAMFS_CATALOG=$PWD/second mamfs get /dev/sg1:Row --to out
+    assert diff -r src out/src
+}
+
 # Says why no guest can run, if so.
 obstacle() {
     local program
     [ "$(uname -m)" = x86_64 ] || { echo "the guest is x86-64" && return; }
-    for program in tgtd qemu-system-x86_64 busybox cpio mt sg_turs lz4 xxhsum; do
+    for program in tgtd qemu-system-x86_64 busybox cpio mt mtx sg_turs lz4 xxhsum; do
         PATH=$PATH:/usr/sbin command -v $program >/dev/null ||
             { echo "$program is not installed" && return; }
     done
@@ -131,6 +159,7 @@ obstacle() {
 # may leave the drive in use, and ends the run.
 run_in_guest() {
     local name
+    mtx -f /dev/sg1 load 1 0 >/dev/null || exit 1
     while read -r name; do
         [[ $name == *"${1:-}"* ]] || continue
         MAMFS_TEST_HOME=/dev/shm/$name
@@ -150,7 +179,7 @@ elif reason=$(obstacle) && [ -n "$reason" ]; then
     echo "SKIP guest: all ($reason)"
 else
     export PATH=${MAMFS%/*}:/usr/bin:/bin GUEST_TIMEOUT=${GUEST_TIMEOUT:-600}
-    "$ROOT/tests/rigs/with-tgt" "$ROOT/tests/rigs/in-guest" \
+    "$ROOT/tests/rigs/with-tgt" --changer --size-mb $TAPE_MB "$ROOT/tests/rigs/in-guest" \
         env IN_GUEST=1 BUILD="$BUILD" MAMFS="$MAMFS" bash "$0" "$@"
     status=$?
     [ $status = 69 ] || exit $status

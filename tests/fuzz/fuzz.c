@@ -9,8 +9,9 @@ int LLVMFuzzerInitialize(int *argc, char ***argv);
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
 static const struct fuzz_target *const TARGETS[] = {
-    &fuzz_label, &fuzz_pax,    &fuzz_index, &fuzz_mam,     &fuzz_replies, &fuzz_drive,
-    &fuzz_image, &fuzz_volume, &fuzz_tape,  &fuzz_records, &fuzz_ltfs,    &fuzz_library,
+    &fuzz_label,   &fuzz_pax,     &fuzz_index,   &fuzz_mam,    &fuzz_replies,
+    &fuzz_drive,   &fuzz_changer, &fuzz_image,   &fuzz_volume, &fuzz_tape,
+    &fuzz_records, &fuzz_ltfs,    &fuzz_library,
 };
 static const struct fuzz_target *target;
 

@@ -18,7 +18,8 @@ struct fuzz_target {
 };
 
 extern const struct fuzz_target fuzz_label, fuzz_pax, fuzz_index, fuzz_mam, fuzz_replies,
-    fuzz_drive, fuzz_image, fuzz_volume, fuzz_tape, fuzz_records, fuzz_ltfs, fuzz_library;
+    fuzz_drive, fuzz_changer, fuzz_image, fuzz_volume, fuzz_tape, fuzz_records, fuzz_ltfs,
+    fuzz_library;
 
 void fuzz_seed(const void *data, size_t size);
 void fuzz_seed_text(const char *text);

@@ -9,7 +9,7 @@ FUZZ_SECONDS ?= 300
 FUZZ_CC ?= clang
 # Each is NAME:RUNS, the runs being those of test-fuzz.
 FUZZ_TARGETS := label:5000 pax:30000 index:10000 mam:30000 replies:30000 drive:5000 image:1000 \
-                volume:200 tape:200 records:1500 ltfs:3000 library:1000
+                changer:2000 volume:200 tape:200 records:1500 ltfs:3000 library:1000
 FUZZ_NAMES := $(foreach target,$(FUZZ_TARGETS),$(firstword $(subst :, ,$(target))))
 
 $(BUILD)/fuzzer: $(call objects,$(wildcard tests/fuzz/*.c)) $(BUILD)/libsupport.a \

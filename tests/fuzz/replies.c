@@ -1,7 +1,8 @@
-/* What a drive says: sense data, log pages and the rest, parser by parser and through the core. */
+/* What a device says: sense data, log pages and the rest, parser by parser and through the core. */
 #include <errno.h>
 #include <string.h>
 
+#include "tape/changer/changer.h"
 #include "tape/drive/health.h"
 #include "tape/drive/manual_control.h"
 #include "tape/drive/route/route.h"
@@ -9,6 +10,7 @@
 #include "tape/scsi/reply.h"
 #include "tape/scsi/sense.h"
 #include "tests/fuzz/fuzz.h"
+#include "tests/support/scratch.h"
 
 /* A transport that either records the emulator's replies, or plays an input as replies. */
 static struct script {
@@ -137,6 +139,66 @@ static void record_models(bool seed_each)
     }
 }
 
+static int never_nap(void *context, unsigned ms)
+{
+    (void)context;
+    (void)ms;
+    return fail(-ECANCELED, "the input asks for a wait");
+}
+
+static void check_element(const struct element *element)
+{
+    REQUIRE(element->kind >= ELEMENT_ROBOT && element->kind <= ELEMENT_DRIVE);
+    REQUIRE(strlen(element->serial) <= ELEMENT_SERIAL_MAX);
+    REQUIRE(element->full || !*element->barcode);
+    for (const char *c = element->barcode; *c; c++)
+        REQUIRE(*c >= ' ' && *c <= '~');
+}
+
+static int use_changer(void)
+{
+    struct changer *changer;
+    AUTO_ELEMENTS struct elements all = {0};
+    if (changer_attach(&script.transport, (struct changer_nap){never_nap, NULL}, &changer) != 0)
+        return 1;
+    int failures = changer_status(changer, &all) < 0;
+    for (size_t i = 0; i < all.count; i++) {
+        check_element(&all.items[i]);
+        REQUIRE(i == 0 || all.items[i].address != all.items[i - 1].address);
+    }
+    if (all.count > 1)
+        failures += changer_move(changer, &all.items[1], &all.items[0]) < 0;
+    failures += changer_status(changer, &all) < 0;
+    changer_close(changer);
+    return failures;
+}
+
+static void record_library(bool seed_each)
+{
+    const char *folder = scratch_path("replies");
+    script = (struct script){{record, close_nothing, MIB}, .seed_each = seed_each};
+    REQUIRE(emu_library_create(folder, "lto8", 0, 3, 1) == 0);
+    REQUIRE(emu_changer_open(folder, &script.emu) == 0);
+    REQUIRE(use_changer() == 0);
+    script.emu->close(script.emu);
+    if (!seed_each)
+        fuzz_seed(script.recording.data, script.recording.size);
+    buf_free(&script.recording);
+}
+
+static void changer_seed(void)
+{
+    record_library(false);
+}
+
+static void changer_run(const uint8_t *data, size_t size)
+{
+    script = (struct script){{play, close_nothing, MIB}, .data = data, .size = size};
+    use_changer();
+}
+
+const struct fuzz_target fuzz_changer = {"changer", changer_seed, changer_run};
+
 static void drive_seed(void)
 {
     record_models(false);
@@ -153,6 +215,19 @@ const struct fuzz_target fuzz_drive = {"drive", drive_seed, drive_run};
 static void replies_seed(void)
 {
     record_models(true);
+    record_library(true);
+}
+
+static void parse_elements(const uint8_t *data, size_t size)
+{
+    struct element_range ranges[ELEMENT_KINDS], wanted = {(unsigned)size % 3, 5};
+    AUTO_ELEMENTS struct elements all = {0};
+    element_parse_ranges(data, size, ranges);
+    element_parse_status(data, size, size % 2, be_get(data, size, 8, 1) % 4 ?: ELEMENT_DRIVE,
+                         wanted, &all);
+    REQUIRE(all.count <= wanted.count);
+    for (size_t i = 0; i < all.count; i++)
+        check_element(&all.items[i]);
 }
 
 static void replies_run(const uint8_t *data, size_t size)
@@ -184,6 +259,7 @@ static void replies_run(const uint8_t *data, size_t size)
     REQUIRE(reply_attribute_size(data, size, 0) <= size);
     reply_attribute_number(data, size, (uint16_t)be_get(data, size, 0, 2));
     reply_algorithm(data, size, DRIVE_KEY_SIZE);
+    parse_elements(data, size);
 }
 
 const struct fuzz_target fuzz_replies = {"replies", replies_seed, replies_run};
