@@ -29,6 +29,11 @@ run_example() {
     "mamfs format /dev/"*) cp dev/nst1 dev/nst0 ;;
     "mamfs format "*) rm tape.img ;;
     "mamfs mount "*) ;;
+    *"mamfs get /dev/sch0"*)
+        echo sound >song.wav
+        mamfs format dev/sch0:EMU002L8 --label Music
+        mamfs put dev/sch0:Music song.wav
+        ;;
     *" /mnt/tape"*) mount_tape dev/nst0 mnt/tape ;;
     esac
     assert_status 0 eval "$line"

@@ -177,7 +177,7 @@ COMMAND(get) = {
         "may be what 'mamfs find' printed. Each cartridge that is needed is loaded once.",
     .example = "mamfs get /dev/nst0 photos/2026 --to ~/restored\n"
                "mamfs get /mnt/tape --from-list wanted.txt --to ~/restored\n"
-               "mamfs find '*.mov' | mamfs get /dev/sch0 --from-list - --to ~/restored",
+               "mamfs find '*.wav' | mamfs get /dev/sch0 --from-list - --to ~/restored",
     .options =
         (const struct cli_option[]){
             {"to", 0, "DIR", "the folder to restore into, made if need be"},

@@ -52,7 +52,7 @@ COMMAND(mount) = {
                "  buffer-mam          let a Viper 200 write its MAM, in an unconfirmed layout",
     .example = "mamfs mount /dev/nst0 /mnt/tape\n"
                "mamfs mount tape.img /mnt/tape -o ro,uid=1000\n"
-               "mamfs mount /dev/sch0 /mnt/library\n"
+               "mamfs mount /dev/sch0 /mnt/shelf\n"
                "mamfs mount --shelf /mnt/shelf",
     .options =
         (const struct cli_option[]){
