@@ -217,9 +217,12 @@ static int start_home(struct volume *volume)
     return 0;
 }
 
-static int check_limits(const struct volume *volume)
+static int check_limits(struct volume *volume)
 {
     const uint64_t records = state_record(volume, appender_status(volume->appender).at.record);
+    LOCK_SCOPE(&volume->lock);
+    if (!space_index_may_grow(volume->space))
+        return fail(-ENOSPC, "the volume's index is nearly as large as one can be; start another");
     if (row_home(volume) < FORMAT_CARTRIDGES_MAX && records < FORMAT_RECORDS_MAX / 2)
         return 0;
     return fail(-ENOSPC, "the volume has as many cartridges or records as one can; start another");

@@ -78,6 +78,11 @@ void space_reserve_index(struct space *space, uint64_t size)
     space->index = space->measured = size + size / 4;
 }
 
+bool space_index_may_grow(const struct space *space)
+{
+    return space->measured <= FORMAT_INDEX_MAX;
+}
+
 void space_reserve_delta(struct space *space, uint64_t size)
 {
     space->delta = size + size / 4;

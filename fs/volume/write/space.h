@@ -35,7 +35,9 @@ int space_refuse(struct space *space) MUST_CHECK;
 
 /* A full index has just been found to have this size on tape. */
 void space_reserve_index(struct space *space, uint64_t size);
-/* The same for the newest delta; 0 if there is none. */
+/* Whether that size, with a quarter added for growth, is within the format's limit. */
+bool space_index_may_grow(const struct space *space);
+/* As space_reserve_index(), for the newest delta; 0 if there is none. */
 void space_reserve_delta(struct space *space, uint64_t size);
 /* False if a full index may not fit, and a delta is the smaller. */
 bool space_allows_full_index(const struct space *space);

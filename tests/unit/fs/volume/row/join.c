@@ -2,6 +2,8 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "fs/volume/row/join.h"
+#include "fs/volume/write/space.h"
 #include "tests/unit/fs/volume/row/hands.h"
 
 static void begin(void)
@@ -43,6 +45,19 @@ Test(join, a_file_larger_than_a_cartridge_crosses_and_keeps_its_checksum)
     OK(file_check("first", 1000));
     OK(file_check("big", BIG));
     OK(file_check("last", 1000));
+}
+
+Test(join, no_cartridge_is_taken_once_the_index_nears_what_a_reader_accepts)
+{
+    OK(file_put("kept", 1000));
+    OK(volume_sync(rig.volume));
+    pthread_mutex_lock(&rig.volume->lock);
+    space_reserve_index(rig.volume->space, 7 * GIB);
+    const int rc = join_await(rig.volume);
+    pthread_mutex_unlock(&rig.volume->lock);
+    CHECK(rc < 0 && strstr(rig_info().trouble, "index is nearly as large") && hands.loads[1] == 0);
+    OK(hands_try_mount(0));
+    OK(file_check("kept", 1000));
 }
 
 Test(join, changes_to_files_on_earlier_cartridges_load_nothing)
