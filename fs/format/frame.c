@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "fs/format/tar.h"
+#include "tape/base/heap.h"
 #include "tape/base/memory.h"
 
 static const LZ4F_preferences_t PREFERENCES = {
@@ -120,13 +121,13 @@ void frame_writer_end(struct frame_writer *writer)
     buf_free(&writer->text);
 }
 
-int frame_read_lines(const struct buf *frames, int (*each)(void *context, const char *, size_t),
-                     void *context)
+static int read_lines(const struct buf *frames, bool consume,
+                      int (*each)(void *context, const char *, size_t), void *context)
 {
     const size_t capacity = FORMAT_LINE_MAX + BLOCK;
     __attribute__((cleanup(decoder_free))) LZ4F_dctx *lz4 = decoder_new();
     AUTO_FREE char *text = xmalloc(capacity);
-    size_t held = 0, at = 0, wanted = 1;
+    size_t held = 0, at = 0, wanted = 1, discarded = 0;
     uint64_t total = 0;
     while (at < frames->size || wanted) {
         size_t made = capacity - held, taken = frames->size - at;
@@ -136,6 +137,10 @@ int frame_read_lines(const struct buf *frames, int (*each)(void *context, const 
         at += taken;
         held += made;
         total += made;
+        if (consume && at - discarded >= HEAP_HUGE_PAGE) {
+            heap_discard(frames->data + discarded, at - discarded);
+            discarded = at;
+        }
 
         const char *newline = memrchr(text, '\n', held);
         size_t whole = newline ? (size_t)(newline - text) + 1 : 0;
@@ -150,4 +155,16 @@ int frame_read_lines(const struct buf *frames, int (*each)(void *context, const 
         memmove(text, text + whole, held);
     }
     return held ? fail(-EBADMSG, "its last line is cut short") : 0;
+}
+
+int frame_read_lines(const struct buf *frames, int (*each)(void *context, const char *, size_t),
+                     void *context)
+{
+    return read_lines(frames, false, each, context);
+}
+
+int frame_consume_lines(struct buf *frames, int (*each)(void *context, const char *, size_t),
+                        void *context)
+{
+    return read_lines(frames, true, each, context);
 }

@@ -34,3 +34,6 @@ void frame_writer_end(struct frame_writer *writer);
  */
 int frame_read_lines(const struct buf *frames, int (*each)(void *context, const char *, size_t),
                      void *context) MUST_CHECK;
+/* The same, but it gives back their memory as it goes. Only their size can be used afterwards. */
+int frame_consume_lines(struct buf *frames, int (*each)(void *context, const char *, size_t),
+                        void *context) MUST_CHECK;

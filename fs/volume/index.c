@@ -185,7 +185,7 @@ static int apply_text(void *context, const char *text, size_t size)
     return replay_lines(&applier->replay, text, (size_t)(end - text));
 }
 
-int index_apply(struct ledger *ledger, const struct heading *heading, const struct buf *index)
+int index_apply(struct ledger *ledger, const struct heading *heading, struct buf *index)
 {
     struct applier applier = {
         .replay = {.ledger = ledger,
@@ -195,7 +195,7 @@ int index_apply(struct ledger *ledger, const struct heading *heading, const stru
     tree_expect(&ledger->tree, min_u64(heading->nodes, index->size));
     ledger->tree.next_id = max_u64(ledger->tree.next_id, heading->next_node);
     ledger->payload = heading->payload;
-    int rc = frame_read_lines(index, apply_text, &applier);
+    int rc = frame_consume_lines(index, apply_text, &applier);
     if (!rc && ledger->row.count != heading->label.earlier)
         return fail(-EBADMSG, "it does not list the cartridges before its own");
     return rc;

@@ -23,10 +23,10 @@ void index_forget(struct volume *volume);
 
 /*
  * Applies a full index to a new ledger, or a delta to one that holds its base. Fails with -EBADMSG;
- * the ledger can then only be freed.
+ * the ledger can then only be freed. It uses the index up, so that the two are never both whole in
+ * memory.
  */
-int index_apply(struct ledger *ledger, const struct heading *heading, const struct buf *index)
-    MUST_CHECK;
+int index_apply(struct ledger *ledger, const struct heading *heading, struct buf *index) MUST_CHECK;
 
 /* The statements of a full index. */
 void index_add_everything(struct frame_writer *writer, const struct ledger *ledger);

@@ -41,14 +41,15 @@ static int open_folder_of(const struct volume *volume, const uint8_t cartridge[M
     return open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 }
 
-static int open_folder(const struct volume *volume, enum if_missing if_missing)
+static int open_folder(const struct volume *volume)
 {
-    return open_folder_of(volume, volume->label.uuid, if_missing);
+    return open_folder_of(volume, volume->label.uuid, LEAVE_MISSING);
 }
 
-void index_copies_save(const struct volume *volume, uint64_t checksum, const struct buf *index)
+void index_copies_save(const struct volume *volume, const uint8_t uuid[MAM_UUID_SIZE],
+                       uint64_t checksum, const struct buf *index)
 {
-    AUTO_CLOSE int folder = open_folder(volume, CREATE);
+    AUTO_CLOSE int folder = open_folder_of(volume, uuid, CREATE);
     if (folder < 0)
         return;
     struct stat st;
@@ -62,7 +63,7 @@ void index_copies_save(const struct volume *volume, uint64_t checksum, const str
 
 bool index_copies_load(const struct volume *volume, uint64_t checksum, struct buf *index)
 {
-    AUTO_CLOSE int folder = open_folder(volume, LEAVE_MISSING);
+    AUTO_CLOSE int folder = open_folder(volume);
     AUTO_CLOSE int fd =
         folder < 0 ? -1 : openat(folder, name_of(checksum).text, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
     struct stat st;
@@ -81,7 +82,7 @@ bool index_copies_load(const struct volume *volume, uint64_t checksum, struct bu
 
 bool index_copies_exist(const struct volume *volume)
 {
-    AUTO_CLOSE int folder = open_folder(volume, LEAVE_MISSING);
+    AUTO_CLOSE int folder = open_folder(volume);
     return folder >= 0;
 }
 
@@ -101,7 +102,7 @@ static void delete_all_but(int folder, struct name newest, struct name base)
 
 void index_copies_prune(const struct volume *volume)
 {
-    delete_all_but(open_folder(volume, LEAVE_MISSING), name_of(volume->newest.checksum),
+    delete_all_but(open_folder(volume), name_of(volume->newest.checksum),
                    name_of(volume->base.checksum));
 }
 
@@ -113,14 +114,14 @@ void index_copies_drop(const struct volume *volume, const uint8_t uuid[MAM_UUID_
 void index_copies_vouch(const struct volume *volume)
 {
     index_copies_prune(volume);
-    AUTO_CLOSE int folder = open_folder(volume, LEAVE_MISSING);
+    AUTO_CLOSE int folder = open_folder(volume);
     if (folder >= 0 && symlinkat(name_of(volume->newest.checksum).text, folder, NEWEST) != 0)
         unlinkat(folder, NEWEST, 0);
 }
 
 void index_copies_distrust(const struct volume *volume)
 {
-    AUTO_CLOSE int folder = open_folder(volume, LEAVE_MISSING);
+    AUTO_CLOSE int folder = open_folder(volume);
     if (folder >= 0 && unlinkat(folder, NEWEST, 0) == 0)
         fsync(folder);
 }
@@ -128,7 +129,7 @@ void index_copies_distrust(const struct volume *volume)
 bool index_copies_newest(const struct volume *volume, uint64_t *checksum)
 {
     enum { HEX = 16 };
-    AUTO_CLOSE int folder = open_folder(volume, LEAVE_MISSING);
+    AUTO_CLOSE int folder = open_folder(volume);
     struct name found = {0};
     if (folder < 0 || readlinkat(folder, NEWEST, found.text, sizeof found.text - 1) <= 0)
         return false;

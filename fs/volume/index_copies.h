@@ -6,7 +6,9 @@
 
 #include "fs/volume/state.h"
 
-void index_copies_save(const struct volume *volume, uint64_t checksum, const struct buf *index);
+/* `uuid` is the cartridge's, which an open may know before the volume does. */
+void index_copies_save(const struct volume *volume, const uint8_t uuid[MAM_UUID_SIZE],
+                       uint64_t checksum, const struct buf *index);
 bool index_copies_load(const struct volume *volume, uint64_t checksum, struct buf *index);
 
 /* Whether any was ever saved. */

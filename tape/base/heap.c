@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <malloc.h>
 #include <string.h>
+#include <sys/mman.h>
 
 #include "tape/base/bytes.h"
 #include "tape/base/memory.h"
@@ -43,4 +44,12 @@ void heap_filling(size_t size)
         return;
     malloc_trim(0);
     heap.needed = max_u64(heap.needed, resident_size());
+}
+
+void heap_discard(void *data, size_t size)
+{
+    const size_t page = (size_t)getpagesize();
+    const size_t before = round_up((uintptr_t)data, page) - (uintptr_t)data;
+    if (size >= before + page)
+        madvise((char *)data + before, (size - before) / page * page, MADV_DONTNEED);
 }

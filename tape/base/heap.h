@@ -16,3 +16,6 @@ void heap_init(void);
 
 /* Call for every `size` bytes of bulk data that are stored in allocated memory. */
 void heap_filling(size_t size);
+
+/* Gives back the whole pages within allocated memory whose contents are no longer needed. */
+void heap_discard(void *data, size_t size);

@@ -124,7 +124,7 @@ int listing_keep(struct volume *volume)
     identity_name(volume, proof == PROOF_NONE ? bare->facts.checksum : 0, bare->facts.uuid);
     uuid_copy(volume->label.uuid, bare->facts.uuid);
     if (proof != PROOF_NONE && !bare->facts.faults) {
-        index_copies_save(volume, bare->facts.checksum, &frame);
+        index_copies_save(volume, volume->label.uuid, bare->facts.checksum, &frame);
         index_copies_vouch(volume);
     }
     return 0;

@@ -140,8 +140,21 @@ static int fetch_base(struct volume *volume, struct fetched *base)
     return rc;
 }
 
-static int apply(struct ledger *ledger, const struct fetched *index)
+/* A host that kept the index of every closed cartridge would hold the tree many times over. */
+static void save_copy(const struct volume *volume, const struct heading *newest,
+                      const struct fetched *index)
 {
+    const struct label *label = state_label(volume) ? &volume->label : &newest->label;
+    if (!volume->options.generation && !label->features[FEATURE_TO_WRITE] &&
+        !newest->label.features[FEATURE_TO_WRITE])
+        index_copies_save(volume, label->uuid, index->where.checksum, &index->data);
+}
+
+/* `newest` is the index's own heading, or that of the delta which builds on it. */
+static int apply(const struct volume *volume, const struct heading *newest, struct fetched *index,
+                 struct ledger *ledger)
+{
+    save_copy(volume, newest, index);
     int rc = index_apply(ledger, &index->heading, &index->data);
     index_add_generation(ledger, &index->heading, index->where);
     return rc;
@@ -156,20 +169,12 @@ static int apply_base(struct volume *volume, struct fetched *index, struct fetch
         rc = fetch_base(volume, base);
     }
     if (!rc)
-        rc = apply(ledger, base);
+        rc = apply(volume, &index->heading, base, ledger);
     if (rc != -EBADMSG)
         return rc;
     index->earlier = index->heading.before_base;
     return fail(rc, "it builds on generation %" PRIu64 ", and %s", index->heading.base.generation,
                 error_text());
-}
-
-static void adopt_one(struct volume *volume, const struct fetched *index)
-{
-    index_adopt(volume, &index->heading, index->where);
-    /* A host that kept the index of every closed cartridge would hold the tree many times over. */
-    if (!volume->options.generation && !volume->label.features[FEATURE_TO_WRITE])
-        index_copies_save(volume, index->where.checksum, &index->data);
 }
 
 /* Makes the index the volume's tree. `base` is empty, or was fetched early to save a seek. */
@@ -180,7 +185,7 @@ static int fetch_adopt(struct volume *volume, struct fetched *index, struct fetc
     ledger_init(&ledger);
     int rc = is_delta ? apply_base(volume, index, base, &ledger) : 0;
     if (!rc)
-        rc = apply(&ledger, index);
+        rc = apply(volume, &index->heading, index, &ledger);
     if (!rc)
         rc = settle_check(&ledger.tree);
     if (rc) {
@@ -197,8 +202,8 @@ static int fetch_adopt(struct volume *volume, struct fetched *index, struct fetc
     for (size_t set = 0; set < FEATURE_SETS; set++)
         volume->label.features[set] |= index->heading.label.features[set];
     if (is_delta)
-        adopt_one(volume, base);
-    adopt_one(volume, index);
+        index_adopt(volume, &base->heading, base->where);
+    index_adopt(volume, &index->heading, index->where);
     return 0;
 }
 

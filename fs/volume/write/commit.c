@@ -159,7 +159,7 @@ static int write_index(struct volume *volume, const struct snapshot *snapshot)
         rc = records_flush(volume);
     if (rc)
         return rc;
-    index_copies_save(volume, written.checksum, index);
+    index_copies_save(volume, volume->label.uuid, written.checksum, index);
     pthread_mutex_lock(&volume->lock);
     index_adopt(volume, &snapshot->heading, written);
     volume->indexing = false;

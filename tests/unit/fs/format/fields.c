@@ -1,8 +1,11 @@
 /* The format's fields, against the text that docs/format.md gives for them. */
 #include <criterion/criterion.h>
 #include <errno.h>
+#include <inttypes.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 #include "fs/format/frame.h"
 #include "fs/format/label.h"
@@ -68,7 +71,7 @@ Test(fields, a_label_says_what_an_older_reader_may_do)
     cr_assert_str_eq(label.text, "Photos 2026");
     cr_assert_eq(label.stamp, 0x9b1d4c7e22a05f38);
     cr_assert_eq(label.features[FEATURE_TO_WRITE], 2);
-    cr_assert_eq(parse_label("1", "0 0 1", &label), -EPROTONOSUPPORT);
+    cr_assert_eq(parse_label("1", "0 0 2", &label), -EPROTONOSUPPORT);
     cr_assert_eq(parse_label("2", "0 0 0", &label), -EPROTONOSUPPORT);
     cr_assert_eq(parse_label("1", "0 0", &label), -EBADMSG);
 }
@@ -99,4 +102,30 @@ Test(fields, only_data_that_shrinks_is_compressed_and_it_decodes_to_its_own_size
     cr_assert_not(frame_decode(frame.data, frame.size, back, sizeof data + 1));
     random_fill(&(struct random){1}, data, sizeof data);
     cr_assert_not(frame_compress(data, sizeof data, &frame));
+}
+
+static int add_lines(void *all, const char *text, size_t size)
+{
+    buf_add(all, text, size);
+    return 0;
+}
+
+Test(fields, a_frame_that_is_consumed_gives_all_its_lines_and_gives_back_its_memory)
+{
+    AUTO_BUF struct buf frame = {0};
+    AUTO_BUF struct buf kept = {0};
+    AUTO_BUF struct buf consumed = {0};
+    struct frame_writer writer;
+    frame_writer_begin(&writer, &frame);
+    for (struct random random = {1}; frame.size < 5 * MIB; frame_writer_step(&writer))
+        buf_printf(&writer.text, "%" PRIx64 "\n", random_next(&random));
+    frame_writer_end(&writer);
+
+    cr_assert_eq(frame_read_lines(&frame, add_lines, &kept), 0);
+    cr_assert_eq(frame_consume_lines(&frame, add_lines, &consumed), 0);
+    cr_assert(kept.size >= 4 * MIB && strcmp(kept.data, consumed.data) == 0);
+    unsigned char resident;
+    char *inside = frame.data + MIB;
+    cr_assert_eq(mincore(inside - (uintptr_t)inside % (size_t)getpagesize(), 1, &resident), 0);
+    cr_assert_not(resident & 1);
 }
