@@ -36,8 +36,6 @@ static int open_idle(struct library *library, struct bay *bay, struct drive **ou
         return fail(-ENODEV, "disabled");
     if (!link)
         return fail(-ENODEV, "not known to be any idle drive of this host");
-    if (link->trouble)
-        return fail(-ENODEV, "out of use: %s", link->trouble);
 
     struct drive *drive = NULL;
     struct drive_status status = DRIVE_STATUS_UNKNOWN;
@@ -94,7 +92,7 @@ void drives_release(struct library *library)
     drive_close(library->drive);
     library->drive = NULL;
     library->seat = NULL;
-    library->ejected = false;
+    library->ejected = library->needs_push = false;
     library->stow_failures = 0;
 }
 
@@ -123,6 +121,18 @@ static unsigned merit(struct drive *drive, const struct bay *bay, const struct b
     return 1 + 2 * (unsigned)use + !bay->element.full;
 }
 
+static int open_to_fill(struct library *library, struct bay *bay, struct drive **out)
+{
+    const struct link *link = pairing_link(library, bay);
+    if (link && link->trouble)
+        return fail(-EIO, "%s", link->trouble);
+    if (bay->element.cleaning)
+        return fail(-EBUSY,
+                    "%s holds a cleaning cartridge, which 'mamfs library CHANGER unload' takes out",
+                    element_name(&bay->element).text);
+    return drives_open(library, bay, out);
+}
+
 static int probe_any(struct library *library, struct bay *wanted)
 {
     int result = 0;
@@ -142,12 +152,7 @@ int drives_take_any(struct library *library, struct bay *wanted)
         struct drive *drive;
         if (!bay_is_drive(bay))
             continue;
-        int result = bay->element.cleaning
-                         ? fail(-EBUSY,
-                                "%s holds a cleaning cartridge, which 'mamfs library "
-                                "CHANGER unload' takes out when it is done",
-                                element_name(&bay->element).text)
-                         : drives_open(library, bay, &drive);
+        int result = open_to_fill(library, bay, &drive);
         unsigned worth = result == 0 ? merit(drive, bay, wanted) : 0;
         any_busy |= result == -EBUSY;
         if (result < 0)

@@ -2,8 +2,6 @@
 #include "fs/library/state.h"
 #include "tape/changer/barcode.h"
 
-enum { POLL_FIRST_MS = 50, POLL_LONGEST_MS = 5000 };
-
 /* The order in which cartridges are offered. */
 enum rank {
     RANK_NEVER,
@@ -14,9 +12,6 @@ enum rank {
     RANK_NAMED,
     RANK_SURE
 };
-
-/* How a step says that only a person can help. */
-enum { NOTHING_YET = -EINPROGRESS };
 
 static bool wants_home(const struct library *library)
 {
@@ -130,7 +125,7 @@ static int prepare_to_wait(struct library *library, const char *why)
     int result = seat->element.full ? robot_carry(library, seat, NULL) : 0;
     if (result != 0 && result != -EXFULL)
         return result;
-    return fail(NOTHING_YET, "%s; add %s through the mail slot or the door", why,
+    return fail(STEP_WAIT, "%s; add %s through the mail slot or the door", why,
                 library->want->words);
 }
 
@@ -200,22 +195,6 @@ static void begin_want(struct library *library)
     }
 }
 
-static int offer_or_wait(struct library *library, const struct volume_want *want)
-{
-    for (int told = 0, waited_ms = 0;;) {
-        int result = survey_run(library, offer_best, (void *)want);
-        if (result != NOTHING_YET && result != -EAGAIN)
-            return result;
-        if (told != result)
-            notice("%s: waiting: %s", library->path, error_text());
-        told = result;
-        int ms = POLL_FIRST_MS + waited_ms / 8;
-        waited_ms += ms < POLL_LONGEST_MS ? ms : 0;
-        if ((result = library_nap(library, (unsigned)ms)) < 0)
-            return result;
-    }
-}
-
 static int offer(void *context, struct drive *drive, const struct volume_want *want)
 {
     struct library *library = context;
@@ -227,7 +206,7 @@ static int offer(void *context, struct drive *drive, const struct volume_want *w
     hear_verdict(library, want);
     if (!want->refusal)
         begin_want(library);
-    int result = offer_or_wait(library, want);
+    int result = survey_run(library, offer_best, (void *)want);
     library->drive = NULL;
     library->want = NULL;
     library->fixed = false;

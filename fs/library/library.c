@@ -143,6 +143,7 @@ static void start_over(struct library *library)
     drives_release(library);
     survey_set_home(library, NULL);
     library->home_place = 0;
+    library->is_patient = true;
     library->by_name = library->by_label = library->may_lack_later = false;
 }
 

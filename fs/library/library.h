@@ -85,7 +85,8 @@ struct library_request {
 /*
  * Returns a drive as drive_open() does, with that cartridge in it. The drive and the cartridge stay
  * claimed after the caller has closed the drive, until the next load or library_close(). A
- * cartridge that was in the drive already is at the block where it was.
+ * cartridge that was in the drive already is at the block where it was. From here on, an open door
+ * is waited for.
  */
 int library_load(struct library *library, const struct library_request *request, struct drive **out)
     MUST_CHECK;

@@ -18,8 +18,6 @@ int robot_move(struct library *library, struct bay *from, struct bay *to)
     *source->barcode = '\0';
     from->memo = (struct memo){0};
     library->has_news = true;
-    if (from == survey_seat(library))
-        library->ejected = false;
     return 0;
 }
 
@@ -131,10 +129,11 @@ static int blame(struct library *library, struct bay *bay, unsigned failures)
 static int await_seat(struct library *library, struct bay *seat, bool just_moved)
 {
     survey_end(library);
+    library->ejected = false;
     int result = drives_await(library, just_moved);
     /* It lies in the drive's mouth, and only the robot can push it in. */
     if (result == -ENOMEDIUM && !just_moved) {
-        library->ejected = true;
+        library->ejected = library->needs_push = true;
         return STEP_AGAIN;
     }
     if (result == -EMEDIUMTYPE) {
@@ -203,7 +202,7 @@ int robot_bring(struct library *library, struct bay *from)
     if (result != 0)
         return result;
     struct bay *seat = survey_seat(library);
-    if (seat == from && !library->ejected)
+    if (seat == from && !library->needs_push)
         return await_seat(library, seat, false);
     if (seat->element.full && (result = empty_seat(library, seat, from)) != 0)
         return result;
@@ -212,7 +211,7 @@ int robot_bring(struct library *library, struct bay *from)
     if (goes_by_slot(library, from))
         return take_to_slot(library, from);
 
-    library->ejected = false;
+    library->ejected = library->needs_push = false;
     result = robot_move(library, from, seat);
     if (result == -EIO)
         return blame(library, from, 1);

@@ -41,7 +41,7 @@ struct link {
     bool proved;    /* by a load, now or earlier */
     bool disproved; /* a pairing has turned out wrong */
     uint16_t address;
-    char *trouble; /* why it is passed over; or NULL */
+    char *trouble; /* why it cannot be emptied; or NULL */
 };
 
 struct refusal {
@@ -56,6 +56,7 @@ struct library {
     struct changer *changer;
     int lock_fd;
     bool locked;
+    bool is_patient; /* it waits for a door to be closed */
 
     ARRAY(struct bay) bays;
     struct catalog_cartridges catalog;
@@ -69,6 +70,7 @@ struct library {
     struct drive *drive; /* the same, while it is open and the caller does not have it */
     bool fixed;          /* no other drive will do */
     bool ejected;        /* it has let go of its cartridge */
+    bool needs_push;     /* and cannot take it in again by itself */
     unsigned stow_failures;
 
     char opened_uuid[VOLUME_UUID_TEXT], home_barcode[ELEMENT_BARCODE_MAX + 1];
@@ -129,6 +131,8 @@ pid_t lock_claimant(const struct library *library, const struct bay *bay);
 
 /* What a step returns if it has got further, and must decide anew. -ESTALE does so a few times. */
 enum { STEP_AGAIN = 1 };
+/* How a step fails if only a person can help. It is called again now and then. */
+enum { STEP_WAIT = -EINPROGRESS };
 typedef int step_fn(struct library *library, void *context);
 
 /* Takes the lock, finds what is where and calls `step`, until that is done or fails. */

@@ -2,7 +2,7 @@
  */
 #include "fs/library/state.h"
 
-enum { STALE_MOST = 8 };
+enum { STALE_MOST = 8, POLL_FIRST_MS = 50, POLL_LONGEST_MS = 5000 };
 
 struct bay *survey_bay_at(struct library *library, unsigned address)
 {
@@ -151,7 +151,7 @@ void survey_end(struct library *library)
     lock_release(library);
 }
 
-int survey_run(struct library *library, step_fn *step, void *context)
+static int run_steps(struct library *library, step_fn *step, void *context)
 {
     for (unsigned stale = 0;;) {
         int result = survey_begin(library);
@@ -163,5 +163,21 @@ int survey_run(struct library *library, step_fn *step, void *context)
         stale = result == -ESTALE ? stale + 1 : 0;
         if (stale == STALE_MOST)
             return -EIO;
+    }
+}
+
+int survey_run(struct library *library, step_fn *step, void *context)
+{
+    for (int told = 0, waited_ms = 0;;) {
+        int result = run_steps(library, step, context);
+        if (result != STEP_WAIT && !(result == -EAGAIN && library->is_patient))
+            return result;
+        if (told != result)
+            notice("%s: waiting: %s", library->path, error_text());
+        told = result;
+        int ms = POLL_FIRST_MS + waited_ms / 8;
+        waited_ms += ms < POLL_LONGEST_MS ? ms : 0;
+        if ((result = library_nap(library, (unsigned)ms)) < 0)
+            return result;
     }
 }

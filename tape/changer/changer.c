@@ -44,8 +44,9 @@ static int send_once(struct changer *changer, struct scsi_command *command)
     if (command->direction == SCSI_DATA_IN)
         memset(command->data, 0, command->data_size);
     int result = changer->transport->execute(changer->transport, command);
+    /* After a bus reset, say, a fresh status shows whether the command has run. */
     if (result < 0)
-        return fail(result == -ENODEV || result == -ETIMEDOUT ? -ENODEV : -EIO,
+        return fail(result == -ENODEV || result == -ETIMEDOUT ? -ENODEV : -ESTALE,
                     "the library did not answer %s (%s); check its power and cable",
                     cdb_name(command->cdb[0]), strerror(-result));
     if (command->status == SCSI_CHECK_CONDITION)
@@ -139,7 +140,7 @@ static int read_serial(struct changer *changer)
     if (result == 0 && data[1] == VPD_SERIAL)
         reply_text(data + SCSI_VPD_HEADER, min_u64(data[3], ELEMENT_SERIAL_MAX),
                    changer->info.serial, sizeof changer->info.serial);
-    return result == -ENODEV || result == -ECANCELED ? result : 0;
+    return result == -ENODEV || result == -ECANCELED || result == -ESTALE ? result : 0;
 }
 
 int changer_attach(struct transport *transport, struct changer_nap nap, struct changer **out)
@@ -147,9 +148,10 @@ int changer_attach(struct transport *transport, struct changer_nap nap, struct c
     struct changer *changer = xcalloc(1, sizeof *changer);
     changer->transport = transport;
     changer->nap = nap;
-    int result = read_identity(changer);
-    if (result == 0)
-        result = read_serial(changer);
+    int result = -ESTALE;
+    for (unsigned tries = 0; result == -ESTALE && tries < ATTENTIONS_MOST; tries++)
+        if ((result = read_identity(changer)) == 0)
+            result = read_serial(changer);
     if (result < 0)
         changer_close(changer);
     else

@@ -41,9 +41,9 @@ const struct changer_info *changer_info(const struct changer *changer);
 int changer_status(struct changer *changer, struct elements *out) MUST_CHECK;
 
 /*
- * Call it after changer_status(), and unload a drive first. Fails with -ESTALE, having moved
- * nothing, if the library may have changed since. After -EIO the cartridge may be in either place,
- * or in the robot.
+ * Call it after changer_status(), and unload a drive first. Fails with -ESTALE if the library may
+ * have changed since, or its answer was lost. After that or -EIO, only a fresh status tells whether
+ * the cartridge is in either place, or in the robot.
  */
 int changer_move(struct changer *changer, const struct element *from, const struct element *to)
     MUST_CHECK;

@@ -272,6 +272,33 @@ test_a_failed_move_is_tried_again_and_a_stuck_cartridge_is_named() {
     assert_holds lib:Photos src
 }
 
+test_a_lost_answer_or_an_open_door_does_not_stop_a_writer() {
+    local fault
+    files src 2
+    for fault in "--strike-after --bus-reset "{16,20,21} "--door 3"; do
+        rm -rf lib
+        new_library 2
+        mamfs format lib:EMU001L8
+        # shellcheck disable=SC2086 # a list of words
+        mamfs emu lib $fault
+        MAMFS_TRACE=trace mamfs put lib:EMU001L8 src --span --verify
+    done
+    assert grep -q 'MOVE MEDIUM: no answer' trace
+    assert grep -q 'READ ELEMENT STATUS: no answer' trace
+}
+
+test_writing_goes_on_although_the_newest_cartridge_is_stuck() {
+    new_library 2
+    spanned 2
+    mount_foreground lib:Photos mnt
+    mamfs emu lib --stuck EMU002L8
+    refute cat mnt/src/1
+    assert grep -q "EMU002L8 in drive 0 is stuck" mnt.log
+    echo later >mnt/later
+    assert_fails "not back in its slot" mamfs umount mnt --eject
+    assert_equal "$(mamfs get lib:Photos later --to out && cat out/later)" later
+}
+
 test_a_cleaning_cartridge_with_no_barcode_is_put_back() {
     new_library 3
     mamfs emu lib --barcode EMU002L8=CLN001L8

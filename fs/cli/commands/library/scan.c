@@ -52,12 +52,6 @@ static int scan_item(struct scan *scan, const struct library_item *item, const c
     return 0;
 }
 
-/* Whether the next cartridge would fare no better. */
-static bool ends_scan(int result)
-{
-    return result == -ECANCELED || result == -EAGAIN;
-}
-
 static int scan_all(struct scan *scan)
 {
     int result = library_list(scan->library, add_item, scan);
@@ -67,7 +61,7 @@ static int scan_all(struct scan *scan)
                                    ? xasprintf("%s:%s", scan->changer, element->barcode)
                                    : xasprintf("%s, %s", scan->changer, element_name(element).text);
         result = scan_item(scan, &scan->items.items[i], name);
-        if (result < 0 && !ends_scan(result)) {
+        if (result < 0 && result != -ECANCELED) {
             error_report(name);
             scan->failed++;
             result = 0;

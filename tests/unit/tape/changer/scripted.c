@@ -226,6 +226,7 @@ Test(changer, a_change_in_the_middle_starts_the_status_again)
     expect("b812")->sense = 0x062800;
     expect("00")->sense = 0x020401;
     expect("00")->status = 0x08;
+    expect("00")->error = -EIO;
     expect_small_library();
     read_status(3);
     cr_assert(!all.items[0].full);
