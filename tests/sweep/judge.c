@@ -141,9 +141,9 @@ static int check_closed(struct judge *judge, size_t at)
         return 0;
 
     const uint8_t *mark = node->now->bytes + node->written_to - PLAN_MARK;
-    size_t place = tape_bytes_find(evidence->tape, 0, mark, PLAN_MARK);
-    size_t frame_ending = evidence->compress ? 8 : 0;
-    if (place == TAPE_BYTES_ABSENT || place + PLAN_MARK + frame_ending > evidence->tape->data.size)
+    size_t place, frame_ending = evidence->compress ? 8 : 0;
+    const struct tape_bytes *tape = tapes_find(evidence->tapes, mark, PLAN_MARK, &place);
+    if (!tape || place + PLAN_MARK + frame_ending > tape->data.size)
         return 0;
     judge->tally->reached++;
     if (judge->found.nodes[id].now != node->now)
@@ -159,12 +159,12 @@ static bool has_mark(const void *bytes, size_t size, size_t offset, const uint8_
 }
 
 /* A filemark, or more tape than a piece takes, shows that the whole piece got there. */
-static bool piece_arrived(const struct tape_bytes *tape, const uint8_t *mark)
+static bool piece_arrived(const struct tapes *tapes, const uint8_t *mark)
 {
-    size_t place = tape_bytes_find(tape, 0, mark, PLAN_MARK);
-    return place != TAPE_BYTES_ABSENT &&
-           (tape->data.size - place > PLAY_BUFFER / 4 ||
-            tape_bytes_filemark(tape, tape_bytes_block(tape, place)) < tape->count);
+    size_t place;
+    const struct tape_bytes *tape = tapes_find(tapes, mark, PLAN_MARK, &place);
+    return tape && (tape->data.size - place > SITE_BUFFER / 4 ||
+                    tape_bytes_filemark(tape, tape_bytes_block(tape, place)) < tape->count);
 }
 
 static int check_written(struct judge *judge, size_t at)
@@ -182,7 +182,7 @@ static int check_written(struct judge *judge, size_t at)
         if (!plan_name_of(&step->after, id) || !has_mark(now->bytes, now->size, offset, mark))
             return 0;
     }
-    if (!piece_arrived(judge->evidence->tape, mark))
+    if (!piece_arrived(judge->evidence->tapes, mark))
         return 0;
 
     judge->tally->salvaged++;
@@ -191,6 +191,51 @@ static int check_written(struct judge *judge, size_t at)
             return 0;
     return BROKEN("what step %zu wrote to node %zu is on tape, but in neither it nor lost+found",
                   at, id);
+}
+
+/* No block is dropped or doubled. */
+
+int judge_tiling(const struct tape_pieces *pieces, struct tiling file, struct tally *tally)
+{
+    int tapes = tape_pieces_tile(pieces, file);
+    if (tapes < 0)
+        return BROKEN("file %" PRIu64 " of the volume: %s", file.node, error_text());
+    tally->tiled += tapes > 0;
+    tally->crossed += tapes == 2;
+    tally->crossed_twice += tapes > 2;
+    return 0;
+}
+
+/* One that has lost its name may lose what waited in the buffer, and still get later pieces. */
+static bool is_written_once(const struct judge *judge, size_t id)
+{
+    bool was_removed = false;
+    for (const struct step *step = &judge->steps[1]; step <= &judge->steps[judge->last]; step++) {
+        const struct version *before = step[-1].after.nodes[id].now;
+        const struct plan_node *node = &step->after.nodes[id];
+        was_removed |= before && !plan_name_of(&step->after, id);
+        if (before && node->now != before &&
+            (step->kind != STEP_WRITE || step->offset != before->size || was_removed))
+            return false;
+        if (step->kind == STEP_UNMOUNT && step[-1].after.nodes[id].open)
+            return false;
+    }
+    return S_ISREG(judge->steps[judge->last].after.nodes[id].mode);
+}
+
+static int check_tilings(const struct judge *judge)
+{
+    const struct plan_tree *tree = &judge->steps[judge->last].after;
+    AUTO_TAPE_PIECES struct tape_pieces pieces = {0};
+    int rc = tapes_list_pieces(judge->evidence->tapes, &pieces);
+    for (size_t id = 1; id < tree->node_count && !rc; id++) {
+        const struct version *found = judge->found.nodes[id].now, *now = tree->nodes[id].now;
+        const struct tiling file = {judge->evidence->play->numbers[id], now->bytes, now->size,
+                                    found ? found->size : 0};
+        if (is_written_once(judge, id))
+            rc = judge_tiling(&pieces, file, judge->tally);
+    }
+    return rc;
 }
 
 /* What was lost was named. */
@@ -245,6 +290,8 @@ int judge_volume(struct volume *volume, const struct evidence *evidence, struct 
         else if (judge.steps[at].kind == STEP_WRITE)
             rc = check_written(&judge, at);
     }
+    if (!rc)
+        rc = check_tilings(&judge);
     if (!rc && evidence->must_name_losses)
         rc = check_losses_named(&judge);
     for (size_t i = 0; i < judge.salvage_count; i++)

@@ -8,6 +8,9 @@
  * HARM in place of the FAULT, which is done to each block of a finished cartridge, or with --killed
  * of one that ends with files in no index.
  *
+ * With a SCENE before the FAULT, the volume spans the cartridges of an emulated library, and the
+ * changer's commands are struck too. --rigged then shows that the judge can fail.
+ *
  * The drive has a thread of its own, so a command's number can vary a little from run to run.
  */
 #include <err.h>
@@ -26,9 +29,13 @@ enum { TRIAL_SECONDS = 600, FAILURES_MOST = 5, THROUGHOUT_EVERY = 100 };
 static const char *const FAULT_NAMES[FAULTS] = {"power",    "kill",  "write-error", "restart",
                                                 "no-reply", "reset", "rewind",      "swap"};
 
+static const char *const SCENE_NAMES[SCENES] = {"",      "mixed",   "join", "long",
+                                                "early", "replace", "visit"};
+
 /* The command line. */
 struct job {
-    bool showing, audited, killed;
+    bool showing, audited, killed, rigged;
+    enum scene scene;
     const char *name, *model;
     enum fault fault;
     enum harm_kind harm; /* in place of a fault, unless it is HARM_NONE */
@@ -50,9 +57,12 @@ static _Noreturn void usage(void)
 {
     errx(2, "usage: sweep [--audit] FAULT MODEL FIRST_SEED LAST_SEED [COUNT]\n"
             "       sweep --show [--audit] FAULT MODEL SEED COMMAND\n"
+            "       sweep [--rigged] SCENE FAULT MODEL FIRST_SEED LAST_SEED [COUNT]\n"
+            "       sweep --show SCENE FAULT MODEL SEED COMMAND\n"
             "       sweep [--killed] HARM MODEL FIRST_SEED LAST_SEED [COUNT]\n"
             "       sweep --show [--killed] HARM MODEL SEED BLOCK\n"
             "FAULT is power, kill, write-error, restart, no-reply, reset, rewind or swap\n"
+            "SCENE is join, long, early, replace, visit or mixed\n"
             "HARM is unreadable, erase, filemark or truncate");
 }
 
@@ -66,9 +76,10 @@ static uint64_t number(const char *text, uint64_t least)
 
 static void announce(const struct job *job, const struct stage *stage, uint64_t at)
 {
-    snprintf(current, sizeof current, "sweep --show %s%s%s %s %" PRIu64 " %" PRIu64 "\n",
-             job->audited ? "--audit " : "", job->killed ? "--killed " : "", job->name,
-             stage->model, stage->seed, at);
+    snprintf(current, sizeof current, "sweep --show %s%s%s%s%s %s %" PRIu64 " %" PRIu64 "\n",
+             job->audited ? "--audit " : "", job->killed ? "--killed " : "",
+             SCENE_NAMES[job->scene], job->scene ? " " : "", job->name, stage->model, stage->seed,
+             at);
     alarm(TRIAL_SECONDS);
 }
 
@@ -82,7 +93,8 @@ static int conclude(int rc)
 static int strike(const struct job *job, const struct stage *stage, uint64_t at,
                   struct totals *totals)
 {
-    bool throughout = !job->count && !job->audited && !job->showing && at % THROUGHOUT_EVERY == 0;
+    bool throughout =
+        !job->count && !job->audited && !job->scene && !job->showing && at % THROUGHOUT_EVERY == 0;
     announce(job, stage, at);
     return conclude(
         trial_run(stage, (struct trial){job->fault, at, throughout, job->audited}, totals));
@@ -95,7 +107,7 @@ static int sweep_commands(const struct job *job, const struct stage *stage, stru
         return strike(job, stage, job->at, totals) < 0;
     int failures = 0, rc = 1;
     /* An odd step meets both the writes and the questions between them. */
-    uint64_t every = job->count ? stage_commands(stage) / job->count | 1 : 1;
+    uint64_t every = job->count ? stage_commands(stage, job->fault) / job->count | 1 : 1;
     for (uint64_t at = 1 + stage->seed * 7 % every; rc && failures < FAILURES_MOST; at += every) {
         rc = strike(job, stage, at, totals);
         failures += rc < 0;
@@ -149,6 +161,9 @@ static struct job parse(int argc, char **argv)
     struct job job = {.showing = take_flag(&words, "--show")};
     job.audited = take_flag(&words, "--audit");
     job.killed = take_flag(&words, "--killed");
+    job.rigged = take_flag(&words, "--rigged");
+    job.scene = *words ? (enum scene)(index_of(*words, SCENE_NAMES, SCENES) % SCENES) : SCENE_NONE;
+    words += job.scene != SCENE_NONE;
     ptrdiff_t count = argv + argc - words;
     if (count != 4 && (job.showing || count != 5))
         usage();
@@ -157,6 +172,8 @@ static struct job parse(int argc, char **argv)
     job.fault = (enum fault)index_of(job.name, FAULT_NAMES, FAULTS);
     job.harm = (enum harm_kind)(index_of(job.name, HARM_NAMES, HARM_KINDS) % HARM_KINDS);
     if (job.harm ? job.audited : job.killed || job.fault == FAULTS)
+        usage();
+    if (job.scene ? job.harm || job.audited : job.rigged)
         usage();
     job.model = words[1];
     job.first_seed = number(words[2], 1);
@@ -168,6 +185,8 @@ static struct job parse(int argc, char **argv)
 
 static void print_totals(const struct job *job, const struct totals *totals, int failures)
 {
+    if (job->scene)
+        printf("%s ", SCENE_NAMES[job->scene]);
     printf("%s %s: %" PRIu64, job->name, job->model, totals->faults);
     if (job->harm)
         printf(" blocks%s", job->killed ? " after a kill" : "");
@@ -176,6 +195,13 @@ static void print_totals(const struct job *job, const struct totals *totals, int
                " acknowledged, %" PRIu64 " reached, %" PRIu64 " salvaged, %" PRIu64 " named",
                totals->in_recovery, totals->survived, totals->tally.acknowledged,
                totals->tally.reached, totals->tally.salvaged, totals->tally.named);
+    if (job->scene)
+        printf("; %" PRIu64 " at the changer, %" PRIu64 " outcomes, %" PRIu64 " unindexed, %" PRIu64
+               " reopened, %" PRIu64 " went on; %" PRIu64 " tiled, %" PRIu64 " crossed, %" PRIu64
+               " twice",
+               totals->at_changer, totals->outcomes, totals->unindexed, totals->reopened,
+               totals->went_on, totals->tally.tiled, totals->tally.crossed,
+               totals->tally.crossed_twice);
     printf("; %d broken\n", failures);
     if (job->harm || job->audited)
         audit_print(&totals->audits);
@@ -192,7 +218,11 @@ int main(int argc, char **argv)
     struct totals totals = {0};
     int failures = 0;
     for (uint64_t seed = job.first_seed; seed <= job.last_seed; seed++) {
-        struct stage stage = {.model = job.model, .seed = seed, .verbose = job.showing};
+        struct stage stage = {.model = job.model,
+                              .seed = seed,
+                              .scene = job.scene,
+                              .rigged = job.rigged,
+                              .verbose = job.showing};
         stage_begin(&stage);
         failures += (job.harm ? sweep_blocks : sweep_commands)(&job, &stage, &totals);
         stage_end(&stage);

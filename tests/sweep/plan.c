@@ -15,6 +15,7 @@ struct planner {
     struct plan *plan;
     struct random random;
     struct plan_tree tree;
+    bool fixed_sizes; /* neither chance nor LZ4 may move a join far */
 };
 
 const struct plan_name *plan_find(const struct plan_tree *tree, const struct plan_name *name)
@@ -100,8 +101,12 @@ static void write_at(struct planner *planner, size_t id, size_t offset, size_t s
     struct plan_node *node = &planner->tree.nodes[id];
     uint8_t *bytes = revise(planner, id, max_u64(node->now->size, offset + size))->bytes + offset;
     random_fill(&planner->random, bytes, size);
-    if (size > 4 * PLAN_MARK && below(planner, 3) == 0)
-        memset(bytes + size / 4, bytes[0] | 1, size / 2); /* something for LZ4 */
+    /* Something for LZ4. */
+    if (size > 4 * PLAN_MARK && planner->fixed_sizes)
+        for (size_t at = PLAN_MARK; at + 2 * KIB < size; at += 8 * KIB)
+            memset(bytes + at, bytes[0] | 1, KIB);
+    else if (size > 4 * PLAN_MARK && below(planner, 3) == 0)
+        memset(bytes + size / 4, bytes[0] | 1, size / 2);
     if (offset + size >= node->written_to)
         node->written_to = offset + size;
     RECORD(planner, STEP_WRITE, id, .offset = offset, .size = size);
@@ -268,8 +273,8 @@ static void move_replace(struct planner *planner)
     struct plan_name old = pick(planner, NO_FOLDER), temporary = free_name(planner);
     if (old.node == NONE)
         return;
-    temporary.node =
-        new_file(planner, temporary, below(planner, 5) ? small_size(planner) : 550 * KIB);
+    bool is_small = below(planner, 5) || planner->fixed_sizes;
+    temporary.node = new_file(planner, temporary, is_small ? small_size(planner) : 550 * KIB);
     close_file(planner, temporary.node);
     rename_to(planner, temporary, old);
 }
@@ -398,33 +403,133 @@ static const struct {
     {move_fsync, 3},   {move_sync, 1},     {move_remount, 2},
 };
 
-struct plan *plan_new(uint64_t seed)
-{
-    AUTO_FREE struct planner *planner = xcalloc(1, sizeof *planner);
-    struct plan *plan = planner->plan = xcalloc(1, sizeof *plan);
-    planner->random.state = seed;
-    planner->tree.node_count = 1;
-    planner->tree.nodes[0].mode = S_IFDIR | 0755;
-    planner->tree.nodes[0].durable = revise(planner, 0, 0);
-    RECORD(planner, STEP_START);
-    RECORD(planner, STEP_MOUNT);
+/* Scenes. */
 
-    /* Every seed makes the same moves, in its own order. */
+/* Every seed makes the same moves, in its own order. */
+static void scene_mixed(struct planner *planner)
+{
     size_t left[COUNT_OF(MOVES)], total = 0;
     for (size_t i = 0; i < COUNT_OF(MOVES); i++)
         total += left[i] = MOVES[i].count;
-    for (; total > 0 && plan->count + MOVE_STEPS < PLAN_STEPS; total--) {
+    for (; total > 0 && planner->plan->count + MOVE_STEPS < PLAN_STEPS; total--) {
         size_t move = 0;
         for (size_t n = below(planner, total); n >= left[move]; move++)
             n -= left[move];
         left[move]--;
         MOVES[move].make(planner);
     }
+}
+
+static void append(struct planner *planner, size_t id, size_t size)
+{
+    write_at(planner, id, planner->tree.nodes[id].now->size, size + below(planner, 20 * KIB));
+}
+
+static struct plan_name closed_file(struct planner *planner, size_t size)
+{
+    struct plan_name name = free_name(planner);
+    name.node = new_file(planner, name, 0);
+    append(planner, name.node, size);
+    close_file(planner, name.node);
+    return name;
+}
+
+static struct plan_name synced_file(struct planner *planner, size_t size)
+{
+    struct plan_name name = closed_file(planner, size);
+    acknowledge(planner, STEP_FSYNC, name.node);
+    return name;
+}
+
+static void end_prelude(struct planner *planner)
+{
+    planner->plan->prelude = planner->plan->count - 1;
+}
+
+static void cross(struct planner *planner, size_t size)
+{
+    move_special(planner);
+    synced_file(planner, PLAN_MARK);
+    end_prelude(planner);
+    move_small(planner);
+    move_replace(planner);
+    move_link(planner);
+    closed_file(planner, size);
+    move_rename(planner);
+    synced_file(planner, PLAN_MARK);
+}
+
+static void scene_join(struct planner *planner)
+{
+    cross(planner, PLAN_ROOM);
+}
+
+static void scene_long(struct planner *planner)
+{
+    cross(planner, 2 * PLAN_ROOM);
+}
+
+/* Too little to start the drive, so that all of it waits for the sync. The first file overruns. */
+static void overrun(struct planner *planner, bool replaces)
+{
+    struct plan_name old = synced_file(planner, PLAN_MARK);
+    end_prelude(planner);
+    closed_file(planner, PLAN_EARLY_ROOM + 30 * KIB);
+    move_special(planner);
+    struct plan_name new = closed_file(planner, PLAN_MARK);
+    if (replaces)
+        rename_to(planner, new, old);
+    size_t open = new_file(planner, free_name(planner), small_size(planner));
+    acknowledge(planner, STEP_FSYNC, new.node);
+    append(planner, open, PLAN_MARK);
+    close_file(planner, open);
+}
+
+static void scene_early(struct planner *planner)
+{
+    overrun(planner, false);
+}
+
+static void scene_replace(struct planner *planner)
+{
+    overrun(planner, true);
+}
+
+/* The new mount has nothing in its cache. The second visit ends on the newest cartridge. */
+static void scene_visit(struct planner *planner)
+{
+    size_t first = synced_file(planner, PLAN_MARK).node;
+    size_t second = closed_file(planner, PLAN_ROOM).node;
+    move_remount(planner);
+    end_prelude(planner);
+    size_t open = new_file(planner, free_name(planner), 100 * KIB);
+    closed_file(planner, PLAN_MARK);
+    RECORD(planner, STEP_READ, first);
+    append(planner, open, PLAN_ROOM / 2);
+    RECORD(planner, STEP_READ, second);
+    append(planner, open, PLAN_MARK);
+    close_file(planner, open);
+}
+
+struct plan *plan_new(uint64_t seed, enum scene scene)
+{
+    static void (*const PLAYS[SCENES])(struct planner *) = {
+        scene_mixed, scene_mixed, scene_join, scene_long, scene_early, scene_replace, scene_visit};
+    AUTO_FREE struct planner *planner = xcalloc(1, sizeof *planner);
+    struct plan *plan = planner->plan = xcalloc(1, sizeof *plan);
+    planner->random.state = seed;
+    planner->fixed_sizes = scene > SCENE_MIXED;
+    planner->tree.node_count = 1;
+    planner->tree.nodes[0].mode = S_IFDIR | 0755;
+    planner->tree.nodes[0].durable = revise(planner, 0, 0);
+    RECORD(planner, STEP_START);
+    RECORD(planner, STEP_MOUNT);
+    PLAYS[scene](planner);
     unmount(planner);
     return plan;
 }
 
-void plan_free(struct plan *plan)
+void plan_delete(struct plan *plan)
 {
     for (size_t i = 0; i < plan->count; i++)
         free(plan->versions[i]);

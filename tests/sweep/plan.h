@@ -78,11 +78,27 @@ struct step {
 struct plan {
     struct step steps[PLAN_STEPS];
     size_t count;
+    size_t prelude; /* the steps up to this one only set the scene, and are not struck */
     struct version *versions[PLAN_STEPS]; /* by the step that made each */
 };
 
-struct plan *plan_new(uint64_t seed);
-void plan_free(struct plan *plan);
+/* All but the first are for a library. From the third on they are short, and about their joins. */
+enum scene {
+    SCENE_NONE,    /* every kind of change, on one cartridge that it does not fill */
+    SCENE_MIXED,   /* the same, across small ones */
+    SCENE_JOIN,    /* a file crosses, with small changes on either side */
+    SCENE_LONG,    /* one crosses two joins */
+    SCENE_EARLY,   /* early warning comes while closed and open files wait in the buffer */
+    SCENE_REPLACE, /* and with them a rename over a synced file */
+    SCENE_VISIT,   /* an earlier cartridge is read in mid-write */
+    SCENES,
+};
+/* More data than a cartridge takes, even with LZ4; and than one in an early scene does. */
+#define PLAN_ROOM ((size_t)1050 * 1024)
+#define PLAN_EARLY_ROOM ((size_t)250 * 1024)
+
+struct plan *plan_new(uint64_t seed, enum scene scene);
+void plan_delete(struct plan *plan);
 /* Lists steps 1 to `last` on standard output. */
 void plan_print(const struct plan *plan, size_t last);
 

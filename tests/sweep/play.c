@@ -12,40 +12,26 @@
 
 struct player {
     struct play *play;
-    const struct cartridge *cartridge;
+    const struct site *site;
     struct saboteur *saboteur;
-    struct volume *volume;
+    struct session session;
 };
-
-int cartridge_open(const struct cartridge *cartridge, struct saboteur *saboteur,
-                   struct volume **out)
-{
-    const struct volume_options options = {.buffer = PLAY_BUFFER,
-                                           .cache = VOLUME_LEAST_MEMORY,
-                                           .index_copies = cartridge->index_copies};
-    struct drive *drive;
-    int rc = saboteur_open(saboteur, cartridge->image, &drive);
-    return rc ? rc : volume_open(drive, &options, out);
-}
 
 static int mount(struct player *player)
 {
-    struct volume *volume;
-    int rc = cartridge_open(player->cartridge, player->saboteur, &volume);
+    int rc = site_open(player->site, player->saboteur, &player->session);
     if (rc)
         return rc;
-    player->volume = volume;
-    struct volume_info info = volume_info(volume);
-    return strcmp(info.uuid, player->cartridge->uuid) ? fail(-ESTALE, "another volume opened") : 0;
+    struct volume_info info = volume_info(player->session.volume);
+    return strcmp(info.volume_uuid, player->site->uuid) ? fail(-ESTALE, "another volume opened")
+                                                        : 0;
 }
 
 static int unmount(struct player *player)
 {
-    int rc = volume_finish(player->volume);
-    if (rc == 0) {
-        volume_close(player->volume);
-        player->volume = NULL;
-    }
+    int rc = site_finish(&player->session);
+    if (rc == 0)
+        site_close(&player->session);
     return rc;
 }
 
@@ -57,30 +43,31 @@ static int create(struct player *player, const struct step *step)
         .mode = node->mode, .target = S_ISLNK(node->mode) ? target : NULL, .open = node->open};
     uint64_t *numbers = player->play->numbers;
     struct stat st;
-    int rc = volume_create(player->volume, numbers[step->to.folder], step->to.text, &what, &st);
+    int rc =
+        volume_create(player->session.volume, numbers[step->to.folder], step->to.text, &what, &st);
     if (rc == 0)
         numbers[step->node] = st.st_ino;
     return rc;
 }
 
-static int write_range(struct player *player, const struct step *step, uint64_t number)
+int play_write(struct volume *volume, uint64_t number, const uint8_t *bytes, size_t offset,
+               size_t size)
 {
-    const uint8_t *bytes = step->after.nodes[step->node].now->bytes;
     int rc = 0;
-    for (size_t at = step->offset, end = at + step->size; at < end && !rc; at += WRITE_SIZE)
-        rc = volume_write(player->volume, number, bytes + at, min_u64(WRITE_SIZE, end - at), at);
+    for (size_t at = offset, end = at + size; at < end && !rc; at += WRITE_SIZE)
+        rc = volume_write(volume, number, bytes + at, min_u64(WRITE_SIZE, end - at), at);
     return rc;
 }
 
 static int close_file(struct player *player, const struct step *step, uint64_t number)
 {
     size_t end = step->after.nodes[step->node].written_to;
-    int rc = volume_flush(player->volume, number);
-    volume_close_writer(player->volume, number);
+    int rc = volume_flush(player->session.volume, number);
+    volume_close_writer(player->session.volume, number);
     struct view_extent extent;
     player->play->closed_first[step->node] =
         end && end != PLAN_CUT &&
-        volume_next_extent(player->volume, number, end - 1, &extent) == 0 &&
+        volume_next_extent(player->session.volume, number, end - 1, &extent) == 0 &&
         extent.block == TAPE_UNKNOWN;
     return rc;
 }
@@ -88,7 +75,7 @@ static int close_file(struct player *player, const struct step *step, uint64_t n
 static int read_file(struct player *player, const struct version *version, uint64_t number)
 {
     AUTO_FREE char *bytes = xmalloc(version->size + 1);
-    ssize_t size = volume_pread(player->volume, number, bytes, version->size + 1, 0);
+    ssize_t size = volume_pread(player->session.volume, number, bytes, version->size + 1, 0);
     if (size < 0)
         return (int)size;
     player->play->read_wrong |=
@@ -98,7 +85,7 @@ static int read_file(struct player *player, const struct version *version, uint6
 
 static int take_step(struct player *player, const struct step *step)
 {
-    struct volume *volume = player->volume;
+    struct volume *volume = player->session.volume;
     if (step->kind == STEP_MOUNT)
         return mount(player);
     if (step->kind == STEP_SYNC || step->kind == STEP_UNMOUNT)
@@ -115,7 +102,7 @@ static int take_step(struct player *player, const struct step *step)
     case STEP_OPEN:
         return volume_open_writer(volume, number);
     case STEP_WRITE:
-        return write_range(player, step, number);
+        return play_write(volume, number, node->now->bytes, step->offset, step->size);
     case STEP_TRUNCATE:
         return volume_setattr(volume, number, VOLUME_SET_SIZE, &st);
     case STEP_CLOSE:
@@ -149,25 +136,26 @@ static void give_up(struct player *player, const struct step *failed)
 {
     struct play *play = player->play;
     snprintf(play->reason, sizeof play->reason, "%s", error_text());
-    if (!player->volume)
+    if (!player->session.volume)
         return;
-    struct volume_info info = volume_info(player->volume);
-    int rc = failed->kind == STEP_UNMOUNT ? -EIO : volume_finish(player->volume);
+    struct volume_info info = volume_info(player->session.volume);
+    int rc = failed->kind == STEP_UNMOUNT ? -EIO : site_finish(&player->session);
     play->finished_well =
         rc == 0 && !info.read_only && failed->kind != STEP_READ && failed->kind != STEP_MOUNT;
-    volume_each_path(player->volume, VOLUME_LOST, note_lost, &play->lost);
-    volume_close(player->volume);
+    volume_each_path(player->session.volume, VOLUME_LOST, note_lost, &play->lost);
 }
 
-void play_plan(struct play *play, const struct plan *plan, const struct cartridge *cartridge,
+void play_plan(struct play *play, const struct plan *plan, const struct site *site,
                struct saboteur *saboteur)
 {
     *play = (struct play){.plan = plan, .numbers = {FORMAT_ROOT}};
-    struct player player = {play, cartridge, saboteur, NULL};
+    struct player player = {play, site, saboteur, {0}};
     while (play->done + 1 < plan->count) {
         const struct step *step = &plan->steps[++play->tried];
+        saboteur->dormant = play->tried <= plan->prelude;
         if (take_step(&player, step) != 0) {
             give_up(&player, step);
+            site_close(&player.session);
             return;
         }
         play->done++;

@@ -3,17 +3,9 @@
 
 #include "fs/volume/files.h"
 #include "tests/sweep/plan.h"
-#include "tests/sweep/saboteur.h"
+#include "tests/sweep/site.h"
 
 #define PLAY_TAG "user.tag"
-/* The least buffer, so that a small workload has pieces and bursts. A piece is a quarter of it. */
-#define PLAY_BUFFER VOLUME_LEAST_MEMORY
-
-struct cartridge {
-    const char *image, *index_copies;
-    char uuid[VOLUME_UUID_TEXT];
-    bool compress;
-};
 
 struct play {
     const struct plan *plan;
@@ -29,10 +21,10 @@ struct play {
     struct buf lost;               /* what VOLUME_LOST named, each between newlines */
 };
 
-/* volume_open(), with the options that all of a sweep uses. */
-int cartridge_open(const struct cartridge *cartridge, struct saboteur *saboteur,
-                   struct volume **out) MUST_CHECK;
+/* Writes that part of a file's bytes, as a program would. */
+int play_write(struct volume *volume, uint64_t number, const uint8_t *bytes, size_t offset,
+               size_t size) MUST_CHECK;
 
 /* The caller frees play->lost. */
-void play_plan(struct play *play, const struct plan *plan, const struct cartridge *cartridge,
+void play_plan(struct play *play, const struct plan *plan, const struct site *site,
                struct saboteur *saboteur);

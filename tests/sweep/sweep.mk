@@ -1,9 +1,9 @@
 # make sweep: a fault at every SCSI command of several workloads, and audits of the commands after
 # faults and harm. -j runs the parts side by side.
 
-$(BUILD)/sweep: $(call objects,$(wildcard tests/sweep/*.c)) $(BUILD)/libsupport.a \
-                $(BUILD)/libmamfs.a
-	$(LINK)
+$(BUILD)/sweep: $(call objects,$(wildcard tests/sweep/*.c) $(filter fs/daemon/%,$(SOURCES))) \
+                $(BUILD)/libsupport.a $(BUILD)/libmamfs.a
+	$(LINK) -Wl,--wrap=emu_open,--wrap=emu_changer_open
 TEST_PREREQS += $(BUILD)/sweep
 
 # Each part is FAULT_MODEL_SEED_SEED.
