@@ -8,6 +8,7 @@
 #include "fs/format/member_scan.h"
 #include "fs/format/tape_identify.h"
 #include "fs/volume/load/load.h"
+#include "fs/volume/row/row.h"
 #include "fs/volume/write/changes.h"
 #include "fs/volume/write/commit.h"
 #include "fs/volume/write/member.h"
@@ -133,15 +134,24 @@ static int check_blank(struct volume *look, const struct label *home)
     if (rc)
         return rc;
     const bool is_next = look->label.earlier && !uuid_compare(look->label.follows.uuid, home->uuid);
-    if (is_next && (look->drive_info.worm || !is_unused(look)))
-        return fail(-EMEDIUMTYPE, "the volume has gone on on this one already; use it in place of "
-                                  "the full one");
+    if (is_next && !is_unused(look))
+        return fail(CREATE_MET_SUCCESSOR,
+                    "the volume has gone on already, on %s; use its newest cartridge",
+                    row_words(look, label_place(&look->label)).text);
+    if (is_next && look->drive_info.worm)
+        return fail(-EMEDIUMTYPE, "it was begun before, and a WORM cartridge cannot be erased");
     if (what.size && !is_next)
         return fail(-EMEDIUMTYPE, "it holds %s", what.data);
     if (look->drive_info.max_block < home->block_size)
         return fail(-EMEDIUMTYPE, "it cannot take the volume's blocks of %zu bytes",
                     home->block_size);
     return drive_check_writable(&look->drive_info);
+}
+
+static void end_look(struct volume *look)
+{
+    look->drive = NULL;
+    volume_close(look);
 }
 
 int create_check_next(struct volume *volume, struct mam_volume *mam)
@@ -151,9 +161,27 @@ int create_check_next(struct volume *volume, struct mam_volume *mam)
     struct volume *look = state_around(volume->drive, &options);
     int rc = check_blank(look, &volume->label);
     *mam = look->mam;
-    look->drive = NULL;
-    volume_close(look);
+    end_look(look);
     return rc;
+}
+
+int create_label_next(struct volume *volume, struct beginning *next)
+{
+    struct volume *look = state_around(volume->drive, &(struct volume_options){0});
+    look->label = next->label;
+    /* A reset since the check may have brought another cartridge. */
+    int rc = drive_tell(look->drive).record == TAPE_UNKNOWN
+                 ? fail(-ESTALE, "the drive was reset or reloaded")
+                 : 0;
+    appender_note_look(look->appender);
+    if (!rc)
+        rc = create_write_label(look, 0);
+    if (!rc)
+        rc = records_flush(look);
+    const struct appender_status status = appender_status(look->appender);
+    next->end = status.at;
+    end_look(look);
+    return status.failure ? status.failure : rc;
 }
 
 void create_identity(struct label *label)

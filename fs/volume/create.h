@@ -10,11 +10,26 @@
 int create_begin(struct drive *drive, const struct volume_format_options *format,
                  const struct volume_options *options, struct volume **out) MUST_CHECK;
 
+/* How create_check_next() fails for the cartridge on which the volume has gone on already. */
+enum { CREATE_MET_SUCCESSOR = -EALREADY };
+
+/* The start of the next cartridge. */
+struct beginning {
+    struct label label;
+    struct mam_volume mam; /* as it was found */
+    struct tape_addr end;  /* of the label's record */
+};
+
 /*
  * Fails with -EMEDIUMTYPE, saying why, unless the volume can go on on the cartridge that is in its
  * drive. Writes nothing. Sets *mam to what the chip says.
  */
 int create_check_next(struct volume *volume, struct mam_volume *mam) MUST_CHECK;
+/*
+ * Puts the label on the medium of that cartridge, and sets `end`. The volume stays as it is, so
+ * that it can take another if this fails.
+ */
+int create_label_next(struct volume *volume, struct beginning *next) MUST_CHECK;
 
 /* Gives a label the UUID, the stamp and the time of a new cartridge. */
 void create_identity(struct label *label);

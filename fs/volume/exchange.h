@@ -38,7 +38,7 @@ struct volume_exchange {
 
     /* The barcode of the cartridge in the drive; or "". */
     const char *(*barcode)(void *context);
-    /* The blank one in the drive is about to be written. It is the volume's newest from now on. */
+    /* The blank one in the drive has been labelled. It is the volume's newest from now on. */
     void (*taken)(void *context);
     void *context;
     bool by_hand; /* an offer waits for a person */

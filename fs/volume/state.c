@@ -168,7 +168,7 @@ void state_tell_overwritten(const struct volume *volume, const uint8_t uuid[MAM_
     char text[VOLUME_UUID_TEXT] = "";
     if (!uuid_is_null(uuid))
         uuid_unparse_lower(uuid, text);
-    if (volume->options.overwritten && !volume->row.joining)
+    if (volume->options.overwritten)
         volume->options.overwritten(volume->options.context, text, volume->mam.serial,
                                     volume->first_sum);
 }

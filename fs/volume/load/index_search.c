@@ -4,6 +4,7 @@
 #include <inttypes.h>
 
 #include "fs/format/member_scan.h"
+#include "fs/format/tape_identify.h"
 #include "fs/tree/settle_after_replay.h"
 #include "fs/volume/index.h"
 #include "fs/volume/index_copies.h"
@@ -339,11 +340,52 @@ int search_tail(struct volume *volume, struct search *search, struct tail *tail)
     }
 }
 
+static int inherit_row(struct volume *volume, const struct label *home);
+
+static int bring_before(struct volume *volume, const struct label *home)
+{
+    const struct label own = volume->label;
+    volume->label = *home;
+    int rc = row_loaded(volume) == home->earlier
+                 ? 0
+                 : bring_member(volume, &home->follows, home->earlier);
+    volume->label = own;
+    return rc;
+}
+
+/* The cartridge before was given up with no index, so its own tree comes the same way. */
+static int inherit_unindexed(struct volume *volume, const struct label *home)
+{
+    AUTO_BUF struct buf first_block = {0};
+    struct label before = {0};
+    int rc = identify_tape(volume->drive, &before, &first_block);
+    if (rc != HOLDS_VOLUME || before.earlier + 1 != home->earlier || !before.earlier)
+        return rc < 0 ? rc : 0;
+    int found = inherit_row(volume, &before);
+    if (found <= 0)
+        return found;
+    struct tail tail = {0};
+    rc = bring_before(volume, home);
+    if (!rc)
+        rc = tail_replay(volume, (struct tape_addr){0}, &tail);
+    return rc ? rc : !tail.missed;
+}
+
+static int inherit_indexed(struct volume *volume, const struct label *home)
+{
+    struct search search = {0};
+    struct tail tail = {0};
+    int rc = try_chain(volume, &search, home->follows.last);
+    if (!rc && search.found && !volume->label.features[FEATURE_TO_WRITE])
+        rc = search_tail(volume, &search, &tail);
+    ids_free(&search.rejected);
+    return rc ? rc : search.found && !tail.missed;
+}
+
 /* With its label in place of the volume's. A closing index in the host's copies spares the load. */
 static int inherit_tree(struct volume *volume, const struct label *home)
 {
     const struct label_earlier *before = &home->follows;
-    struct search search = {0};
     AUTO_FETCHED struct fetched index = {.where = before->last};
     AUTO_FETCHED struct fetched base = {0};
     if (fetch_from_copy(volume, &index) == 0 && index.heading.label.features[FEATURE_TO_WRITE]) {
@@ -355,38 +397,40 @@ static int inherit_tree(struct volume *volume, const struct label *home)
     if (!row_brings_for_reading(volume))
         return 0;
 
-    const struct label own = volume->label;
-    volume->label = *home;
-    int rc = bring_member(volume, before, home->earlier);
-    volume->label = own;
+    int rc = bring_before(volume, home);
     if (!rc)
-        rc = try_chain(volume, &search, before->last);
-    struct tail tail = {0};
-    if (!rc && search.found && !volume->label.features[FEATURE_TO_WRITE])
-        rc = search_tail(volume, &search, &tail);
-    ids_free(&search.rejected);
-    if (rc == ROW_ABSENT)
-        notice("%s", error_text());
-    return rc && rc != ROW_ABSENT ? rc : search.found && !tail.missed;
+        rc = (before->last.generation ? inherit_indexed : inherit_unindexed)(volume, home);
+    if (rc != ROW_ABSENT)
+        return rc;
+    notice("%s", error_text());
+    return 0;
+}
+
+/* Gives the volume that label, and the tree as it was before it. The drive may hold any cartridge.
+ */
+static int inherit_row(struct volume *volume, const struct label *home)
+{
+    volume->label = row_label(volume, &home->follows, home->earlier);
+    int found = inherit_tree(volume, home);
+    volume->label = *home;
+    index_forget(volume);
+
+    struct ledger *ledger = &volume->ledger;
+    while (ledger->row.count + 1 < home->earlier)
+        ARRAY_ADD(&ledger->row, (struct label_earlier){0});
+    ARRAY_ADD(&ledger->row, home->follows);
+    ledger->tree.next_id = max_u64(ledger->tree.next_id, home->first_node);
+    state_pass_generation(volume, home->follows.last.generation);
+    return found;
 }
 
 int search_cartridge_before(struct volume *volume)
 {
     const struct label home = volume->label;
     const struct mam_anchor anchor = volume->mam.anchor;
-    volume->label = row_label(volume, &home.follows, home.earlier);
     volume->mam.anchor = (struct mam_anchor){0};
-    int found = inherit_tree(volume, &home);
-    volume->label = home;
+    int found = inherit_row(volume, &home);
     volume->mam.anchor = anchor;
-    index_forget(volume);
-
-    struct ledger *ledger = &volume->ledger;
-    while (ledger->row.count + 1 < home.earlier)
-        ARRAY_ADD(&ledger->row, (struct label_earlier){0});
-    ARRAY_ADD(&ledger->row, home.follows);
-    ledger->tree.next_id = max_u64(ledger->tree.next_id, home.first_node);
-    state_pass_generation(volume, home.follows.last.generation);
     int rc = found < 0 ? found : bring_home(volume);
     return rc ? rc : found;
 }

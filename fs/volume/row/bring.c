@@ -22,7 +22,7 @@ static void announce(struct volume *volume, const char *words)
 /* Any failure but these is the cartridge's, and another may do better. */
 static bool ends_errand(int rc)
 {
-    return rc == -ENODEV || rc == -ECANCELED || rc == -EBUSY;
+    return rc == -ENODEV || rc == -ECANCELED || rc == -EBUSY || rc == BRING_HOPELESS;
 }
 
 static int claim_and_judge(struct volume *volume, const struct errand *errand)

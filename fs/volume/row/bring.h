@@ -6,8 +6,8 @@
 
 #include "fs/volume/row/row.h"
 
-/* How the judge of a cartridge fails if it will not do, saying why. */
-enum { BRING_REFUSED = -EMEDIUMTYPE };
+/* How the judge of a cartridge fails, saying why: if it will not do, and if no other will. */
+enum { BRING_REFUSED = -EMEDIUMTYPE, BRING_HOPELESS = -EALREADY };
 
 struct errand {
     struct volume_want want;

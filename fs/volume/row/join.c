@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 #include <stdio.h>
+#include <string.h>
 #include <uuid/uuid.h>
 
 #include "fs/volume/create.h"
@@ -117,14 +118,20 @@ static int close_home(struct volume *volume)
     return 0;
 }
 
+static bool blames_tape(int failure)
+{
+    return failure == -EIO || failure == -ENOSPC || failure == -EROFS;
+}
+
 bool join_abandon_home(struct volume *volume)
 {
     const int failure = appender_status(volume->appender).failure;
-    if (!volume->options.span || !volume->newest.generation ||
-        (failure != -EIO && failure != -ENOSPC && failure != -EROFS))
+    if (!volume->options.span || !blames_tape(failure) ||
+        (!volume->newest.generation && !volume->label.earlier))
         return false;
     mark_closed(volume);
-    mam_update(volume, MAM_TAIL_FOLLOWS);
+    if (volume->newest.generation)
+        mam_update(volume, MAM_TAIL_FOLLOWS);
     return true;
 }
 
@@ -137,49 +144,90 @@ static bool nobody_needs_it(void *context)
     return !volume->row.waiters && !join_is_owed(volume);
 }
 
-static int judge_blank(struct volume *volume, void *mam)
+static struct label next_label(struct volume *volume)
 {
-    int rc = create_check_next(volume, mam);
+    const struct volume_exchange *exchange = &volume->options.exchange;
+    const char *barcode = exchange->barcode ? exchange->barcode(exchange->context) : "";
+    LOCK_SCOPE(&volume->lock);
+    struct label label = volume->label;
+    if (!label.earlier)
+        uuid_copy(label.volume, label.uuid);
+    label.earlier++;
+    label.follows = row_member(volume, row_home(volume));
+    label.first_record = state_record(volume, appender_status(volume->appender).at.record + 1);
+    label.first_node = volume->ledger.tree.next_id;
+    label.features[FEATURE_TO_WRITE] &= ~(uint64_t)FEATURE_GOES_ON;
+    label.features[FEATURE_TO_READ] |= FEATURE_FOLLOWS;
+    snprintf(label.barcode, sizeof label.barcode, "%s", barcode);
+    create_identity(&label);
+    return label;
+}
+
+static int check_capacity(struct volume *volume)
+{
     struct drive_space said = DRIVE_SPACE_UNKNOWN;
-    if (!rc)
-        rc = drive_space(volume->drive, &said);
+    int rc = drive_space(volume->drive, &said);
     LOCK_SCOPE(&volume->lock);
     if (!rc && !space_would_fit(volume->space, said.capacity, 0))
         return fail(BRING_REFUSED, "it is too small for the volume's index");
     return rc;
 }
 
-/* The block size stays, and readers look at that without the lock. */
-static void relabel(struct volume *volume, const char *barcode)
+struct candidate {
+    struct beginning next;
+    unsigned spoilt; /* cartridges that would not take their label */
+};
+
+/* A cartridge is taken only once it has its label, or a bad one would stop every join. */
+static int judge_blank(struct volume *volume, void *context)
 {
-    struct label *label = &volume->label;
-    const struct label_earlier full = row_member(volume, row_home(volume));
-    ARRAY_ADD(&volume->ledger.row, full);
-    if (!label->earlier)
-        uuid_copy(label->volume, label->uuid);
-    label->earlier++;
-    label->follows = full;
-    label->first_record = state_record(volume, appender_status(volume->appender).at.record + 1);
-    label->first_node = volume->ledger.tree.next_id;
-    label->features[FEATURE_TO_WRITE] &= ~(uint64_t)FEATURE_GOES_ON;
-    label->features[FEATURE_TO_READ] |= FEATURE_FOLLOWS;
-    snprintf(label->barcode, sizeof label->barcode, "%s", barcode);
-    create_identity(label);
+    enum { SPOILT_MOST = 3 };
+    struct candidate *candidate = context;
+    int rc = create_check_next(volume, &candidate->next.mam);
+    if (rc == CREATE_MET_SUCCESSOR)
+        return BRING_HOPELESS;
+    if (rc || (rc = check_capacity(volume)) != 0)
+        return rc;
+    candidate->next.label = next_label(volume);
+    rc = create_label_next(volume, &candidate->next);
+    if (!blames_tape(rc))
+        return rc;
+    if (++candidate->spoilt == SPOILT_MOST)
+        return fail(BRING_HOPELESS, "%d cartridges could not be written; clean the drive: %s",
+                    SPOILT_MOST, error_text());
+    return fail(BRING_REFUSED, "it cannot be written: %s", error_text());
 }
 
-/* Makes the blank cartridge in the drive the home. Writes nothing. */
-static void move_home(struct volume *volume, const struct mam_volume *mam)
+/* The block size stays, and readers look at that without the lock. */
+static void relabel(struct volume *volume, const struct label *next)
+{
+    struct label *label = &volume->label;
+    ARRAY_ADD(&volume->ledger.row, next->follows);
+    uuid_copy(label->uuid, next->uuid);
+    uuid_copy(label->volume, next->volume);
+    label->stamp = next->stamp;
+    label->created = next->created;
+    label->earlier = next->earlier;
+    label->follows = next->follows;
+    label->first_record = next->first_record;
+    label->first_node = next->first_node;
+    memcpy(label->features, next->features, sizeof label->features);
+    memcpy(label->barcode, next->barcode, sizeof label->barcode);
+}
+
+/* Makes the cartridge in the drive the home. Writes nothing. */
+static void move_home(struct volume *volume, const struct beginning *next)
 {
     const struct volume_options *options = &volume->options;
     const struct volume_exchange *exchange = &options->exchange;
-    const char *barcode = exchange->barcode ? exchange->barcode(exchange->context) : "";
     if (exchange->taken)
         exchange->taken(exchange->context);
 
     pthread_mutex_lock(&volume->lock);
-    relabel(volume, barcode);
-    volume->mam = *mam;
+    relabel(volume, &next->label);
+    volume->mam = next->mam;
     volume->mam.anchor = (struct mam_anchor){0};
+    volume->first_sum = 0;
     uuid_clear(volume->replaced_uuid);
     volume->drive_info = *drive_info(volume->drive);
     volume->row.goes_on = volume->row.away = volume->indexing = false;
@@ -192,7 +240,7 @@ static void move_home(struct volume *volume, const struct mam_volume *mam)
     pthread_mutex_unlock(&volume->lock);
 
     appender_forget(volume->appender);
-    appender_note_look(volume->appender);
+    appender_resume_at(volume->appender, next->end);
     char uuid[VOLUME_UUID_TEXT];
     uuid_unparse_lower(volume->label.uuid, uuid);
     if (options->goes_on)
@@ -201,8 +249,6 @@ static void move_home(struct volume *volume, const struct mam_volume *mam)
 
 static int start_home(struct volume *volume)
 {
-    if (create_write_label(volume, 0) != 0)
-        return state_fail(volume);
     records_ask_space(volume);
     int rc = volume->row.caught_out && !index_must_wait(volume)
                  ? commit_index_alone(volume)
@@ -239,18 +285,20 @@ static int go_on(struct volume *volume)
     struct volume_words words;
     snprintf(words.text, sizeof words.text, "a blank cartridge to follow %.*s",
              VOLUME_WORDS_SIZE - 32, row_words(volume, row_home(volume)).text);
-    struct mam_volume mam;
+    struct candidate candidate = {0};
     const struct volume_want want = {
         .words = words.text, .gave_up = nobody_needs_it, .context = volume};
-    rc = bring_cartridge(volume, (struct errand){want, judge_blank, &mam});
+    rc = bring_cartridge(volume, (struct errand){want, judge_blank, &candidate});
     if (!rc) {
-        move_home(volume, &mam);
+        move_home(volume, &candidate.next);
         return start_home(volume);
     }
     pthread_mutex_lock(&volume->lock);
     const bool harmless = rc == -ECANCELED && !join_is_owed(volume);
     pthread_mutex_unlock(&volume->lock);
-    error_set("the cartridge is full, and no other has come: %s", error_text());
+    error_set("the cartridge is full, %s: %s",
+              rc == BRING_HOPELESS ? "and no other can be taken" : "and no other has come",
+              error_text());
     return harmless ? rc : state_fail(volume);
 }
 

@@ -220,15 +220,58 @@ Test(join, a_tape_that_takes_no_more_is_left_as_it_is)
     CHECK(rig_info().read_only && rig_info().goes_on);
 }
 
+Test(join, a_blank_that_takes_no_label_is_passed_over)
+{
+    set_faults(1, (struct emu_faults){.write_error_block = 1, .write_error_stays = 1});
+    set_faults(2, (struct emu_faults){.write_error_block = 1, .write_error_lag = 100});
+    OK(file_put("big", 5 * MIB));
+    rig_unmount();
+    CHECK(strstr(hands.refusals.data, "it cannot be written"));
+    OK(hands_try_mount(3));
+    CHECK(rig_info().place == 2 && rig_info().files == 1 && !rig_info().recovered);
+}
+
+Test(join, a_drive_that_writes_nothing_does_not_use_up_the_blanks)
+{
+    for (int i = 1; i < CARTRIDGES; i++)
+        set_faults(i, (struct emu_faults){.write_error_block = 1});
+    FAILS(file_put("big", 5 * MIB), -EIO);
+    CHECK(strstr(rig_info().trouble, "clean the drive") && hands.loaded == 3);
+}
+
+/* The first block of each is its label. The third can tell its tree only by way of the other two.
+ */
+Test(join, cartridges_that_take_no_first_index_are_left_for_the_next)
+{
+    for (int i = 1; i <= 2; i++)
+        set_faults(i, (struct emu_faults){.write_error_block = 2, .write_error_stays = 1});
+    rig_kill();
+    rig.format = (struct volume_format_options){.force = true, .block_size = 128 * KIB};
+    OK(volume_format(hands_drive_with(0), &rig.format, &(struct volume_options){0}, &rig.volume));
+    hands_remount();
+    OK(file_put("old", 1000));
+    FAILS(file_put("big", 5 * MIB), -EIO);
+    OK(hands_try_mount(1));
+    FAILS(file_put("new", 1000), -EIO);
+
+    OK(hands_try_mount(2));
+    CHECK(!*rig_info().incomplete);
+    OK(file_put("new", 1000));
+    hands_remount();
+    CHECK(rig_info().place == 4 && !*rig_info().incomplete);
+    OK(file_check("old", 1000));
+    OK(file_check("new", 1000));
+}
+
 Test(join, a_closed_cartridge_does_not_take_its_successor_for_a_blank)
 {
     OK(file_put("big", 5 * MIB));
     rig_unmount();
     OK(hands_try_mount(0));
     hands.first_offer = 1;
-    hands.lost[2] = true;
     FAILS(file_put("other", 1000), -EIO);
-    CHECK(strstr(hands.refusals.data, "has gone on on this one already"));
+    CHECK(strstr(rig_info().trouble, "has gone on already, on cartridge 2"));
+    CHECK(hands.loads[2] == 0);
     OK(hands_try_mount(1));
     OK(file_check("big", 5 * MIB));
 }
