@@ -252,18 +252,6 @@ test_a_file_that_was_cut_short_is_restored_and_named() {
 
 # ---- On a drive
 
-# Lets the script read the memory of tape.img.
-real_memory() {
-    need sg_read_attr
-    touch sg0
-    cat >tools/sg_read_attr <<EOF
-#!/bin/bash
-SG_SHIM_NODE=$SCRATCH/sg0 SG_SHIM_IMAGE=$SCRATCH/tape.img LD_PRELOAD=$BUILD/sg-shim.so \\
-    exec $(command -v sg_read_attr) "\${@:1:\$#-1}" "$SCRATCH/sg0"
-EOF
-    chmod +x tools/sg_read_attr
-}
-
 test_a_drive_that_cannot_read_the_last_records_is_noticed() {
     three_files
     dump 0
@@ -286,7 +274,7 @@ test_a_drive_is_asked_what_the_memory_knows() {
     fake_drive
     echo 7:0 >bad
     doubts "record 7 is damaged" "a b c" /dev/null
-    real_memory
+    real_memory tape.img
     restores_all /dev/null
     rm records/0000000[67].tar
     doubts "the cartridge's memory knows of" "a b" /dev/null

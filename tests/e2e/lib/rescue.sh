@@ -9,8 +9,8 @@ OWNER="$(id -u) $(id -g)"
 setup() {
     need dash mawk gawk lz4 xxhsum setfattr getfattr
     local programs
-    mapfile -t programs < <(type -P base64 cat chmod chown dd id ln ls mkdir mkfifo mknod mktemp mv \
-        od rm rmdir sort stat touch tr truncate wc lz4 xxhsum setfattr)
+    mapfile -t programs < <(type -P base64 cat chmod chown dd id ln ls mkdir mkfifo mknod mktemp \
+        mv od rm rmdir sort stat touch tr truncate wc lz4 xxhsum setfattr)
     mkdir tools
     ln -s "${programs[@]}" tools/
     ln -s "$(command -v dash)" tools/sh
@@ -115,4 +115,16 @@ esac
 EOF
     chmod +x tools/dd && ln -s dd tools/mt
     echo 1:0 >position && touch bad
+}
+
+# real_memory IMAGE: lets the script read its memory.
+real_memory() {
+    need sg_read_attr
+    touch sg0
+    cat >tools/sg_read_attr <<EOF
+#!/bin/bash
+SG_SHIM_NODE=$SCRATCH/sg0 SG_SHIM_IMAGE=$SCRATCH/$1 LD_PRELOAD=$BUILD/sg-shim.so \\
+    exec $(command -v sg_read_attr) "\${@:1:\$#-1}" "$SCRATCH/sg0"
+EOF
+    chmod +x tools/sg_read_attr
 }

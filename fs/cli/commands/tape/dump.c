@@ -100,6 +100,15 @@ static void anchor_check_label(struct dump *dump, const void *first_block, size_
         dump->anchor = (struct mam_anchor){0};
 }
 
+/* A cartridge that was closed without an index has more records before the end that is stated. */
+static void anchor_check_end(struct dump *dump)
+{
+    const struct mam_anchor *anchor = &dump->anchor;
+    if (dump->number == anchor->newest.record ||
+        (anchor->goes_on && dump->number > anchor->newest.record))
+        dump->met_anchor |= dump->position == anchor->end_block;
+}
+
 static int record_open(struct dump *dump)
 {
     if (dump->path)
@@ -194,8 +203,8 @@ static int copy_records(struct dump *dump)
             return met;
         if (++dump->position == 1 && met == DRIVE_BLOCK)
             anchor_check_label(dump, block, length);
-        if (met == DRIVE_FILEMARK && dump->number == dump->anchor.newest.record)
-            dump->met_anchor = dump->position == dump->anchor.end_block;
+        if (met == DRIVE_FILEMARK)
+            anchor_check_end(dump);
         result = record_open(dump);
         if (result == 0)
             result = met == DRIVE_FILEMARK ? record_close(dump)
