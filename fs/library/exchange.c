@@ -80,9 +80,20 @@ static bool is_of_fit_kind(const struct library *library, const struct bay *bay)
            drive_use_of(library->drive, medium.density) == DRIVE_WRITES;
 }
 
+/* The volume must see such a one before any blank, or it would have two ends. */
+static bool may_follow_home(const struct library *library, const struct library_identity *identity)
+{
+    EACH_BAY(library, bay)
+        if (bay->memo.home && *identity->volume && identity->place == library->home_place + 1)
+            return strcmp(identity->volume, bay->memo.identity.volume) == 0;
+    return false;
+}
+
 static enum rank rank_for_blank(const struct library *library, const struct bay *bay)
 {
     const struct memo *memo = &bay->memo;
+    if (!memo->home && may_follow_home(library, &memo->identity))
+        return unless_refused(library, bay, 0, RANK_LIKELY);
     /* A crash can leave a next cartridge with only its label, which the volume takes as blank. */
     bool is_unfinished = memo->identity.place > 1 && !memo->identity.indexed;
     bool has_data =

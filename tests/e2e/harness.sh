@@ -71,6 +71,11 @@ END
     assert_contains "$stdout" "FAIL inner: undefined (sanitizer report)"
 }
 
+test_the_sweep_finds_pieces_that_are_on_tape_twice() {
+    assert_status 1 "$BUILD/sweep" --rigged early kill lto8 1 1 1
+    assert_contains "$stdout" "its pieces overlap at byte 0"
+}
+
 # lint_line FOLDER LINE: lints a header in that folder which has just that line.
 lint_line() {
     mkdir -p tests fs mam tape "$1"

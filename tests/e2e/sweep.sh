@@ -49,4 +49,24 @@ test_swapped_cartridges() {
     sweep swap lto8 9 9 10
 }
 
+# sweep_join SCENE FAULT MODEL SEED COUNT
+sweep_join() {
+    sweep "$1" "$2" "$3" "$4" "$4" "$5"
+    assert_matches "$stdout" ' [1-9][0-9]* went on; [1-9][0-9]* tiled, '
+}
+
+test_power_cuts_around_a_join_that_comes_too_soon() {
+    sweep_join replace power lto8 2 2
+    assert_matches "$stdout" ' [1-9][0-9]* unindexed, [1-9][0-9]* reopened'
+}
+
+test_write_errors_around_a_join_without_memory() {
+    sweep_join early write-error dlt4000 1 2
+}
+
+test_resets_in_a_file_that_crosses_two_joins() {
+    sweep_join long reset lto8 1 2
+    assert_matches "$stdout" ' [1-9][0-9]* twice'
+}
+
 run_tests "$@"
