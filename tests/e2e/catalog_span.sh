@@ -66,7 +66,7 @@ test_the_chip_the_catalog_and_find_name_the_cartridges() {
     assert_contains "$stderr" "goes on on a cartridge that the catalog does not know"
     assert_fails "nothing matches" mamfs find c
     mamfs ls --full 3.img
-    mamfs ls --full 1.img
+    assert_fails "b: cut short" mamfs ls --full 1.img
     assert_equal "$(mamfs find '*' 2>&1)" "$ALL"
 }
 
