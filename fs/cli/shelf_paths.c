@@ -39,6 +39,11 @@ static int want_all(struct sorter *sorter)
     if (result == 0 && volumes.count == 0)
         return fail(-ENOENT, "the catalog knows no volume in this library; 'mamfs library CHANGER "
                              "scan' adds them");
+    const size_t unknown = stock_unknown(sorter->stock);
+    if (unknown > 0)
+        notice("%zu of the library's cartridges %s not in the catalog, and so left out; 'mamfs "
+               "library CHANGER scan' finds out what they hold",
+               unknown, unknown == 1 ? "is" : "are");
     for (size_t i = 0; i < volumes.count && result == 0; i++) {
         struct view_node node = view_node_of(&sorter->top, &volumes.items[i]);
         result = want(sorter, &node);

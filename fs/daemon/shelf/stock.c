@@ -117,6 +117,17 @@ size_t stock_drives(struct stock *stock)
     return count;
 }
 
+size_t stock_unknown(struct stock *stock)
+{
+    LOCK_SCOPE(&stock->lock);
+    size_t count = 0;
+    for (const struct library_item *item = stock->known.items;
+         item < stock->known.items + stock->known.count; item++)
+        count += item->element.full && !item->element.cleaning &&
+                 item->identity.content == CONTENT_UNKNOWN;
+    return count;
+}
+
 static bool goes_for(const struct library_item *item, const struct catalog_cartridge *cartridge)
 {
     return strcmp(item->identity.uuid, cartridge->uuid) == 0 ||

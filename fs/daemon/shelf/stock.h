@@ -17,6 +17,8 @@ void stock_close(struct stock **stock);
 #define AUTO_STOCK __attribute__((cleanup(stock_close)))
 
 size_t stock_drives(struct stock *stock);
+/* The cartridges that are neither in the catalog, nor for cleaning, nor last seen blank. */
+size_t stock_unknown(struct stock *stock);
 /* Whether a drive holds a cartridge that seems to be this one. */
 bool stock_has_loaded(struct stock *stock, const struct catalog_cartridge *cartridge);
 
