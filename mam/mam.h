@@ -25,7 +25,7 @@ struct mam_anchor {
     uint8_t uuid[MAM_UUID_SIZE];
     struct mam_index newest;
     struct mam_index base; /* the full index that `newest` builds on; all 0 if it is full */
-    uint64_t end_block;    /* the end of data, which starts record newest.record + 1 */
+    uint64_t end_block; /* the end of data; unless in use, record newest.record + 1 starts there */
     uint64_t files, bytes;
     int64_t written; /* seconds since 1970 */
     bool in_use;     /* records may follow the newest index */

@@ -178,7 +178,8 @@ test_one_key_serves_encrypted_volumes_beside_plain_ones() {
     head -c 32 /dev/urandom >key
     random_file src/V2/secret 1000
     store 2 --key-file key
-    assert_quiet mamfs get lib --to out --key-file <(cat key)
+    assert_status 0 mamfs get lib --to out --key-file <(cat key)
+    assert_contains "$stderr" "1 of the library's cartridges is not in the catalog, and so left out"
     diff -r src out
     mount_tape lib mnt
     assert_fails "key" cat mnt/V2/secret
