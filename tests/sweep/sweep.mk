@@ -20,8 +20,18 @@ SWEEPS += --audit_power_lto8_21_22_10 --audit_power_dlt4000_23_23_10 --audit_kil
           erase_lto8_5_5 filemark_lto6_6_7_20 truncate_lto8_8_9_20 \
           --killed_erase_lto4_10_10_20 --killed_filemark_dlt1_11_11_20 --killed_truncate_lto9_12_12_20
 
-.PHONY: sweep $(SWEEPS:%=sweep-%)
+# make sweep-joins runs only these, which are SCENE_FAULT_MODEL_SEED_SEED[_COUNT], in a library.
+JOIN_SWEEPS := join_power_dlt4000_3_3 join_write-error_lto8_3_3 long_kill_lto8_2_2 \
+               early_power_dlt4000_2_2 early_reset_dlt4000_3_3 early_restart_lto8_1_1 \
+               replace_power_lto8_1_1 replace_write-error_dlt4000_1_1 replace_no-reply_lto8_2_2 \
+               replace_rewind_lto6_1_1 replace_swap_lto8_1_1 visit_kill_dlt4000_1_1 \
+               visit_write-error_lto8_1_1_30 mixed_power_lto8_5_5_12 \
+               mixed_write-error_dlt4000_2_2_12
+SWEEPS += $(JOIN_SWEEPS)
+
+.PHONY: sweep sweep-joins $(SWEEPS:%=sweep-%)
 sweep: $(SWEEPS:%=sweep-%)
+sweep-joins: $(JOIN_SWEEPS:%=sweep-%)
 $(SWEEPS:%=sweep-%): sweep-%: $(BUILD)/sweep $(BUILD)/mamfs
 	@$< $(subst _, ,$*)
 
