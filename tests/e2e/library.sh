@@ -391,4 +391,14 @@ test_a_scan_brings_the_catalog_back_and_names_what_it_cannot_read() {
     MAMFS_CATALOG=$PWD/file assert_fails "catalog was not updated" mamfs library lib scan --key-file key
 }
 
+# The library remembers that the successor holds data, which would put it behind the blanks.
+test_a_closed_cartridge_does_not_go_on_past_its_successor() {
+    new_library 3
+    spanned 2
+    rm "$MAMFS_CATALOG"/catalog.db*
+    random_file more 1K
+    assert_status 1 mamfs put lib:EMU001L8 more --span
+    assert_contains "$stderr" "has gone on already, on cartridge 2"
+}
+
 run_tests "$@"
