@@ -162,6 +162,23 @@ int shelf_paths_sort(const char *changer, const struct buf *paths, const struct 
     return 0;
 }
 
+bool shelf_step_back(struct catalog_cartridge *cartridge)
+{
+    AUTO_FREE char *folder = catalog_folder();
+    AUTO_CARTRIDGES struct catalog_cartridges all = {0};
+    struct catalog *catalog = NULL;
+    bool is_read =
+        catalog_open(folder, CATALOG_READ, &catalog) == 0 && catalog_cartridges(catalog, &all) == 0;
+    catalog_close(catalog);
+    const struct catalog_cartridge *found = is_read ? catalog_before(&all, cartridge) : NULL;
+    if (!found)
+        return false;
+    struct catalog_cartridge before = *found;
+    memcpy(before.name, cartridge->name, sizeof before.name);
+    *cartridge = before;
+    return true;
+}
+
 void wanted_volumes_free(struct wanted_volumes *wanted)
 {
     for (size_t i = 0; i < wanted->count; i++)

@@ -23,5 +23,8 @@ struct wanted_volumes {
 int shelf_paths_sort(const char *changer, const struct buf *paths, const struct buf *mount_points,
                      struct wanted_volumes *out) MUST_CHECK;
 
+/* Turns an entry into that of the cartridge before, under the same name. False if none is known. */
+bool shelf_step_back(struct catalog_cartridge *cartridge);
+
 void wanted_volumes_free(struct wanted_volumes *wanted);
 #define AUTO_WANTED_VOLUMES __attribute__((cleanup(wanted_volumes_free)))

@@ -91,7 +91,7 @@ static void abandon(struct session *session)
     session_free(session);
 }
 
-static bool blames_cartridge(int result)
+bool session_blames_cartridge(int result)
 {
     return result == -EIO || result == -EMEDIUMTYPE || result == -EBADMSG || result == -ENOMEDIUM;
 }
@@ -106,13 +106,18 @@ static int try_cartridge(struct session *session, struct library *library, const
     if (result < 0)
         return result;
     /* To write on would give the volume two ends. */
+    if (library_may_lack_later(library) && !options.volume.read_only && options.volume.span)
+        notice("%s: a later cartridge may exist; if it is lost for good, 'mamfs forget' it, and "
+               "name this one by its barcode or UUID to write on",
+               session->device);
     options.volume.read_only |= library_may_lack_later(library);
     options.volume.exchange = library_exchange(library);
     AUTO_FREE char *barcode = xstrdup(library_barcode(library));
     result = open_in_drive(session, drive, barcode, options);
     if (result < 0)
-        return !options.format && blames_cartridge(result) && library_pass_over(library) ? 1
-                                                                                         : result;
+        return !options.format && session_blames_cartridge(result) && library_pass_over(library)
+                   ? 1
+                   : result;
     const struct volume_info info = volume_info(session->volume);
     if (library_confirm(library, &info) || options.format)
         return 0;

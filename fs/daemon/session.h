@@ -82,6 +82,9 @@ int session_finish(struct session *session) MUST_CHECK;
  */
 int session_close(struct session *session) MUST_CHECK;
 
+/* Whether an open that failed so might have worked with another cartridge. */
+bool session_blames_cartridge(int result);
+
 /* For a volume known through a mount or the catalog: fails so, with a notice, unless it is "". */
 int session_check_reason(const char *subject, const char *incomplete) MUST_CHECK;
 

@@ -250,7 +250,7 @@ static int settle_for_earlier(struct library *library, const struct search *sear
                library->path, found->newest.place, found->newest.label, name_of(&found->newest),
                survey_seat(library)->memo.identity.place);
     else if (result == 0 && barred > 0)
-        notice("%s: the volume may go on on one of %zu cartridges that could not be looked at",
+        notice("%s: the volume may have a later cartridge, since %zu could not be looked at",
                library->path, barred);
     return result;
 }

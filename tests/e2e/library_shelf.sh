@@ -254,4 +254,23 @@ test_a_volume_that_spans_cartridges_has_one_folder() {
     assert_same_tree src out/Long
 }
 
+test_get_does_without_a_newest_cartridge_and_a_copy_that_is_elsewhere() {
+    mamfs library lib create --emulate lto8 --slots 2 --capacity 8M
+    random_file src/first 1M
+    random_file src/second 8M
+    mamfs format lib:EMU001L8 --label Long
+    mamfs put lib:Long src/./first src/./second --span
+    mamfs copy lib:Long elsewhere.img --emulate lto8
+    assert_status 0 mamfs get lib --to whole
+    assert_same_tree src whole/Long*
+
+    mamfs forget "$(mamfs info elsewhere.img --json | jq -r .volume.uuid)"
+    mamfs library lib unload
+    rm "$(image 2)"
+    assert_fails "Long/second: the catalog has it on cartridge 2" mamfs get lib --to part
+    assert_equal "$(files_in part)" Long/first
+    assert_status 1 mamfs get lib Long/first --to one
+    cmp one/Long/first src/first
+}
+
 run_tests "$@"

@@ -1,4 +1,5 @@
 /* mamfs get: restores files in tape order, from a drive, an image, a mount or a library. */
+#include <inttypes.h>
 #include <string.h>
 
 #include "fs/cli/cartridge_open.h"
@@ -17,7 +18,13 @@
 #include "tape/drive/key.h"
 
 /* From the best to the worst. All that is amiss has had its notice. */
-enum outcome { GOT_ALL, GOT_SOME, GOT_NONE, GOT_STOPPED /* no other volume would fare better */ };
+enum outcome {
+    GOT_ALL,
+    GOT_SOME,
+    GOT_NONE,
+    GOT_NO_CARTRIDGE, /* an earlier one of the volume may be had */
+    GOT_STOPPED       /* no other volume would fare better */
+};
 
 /* One volume's share of the work. */
 struct errand {
@@ -78,12 +85,33 @@ static enum outcome get_volume(const struct cli_args *args, const struct errand 
                                struct session_options options)
 {
     struct cartridge cartridge;
-    if (cartridge_open_for_reading(&cartridge, errand->device, options) < 0) {
+    int result = cartridge_open_for_reading(&cartridge, errand->device, options);
+    if (result < 0) {
         error_report(errand->subject);
-        return GOT_NONE;
+        return session_blames_cartridge(result) ? GOT_NO_CARTRIDGE : GOT_NONE;
     }
     enum outcome outcome = get_files(args, errand, &cartridge);
     return cartridge_close(&cartridge) < 0 && outcome == GOT_ALL ? GOT_SOME : outcome;
+}
+
+/* An earlier cartridge may have old versions of files, so what comes from it is never all. */
+static enum outcome get_newest(const struct cli_args *args, const char *changer,
+                               const struct wanted_volume *volume, const uint8_t *key)
+{
+    struct catalog_cartridge cartridge = volume->cartridge;
+    for (enum outcome best = GOT_ALL;; best = GOT_SOME) {
+        const struct pool_want want = pool_want_of(&cartridge);
+        AUTO_FREE char *device = xasprintf("%s:%s", changer, want.uuid);
+        const struct errand errand = {device, want.name, volume->cartridge.name, &volume->paths};
+        const struct session_options options = {.volume.key = want.encrypted ? key : NULL};
+        enum outcome outcome = get_volume(args, &errand, options);
+        if (outcome != GOT_NO_CARTRIDGE)
+            return outcome > best ? outcome : best;
+        if (progress_is_interrupted() || !shelf_step_back(&cartridge))
+            return GOT_NONE;
+        notice("%s: trying cartridge %" PRIu64 ", which lacks what was written after it",
+               cartridge.name, cartridge.place);
+    }
 }
 
 /* Returns whether all was restored. */
@@ -94,18 +122,15 @@ static bool get_volumes(const struct cli_args *args, const char *changer,
     enum outcome outcome = GOT_ALL;
     for (size_t i = 0; i < wanted->count; i++) {
         const struct wanted_volume *volume = &wanted->items[i];
-        const struct pool_want want = pool_want_of(&volume->cartridge);
-        AUTO_FREE char *device = xasprintf("%s:%s", changer, want.uuid);
-        const struct errand errand = {device, want.name, volume->cartridge.name, &volume->paths};
-        const struct session_options options = {.volume.key = want.encrypted ? key : NULL};
         if (outcome == GOT_STOPPED || progress_is_interrupted()) {
-            notice("%s: nothing was restored from it", want.name);
+            notice("%s: nothing was restored from it", pool_want_of(&volume->cartridge).name);
             whole = false;
             continue;
         }
-        outcome = get_volume(args, &errand, options);
+        outcome = get_newest(args, changer, volume, key);
         whole = whole && outcome == GOT_ALL;
-        for (const char *path = NULL; outcome == GOT_NONE && buf_next_string(errand.paths, &path);)
+        const char *path = NULL;
+        while (outcome == GOT_NONE && buf_next_string(&volume->paths, &path))
             notice("%s: not restored", path);
     }
     return whole;

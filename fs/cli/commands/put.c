@@ -60,10 +60,10 @@ static int save_remainder(const struct plan *plan, const char *to, const char *f
 
     AUTO_BUF struct buf quoted = {0};
     output_quote(&quoted, file ? file : made);
-    notice("%" PRIu64 " %s (%s) not on the cartridge; to go on with the next: "
+    notice("%" PRIu64 " %s (%s) %s not on the cartridge; to go on with the next: "
            "mamfs put DEVICE --from-list %s",
-           left.files, left.files == 1 ? "file is" : "files are", text_size(left.bytes).text,
-           quoted.data);
+           left.files, left.files == 1 ? "file" : "files", text_size(left.bytes).text,
+           left.files == 1 ? "is" : "are", quoted.data);
     return 0;
 }
 

@@ -50,6 +50,7 @@ static int sync_run(const struct cli_args *args)
         result = control_find(top, &mount);
     if (result < 0 && !*mount.changer)
         return error_report(path);
+    (void)!control_call(top ? top : path, REQUEST_AWAITED, NULL); /* only a courtesy */
     int status = mappings_flush(mount.directory) < 0 ? error_report(path) : EXIT_SUCCESS;
     return control_call(top ? top : path, REQUEST_SYNC, NULL) < 0 ? error_report(path) : status;
 }

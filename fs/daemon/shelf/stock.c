@@ -172,6 +172,27 @@ static bool may_have(const struct stock *stock, const struct catalog_cartridge *
     return false;
 }
 
+/* A copy has one generation more than its original, and the same files. */
+static bool is_as_new(const struct catalog_cartridge *one, const struct catalog_cartridge *other)
+{
+    return one->generation > other->generation ||
+           (one->files == other->files && one->bytes == other->bytes);
+}
+
+/* Whether the library has the original of a copy that is kept elsewhere, or the other way round. */
+static bool has_stand_in(const struct stock *stock, const struct catalog_cartridges *all,
+                         const struct catalog_cartridge *absent,
+                         const struct catalog_cartridge *newest)
+{
+    for (size_t i = 0; i < all->count; i++) {
+        const struct catalog_cartridge *other = &all->items[i];
+        if (strcmp(other->follows, absent->follows) == 0 && may_have(stock, other) &&
+            is_as_new(catalog_newest(all, other), newest))
+            return true;
+    }
+    return false;
+}
+
 static bool shows(void *context, const struct catalog_cartridges *all,
                   const struct catalog_cartridge *newest)
 {
@@ -179,8 +200,10 @@ static bool shows(void *context, const struct catalog_cartridges *all,
     LOCK_SCOPE(&stock->lock);
     freshen(stock);
     const struct catalog_cartridge *cartridge = newest;
-    while (cartridge && !may_have(stock, cartridge))
-        cartridge = catalog_before(all, cartridge);
+    while (cartridge && !may_have(stock, cartridge)) {
+        const struct catalog_cartridge *before = catalog_before(all, cartridge);
+        cartridge = before && !has_stand_in(stock, all, cartridge, newest) ? before : NULL;
+    }
     return cartridge != NULL;
 }
 
