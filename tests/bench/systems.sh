@@ -91,3 +91,23 @@ daemon_wait() {
 daemon_memory() {
     awk -v field="$1:" '$1 == field { printf "%.0f", $2 * 1024 }' "/proc/$daemon/status"
 }
+
+# The CPU seconds of its threads, but for the catalog's, for which nobody waits.
+daemon_cpu() {
+    daemon_threads_cpu mamfs-catalog
+}
+
+# daemon_threads_cpu [BUT]
+daemon_threads_cpu() {
+    cat "/proc/$daemon"/task/*/stat | awk -v but="(${1:-})" -v tick="$(getconf CLK_TCK)" \
+        '$2 != but { n += $14 + $15 } END { print n / tick }'
+}
+
+# Waits until it has nothing more to do.
+daemon_settle() {
+    local before=
+    while [ "$before" != "$(daemon_threads_cpu)" ]; do
+        before=$(daemon_threads_cpu)
+        sleep 1
+    done
+}
