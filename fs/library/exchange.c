@@ -83,6 +83,9 @@ static bool is_of_fit_kind(const struct library *library, const struct bay *bay)
 /* The volume must see such a one before any blank, or it would have two ends. */
 static bool may_follow_home(const struct library *library, const struct library_identity *identity)
 {
+    /* A hint is only a UUID, if the catalog does not know it. */
+    if (!identity->content && *identity->uuid)
+        return library->found_closed;
     EACH_BAY(library, bay)
         if (bay->memo.home && *identity->volume && identity->place == library->home_place + 1)
             return strcmp(identity->volume, bay->memo.identity.volume) == 0;
@@ -238,6 +241,7 @@ static void taken(void *context)
     identity_learn(library, seat, (struct library_identity){0}, TRUST_NONE);
     survey_set_home(library, seat);
     library->home_place++;
+    library->found_closed = false;
     library->offered_id = 0;
     hints_save(library);
     if (lock_state_claims(library) < 0)

@@ -210,6 +210,7 @@ bool library_confirm(struct library *library, const struct volume_info *info)
     struct library_identity was = home->memo.identity, is = identity_of_entry(&entry);
     is.goes_on |= was.goes_on && strcmp(was.uuid, is.uuid) == 0;
     CATALOG_SET_TEXT(library->opened_uuid, is.uuid);
+    library->found_closed = info->goes_on && !library->by_label;
     library->home_place = info->place;
     identity_learn(library, home, is, TRUST_SEEN);
     bool is_another = was.content == CONTENT_VOLUME && strcmp(was.volume, is.volume) != 0;

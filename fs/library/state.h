@@ -76,6 +76,7 @@ struct library {
     char opened_uuid[VOLUME_UUID_TEXT], home_barcode[ELEMENT_BARCODE_MAX + 1];
     uint64_t home_place;                    /* 0 until it is confirmed */
     bool by_name, by_label, may_lack_later; /* of the last load */
+    bool found_closed; /* the home was, and nobody has looked for a later one */
 
     const struct volume_want *want; /* during an offer */
     struct volume_cartridge offered_for;
