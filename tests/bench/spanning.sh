@@ -270,7 +270,7 @@ use_buffers() {
     workload check mnt/large 1 1GB -z
     workload write mnt/more 1 1GB -z
     peak=$(daemon_memory VmHWM)
-    row "The same with the buffer and the cache full" "$(show memory "$peak") at the peak" "2 GiB" \
+    row "The same while 1 GB is read, and 2 GB go to a slowed drive" "$(show memory "$peak") at the peak" "2 GiB" \
         "$(verdict "$peak <= 2^31")"
 }
 
