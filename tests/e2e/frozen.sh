@@ -142,4 +142,19 @@ test_the_third_catalog_keeps_tapes_of_other_software() {
     assert_matches "$(mamfs ls)" '^Archived .*/tar '
 }
 
+test_a_library_keeps_its_volume_on_three_cartridges_and_takes_more() {
+    mkdir -m 700 "$MAMFS_CATALOG"
+    tar -xzf "$ROOT/tests/frozen/5/catalog.tar.gz" -C "$MAMFS_CATALOG"
+    tar -xzf "$ROOT/tests/frozen/5/library.tar.gz"
+    assert_equal "$(mamfs find long)" $'Row [on EMU001L8, EMU002L8, EMU003L8]\tlong'
+    assert_fails "long: the rest of it is on cartridge 3" mamfs get lib/EMU002L8.img long --to none
+    seq 400000 >added
+    mamfs put --span lib:Row added
+    mamfs verify lib:Row
+    mamfs get lib:Row --to out
+    cmp out/long <(yes long | head -c 3500000)
+    cmp out/added added
+    assert_equal "$(cat out/first out/last)" $'first\nlast'
+}
+
 run_tests "$@"
