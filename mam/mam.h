@@ -35,7 +35,7 @@ struct mam_anchor {
     /* Of a volume that spans cartridges. All 0 on its first, until that fills. */
     uint8_t volume[MAM_UUID_SIZE]; /* the first cartridge's UUID */
     uint64_t earlier;              /* how many cartridges come before this one */
-    bool goes_on;                  /* this one is closed, and the volume goes on on another */
+    bool goes_on;                  /* this one is closed, and the volume continues on another */
 };
 
 /* The cartridge's place in its volume, from 1; or 0 if the volume does not span cartridges. */

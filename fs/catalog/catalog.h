@@ -172,6 +172,9 @@ void shelf_narrow(struct view *shelf, shelf_shows_fn *shows, void *context);
  */
 const struct catalog_cartridge *shelf_locate(struct view *shelf, const struct view_node *node,
                                              struct buf *path);
+/* As catalog_at_place(), for such a cartridge. */
+const struct catalog_cartridge *
+shelf_at_place(struct view *shelf, const struct catalog_cartridge *cartridge, uint64_t place);
 
 /* `entry` lasts for the call. Paths have no leading or trailing slash: the root is "". */
 typedef void catalog_entry_fn(void *context, const char *folder, const struct view_entry *entry);

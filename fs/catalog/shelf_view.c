@@ -322,6 +322,12 @@ const struct catalog_cartridge *shelf_locate(struct view *shelf, const struct vi
     return locate((struct shelf *)shelf, node, path);
 }
 
+const struct catalog_cartridge *
+shelf_at_place(struct view *shelf, const struct catalog_cartridge *cartridge, uint64_t place)
+{
+    return catalog_at_place(&((struct shelf *)shelf)->cartridges, cartridge, place);
+}
+
 int view_of_shelf(struct view **out)
 {
     struct shelf *shelf = xcalloc(1, sizeof *shelf);

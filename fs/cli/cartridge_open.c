@@ -70,7 +70,7 @@ bool cartridge_tell_of_later(const struct cartridge *cartridge, const char *devi
         cartridge->mounted ? (struct volume_info){0} : volume_info(cartridge->session.volume);
     const char *next = cartridge->mounted ? cartridge->mount.next : info.next;
     if (*next)
-        notice("%s: the volume goes on on %s; what was stored or changed from there on is left "
+        notice("%s: the volume continues on %s; what was stored or changed from there on is left "
                "out, so start with the newest cartridge if you have it",
                device, next);
     return *next;

@@ -53,9 +53,10 @@ void known_warn_of_others(const struct known_cartridges *known,
                           const struct catalog_cartridge *cartridge)
 {
     if (cartridge->goes_on && !cartridge->is_part && !cartridge->inherited)
-        notice("%s: the volume goes on on a cartridge that the catalog does not know; opening the "
-               "newest adds its files",
-               cartridge->name);
+        notice(
+            "%s: the volume continues on a cartridge that the catalog does not know; opening the "
+            "newest adds its files",
+            cartridge->name);
     while ((cartridge = catalog_before(&known->cartridges, cartridge)))
         if (catalog_is_gone(cartridge) || cartridge->shortened || cartridge->damaged)
             (void)known_vouch_for(cartridge);

@@ -3,8 +3,14 @@
 #include "fs/catalog/catalog.h"
 #include "tape/base/path.h"
 
+struct choice {
+    char *path; /* first, for compare_paths() */
+    const struct item *item;
+    bool accounted_for; /* the newest cartridge has the same file there, or it has been named */
+};
+
 struct naming {
-    ARRAY(char *) chosen; /* paths, sorted */
+    ARRAY(struct choice) chosen; /* sorted */
     const char *top;
     uint64_t place; /* of the cartridge at hand */
     struct catalog_chain chain;
@@ -31,17 +37,19 @@ static bool is_chosen(const struct naming *naming, const char *path)
 static void name_if_later(void *context, const char *folder, const struct view_entry *entry)
 {
     struct naming *naming = context;
-    uint64_t place = naming->place;
-    const struct catalog_cartridge *holder =
-        view_next_place(entry->places, &place) ? catalog_chain_at(&naming->chain, place) : NULL;
-    if (!holder)
-        return;
     AUTO_BUF struct buf path = {0};
     buf_add_text(&path, naming->top ? naming->top : "");
     if (*folder)
         path_join(&path, folder);
     path_join(&path, entry->name);
-    if (!is_chosen(naming, path.data))
+    uint64_t place = naming->place;
+    const struct catalog_cartridge *holder =
+        view_next_place(entry->places, &place) ? catalog_chain_at(&naming->chain, place) : NULL;
+    struct choice *choice = ARRAY_FIND(&naming->chosen, &path.data, compare_paths);
+    if (choice &&
+        (holder || (choice->item->inode == entry->node && item_matches(choice->item, &entry->st))))
+        choice->accounted_for = true;
+    if (!holder || !is_chosen(naming, path.data))
         return;
     struct volume_cartridge cartridge = {.place = place};
     memcpy(cartridge.uuid, holder->uuid, sizeof cartridge.uuid);
@@ -49,6 +57,17 @@ static void name_if_later(void *context, const char *folder, const struct view_e
     notice("%s: the catalog has it on %s", path.data,
            volume_cartridge_words(&cartridge, holder->label).text);
     naming->found = true;
+}
+
+static void name_outdated(struct naming *naming)
+{
+    for (size_t i = 0; i < naming->chosen.count; i++) {
+        const struct choice *choice = &naming->chosen.items[i];
+        if (choice->accounted_for || S_ISDIR(choice->item->mode))
+            continue;
+        notice("%s: it was changed, renamed or deleted on a later cartridge", choice->path);
+        naming->found = true;
+    }
 }
 
 /* A catalog that does not know, or cannot be read, names none. */
@@ -63,7 +82,9 @@ static void ask_catalog(struct naming *naming, const char *uuid)
         const struct catalog_cartridge *newest = catalog_newest(&all, own);
         naming->place = own->place;
         naming->chain = catalog_chain_of(&all, newest);
-        (void)!catalog_search(catalog, newest, &(struct catalog_query){0}, name_if_later, naming);
+        if (newest != own &&
+            catalog_search(catalog, newest, &(struct catalog_query){0}, name_if_later, naming) == 0)
+            name_outdated(naming);
         free(naming->chain.items);
     }
     catalog_close(catalog);
@@ -77,13 +98,13 @@ bool later_files_name(const struct plan *plan, const char *top, const char *uuid
         const struct item *item = plan->items[i];
         if (!item->whole || (item->parent && item->parent->whole))
             continue;
-        ARRAY_ADD(&naming.chosen, view_path(&item->at));
+        ARRAY_ADD(&naming.chosen, (struct choice){view_path(&item->at), item, false});
         has_folders |= S_ISDIR(item->mode);
     }
     ARRAY_SORT(&naming.chosen, 0, compare_paths);
     ask_catalog(&naming, uuid);
     while (naming.chosen.count)
-        free(naming.chosen.items[--naming.chosen.count]);
+        free(naming.chosen.items[--naming.chosen.count].path);
     free(naming.chosen.items);
     return has_folders || naming.found;
 }

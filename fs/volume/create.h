@@ -21,8 +21,8 @@ struct beginning {
 };
 
 /*
- * Fails with -EMEDIUMTYPE, saying why, unless the volume can go on on the cartridge that is in its
- * drive. Writes nothing. Sets *mam to what the chip says.
+ * Fails with -EMEDIUMTYPE, saying why, unless the volume can continue on the cartridge that is in
+ * its drive. Writes nothing. Sets *mam to what the chip says.
  */
 int create_check_next(struct volume *volume, struct mam_volume *mam) MUST_CHECK;
 /*

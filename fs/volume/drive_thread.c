@@ -6,6 +6,7 @@
 
 #include "fs/volume/read/read_turns.h"
 #include "fs/volume/row/join.h"
+#include "fs/volume/row/row.h"
 #include "fs/volume/write/appender.h"
 #include "fs/volume/write/buffer.h"
 #include "fs/volume/write/commit.h"
@@ -106,6 +107,8 @@ static bool take_turn(struct volume *volume, uint64_t *wake)
     if (job) {
         run_job(volume, job);
     } else if (checkpoint || (id && !readers_go_first(volume, wake))) {
+        if (!row_is_home(volume) && turns_step_before_leaving(volume))
+            return true;
         volume->thread.writers_since = 0;
         if (checkpoint)
             volume->changes.checkpoint_due = 0;

@@ -9,6 +9,7 @@
 #include "fs/volume/drive_thread.h"
 #include "fs/volume/index_copies.h"
 #include "fs/volume/read/piece_fetch.h"
+#include "fs/volume/row/join.h"
 #include "fs/volume/row/row.h"
 #include "fs/volume/write/appender.h"
 #include "fs/volume/write/buffer.h"
@@ -291,6 +292,8 @@ int state_fail(struct volume *volume)
         pthread_mutex_unlock(&volume->lock);
         if (drive_has_overwritten(volume->drive))
             disown_tape(volume);
+        else
+            join_note_failure(volume);
     }
     return fail(-EIO, "%s", volume->trouble);
 }

@@ -60,7 +60,7 @@ struct volume_witness {
     int64_t written;
     char serial[33];       /* of the cartridge that it was seen on; or empty */
     bool of_another_image; /* it was seen in another file, of which this one may be a backup */
-    /* The volume is known to go on on this later cartridge; its place is 0 if none is known. */
+    /* The volume is known to continue on this later cartridge; its place is 0 if none is known. */
     struct volume_cartridge later;
 };
 
@@ -113,7 +113,7 @@ struct volume_options {
      */
     void (*overwritten)(void *context, const char *uuid, const char *serial, uint64_t first_block);
     /*
-     * The volume is about to go on on the cartridge `uuid`, which the file `image` holds unless
+     * The volume is about to continue on the cartridge `uuid`, which the file `image` holds unless
      * that is NULL. Once that has its first index, volume_info() describes it, and there is news.
      */
     void (*goes_on)(void *context, const char *uuid, const char *image);

@@ -63,7 +63,7 @@ test_the_chip_the_catalog_and_find_name_the_cartridges() {
     assert_contains "$stderr" "forgot 3 cartridges"
     assert_fails "c: cut short" mamfs ls --full 2.img
     assert_status 0 mamfs find a
-    assert_contains "$stderr" "goes on on a cartridge that the catalog does not know"
+    assert_contains "$stderr" "continues on a cartridge that the catalog does not know"
     assert_fails "nothing matches" mamfs find c
     mamfs ls --full 3.img
     assert_fails "b: cut short" mamfs ls --full 1.img

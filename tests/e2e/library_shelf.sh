@@ -271,6 +271,9 @@ test_get_does_without_a_newest_cartridge_and_a_copy_that_is_elsewhere() {
     assert_equal "$(files_in part)" Long/first
     assert_status 1 mamfs get lib Long/first --to one
     cmp one/Long/first src/first
+    mount_tape lib mnt
+    cmp mnt/Long/first src/first
+    assert_fails "No medium found" cat mnt/Long/second
 }
 
 run_tests "$@"

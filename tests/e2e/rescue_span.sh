@@ -81,7 +81,7 @@ three_cartridges() {
 
 # noise_up_to PLACE: ends once the volume has gone on to that cartridge.
 noise_up_to() {
-    until grep -q "goes on on cartridge $1" mnt.log; do head -c 400K /dev/urandom; done
+    until grep -q "continues on cartridge $1" mnt.log; do head -c 400K /dev/urandom; done
     head -c 1K /dev/urandom
 }
 

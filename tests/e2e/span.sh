@@ -120,7 +120,7 @@ test_a_mount_of_one_cartridge_names_those_that_it_lacks() {
     assert_fails "No medium found" cat mnt/b/z-over-2-3
     assert_contains "$(cat mnt.log)" "cannot read a/first: cartridge 1 of 'Row' (barcode ROW001L8)"
     assert_contains "$(cat mnt.log)" "the rest of it is on cartridge 3"
-    assert_fails "goes on on cartridge 3" mamfs get mnt b --to out
+    assert_fails "continues on cartridge 3" mamfs get mnt b --to out
     assert_equal "$(ls -A out/b)" second
     unmount_tape mnt
 
@@ -129,7 +129,22 @@ test_a_mount_of_one_cartridge_names_those_that_it_lacks() {
     rm mnt/b/second
     cmp mnt/c/third src/c/third
     unmount_tape mnt
+    assert_fails "b/second: it was changed, renamed or deleted on a later" mamfs get 2.img b/second --to old
     assert_equal "$(mamfs ls -R 2.img 2>/dev/null | grep -c -e first -e third || true)" 0
+}
+
+test_two_cartridges_read_by_turns_are_not_changed_for_every_request() {
+    need jq
+    mamfs library lib create --emulate lto8 --slots 2 --capacity 20M
+    mamfs format lib:EMU001L8 --label Twins
+    head -c 12M /dev/urandom >one
+    head -c 8M /dev/zero >between
+    cp one two
+    mamfs put --span lib:Twins one between two
+    mount_tape lib:Twins mnt
+    mamfs emu lib --reset-counters
+    cmp mnt/one mnt/two
+    assert_at_most "$(mamfs emu lib --json | jq .loads)" 4 loads
 }
 
 test_with_nobody_to_ask_get_and_verify_do_the_part_that_they_have() {
@@ -141,7 +156,7 @@ test_with_nobody_to_ask_get_and_verify_do_the_part_that_they_have() {
     assert_status 1 mamfs verify drive --json
     assert_equal "$(jq -c '[.ok, .damaged_files, .unchecked_files, [.unchecked_cartridges[].place]]' <<<"$stdout")" \
         '[false,[],4,[1,2]]'
-    assert_fails "goes on on cartridge 2" mamfs verify 1.img
+    assert_fails "continues on cartridge 2" mamfs verify 1.img
     assert_fails "over-1-2: the rest of it is on cartridge 2" mamfs get 1.img --to out
     cmp out/a/first src/a/first
     assert_contains "$stderr" "c/third: the catalog has it on cartridge 3 of 'Row'"

@@ -114,7 +114,7 @@ static int copy_live_files(struct copy *copy)
     copy->original = volume_info(copy->source.volume); /* reading may have raised a doubt */
     AUTO_FREE char *doubt = xasprintf(VOLUME_COPY_OF_INCOMPLETE "%s", copy->original.incomplete);
     AUTO_FREE char *rest =
-        xasprintf("it is a copy of part of a volume, which goes on on %s", copy->original.next);
+        xasprintf("it is a copy of part of a volume, which continues on %s", copy->original.next);
     if (result == 0)
         volume_set_incomplete(copy->target.volume, *copy->original.incomplete ? doubt
                                                    : copy->original.goes_on   ? rest

@@ -163,8 +163,8 @@ static json_object *match_json(const struct finder *finder, const struct view_en
 }
 
 /*
- * Two volumes share their first cartridges if one goes on on a copy or a fork, and a file there is
- * one copy. A file without data may be on any. Returns whether this one stands alone, and counts
+ * Two volumes share their first cartridges if one continues on a copy or a fork, and a file there
+ * is one copy. A file without data may be on any. Returns whether this one stands alone, and counts
  * it.
  */
 static bool claim_cartridges(struct finder *finder, const struct view_entry *file)

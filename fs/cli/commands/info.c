@@ -34,7 +34,7 @@ static const struct row {
     {"UUID", "volume", "uuid", AS_IS},
     {"Place in the volume", "volume", "place", AS_IS},
     {"Cartridges so far", "volume", "cartridges", AS_CARTRIDGES},
-    {"Goes on on", "volume", "goes_on_to", AS_IS},
+    {"Continues on", "volume", "goes_on_to", AS_IS},
     {"Format version", "volume", "format_version", AS_IS},
     {"Format", "volume", "foreign_format", AS_IS},
     {"Format version", "volume", "foreign_version", AS_IS},

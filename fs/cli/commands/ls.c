@@ -20,7 +20,7 @@ static void tell_place(const char *subject, const struct catalog_cartridge *cart
         notice("%s: this is cartridge %" PRIu64 " of the volume %s%s%s(UUID %s), which %s; %s",
                subject, cartridge->place, *cartridge->label ? "'" : "", cartridge->label,
                *cartridge->label ? "' " : "", cartridge->volume,
-               cartridge->goes_on ? "goes on on another" : "ends here", listed);
+               cartridge->goes_on ? "continues on another" : "ends here", listed);
 }
 
 /* `why`, if any, explains a wait that the user did not ask for. */

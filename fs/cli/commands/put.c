@@ -46,7 +46,7 @@ static int save_under_new_name(const struct path_list *rest, char **name)
 }
 
 /* Writes the list of what is not on the cartridge, to `file` or to a new one. */
-static int save_remainder(const struct plan *plan, const char *to, const char *file)
+static int save_remainder(const struct plan *plan, const char *to, const char *file, bool verifies)
 {
     AUTO_PATH_LIST struct path_list rest = {.to = to ? xstrdup(to) : NULL};
     AUTO_FREE char *made = NULL;
@@ -60,10 +60,10 @@ static int save_remainder(const struct plan *plan, const char *to, const char *f
 
     AUTO_BUF struct buf quoted = {0};
     output_quote(&quoted, file ? file : made);
-    notice("%" PRIu64 " %s (%s) %s not on the cartridge; to go on with the next: "
+    notice("%" PRIu64 " %s (%s) %s not on the cartridge%s; to go on with the next: "
            "mamfs put DEVICE --from-list %s",
            left.files, left.files == 1 ? "file" : "files", text_size(left.bytes).text,
-           left.files == 1 ? "is" : "are", quoted.data);
+           left.files == 1 ? "is" : "are", verifies ? ", or not verified" : "", quoted.data);
     return 0;
 }
 
@@ -181,12 +181,14 @@ static int put_files(const struct cli_args *args, const struct path_list *list, 
         archive_disown(&plan);
 
     bool remove = cli_flag(args, "remove-source");
-    if (remove || cli_flag(args, "verify"))
+    const bool verifies = remove || cli_flag(args, "verify");
+    if (verifies)
         follow_up(&put, !lost && (result == 0 || full), remove);
 
     /* A list made from half a search would leave files out for good. */
     const char *remainder = cli_value(args, "remainder");
-    if (chosen && (remainder || full || put.unverified) && save_remainder(&plan, to, remainder) < 0)
+    if (chosen && (remainder || full || put.unverified) &&
+        save_remainder(&plan, to, remainder, verifies) < 0)
         put.status = error_report(remainder ? remainder : "the list of the remainder");
     return lost || plan.failures > 0 ? EXIT_FAILURE : put.status;
 }
@@ -215,7 +217,7 @@ COMMAND(put) = {
                "Files that are there with the same size and time are skipped.\n"
                "A different file of the same name is replaced, with a message.\n"
                "When the cartridge fills, the rest is listed for --from-list on the next one.\n"
-               "With --span the same volume goes on on a blank one, and a file of any size fits.",
+               "With --span the same volume continues on a blank one, and a file of any size fits.",
     .example = "mamfs put /dev/nst0 ~/photos --to 2026 --remainder rest.txt\n"
                "mamfs put /dev/nst0 --from-list rest.txt\n"
                "mamfs put /dev/nst0 ~/photos --to 2026 --remove-source",

@@ -16,7 +16,8 @@ struct library_view {
 /* All that a read needs of the catalog, which it may not ask once it has waited. */
 struct shown_file {
     struct pool_want volume;
-    uint64_t node; /* on the volume */
+    struct pool_want own; /* an earlier cartridge that has its end; else the UUID is empty */
+    uint64_t node;        /* on the volume */
     bool has_hash, cut_short;
     uint8_t hash[FORMAT_HASH_SIZE];
     char path[];
@@ -90,6 +91,12 @@ static int open_node(struct view *self, const struct view_node *node, struct vie
                                  .node = entry.node,
                                  .has_hash = entry.hash,
                                  .cut_short = entry.condition == VIEW_CUT_SHORT};
+    uint64_t last = 0;
+    while (view_next_place(entry.places, &last))
+        continue;
+    const struct catalog_cartridge *own = last ? shelf_at_place(shelf, cartridge, last) : NULL;
+    if (own && own != cartridge)
+        shown->own = pool_want_of(own);
     if (entry.hash)
         memcpy(shown->hash, entry.hash, sizeof shown->hash);
     memcpy(shown->path, path.data, path.size + 1);
@@ -135,14 +142,17 @@ static int get_hash(struct view *self, const struct view_file *file, uint8_t has
     return 0;
 }
 
-static bool volume_has(struct volume *volume, const struct view_file *file)
+/* An earlier cartridge may know the file by another name and time, so it goes by the content. */
+static bool volume_has(struct volume *volume, const struct view_file *file, bool is_earlier)
 {
     const struct shown_file *shown = file->details;
     struct stat st;
     uint8_t hash[FORMAT_HASH_SIZE];
-    if (volume_resolve(volume, shown->path, &st) < 0 || !S_ISREG(st.st_mode) ||
-        st.st_ino != shown->node || st.st_size != file->st.st_size ||
-        !time_equal(st.st_mtim, file->st.st_mtim))
+    int result = is_earlier ? volume_stat(volume, shown->node, &st)
+                            : volume_resolve(volume, shown->path, &st);
+    if (result < 0 || !S_ISREG(st.st_mode) || st.st_ino != shown->node ||
+        st.st_size != file->st.st_size ||
+        (!(is_earlier && shown->has_hash) && !time_equal(st.st_mtim, file->st.st_mtim)))
         return false;
     return !shown->has_hash || (volume_file_hash(volume, shown->node, hash) == 0 &&
                                 memcmp(hash, shown->hash, sizeof hash) == 0);
@@ -169,11 +179,17 @@ static int read_data(struct view *self, const struct view_file *file, uint64_t o
     const struct shown_file *shown = file->details;
     struct volume *volume;
     int result = shown ? pool_enter(library->pool, &shown->volume, &volume) : -EINVAL;
+    const bool is_earlier = result == VIEW_ABSENT && *shown->own.uuid;
+    if (is_earlier)
+        result = pool_enter(library->pool, &shown->own, &volume);
     if (result < 0)
         return result;
-    result = volume_has(volume, file)
-                 ? volume_read(volume, shown->node, offset, size, sink, context)
-                 : fail(-ESTALE, "it has changed since the catalog listed it; open it again");
+    if (volume_has(volume, file, is_earlier))
+        result = volume_read(volume, shown->node, offset, size, sink, context);
+    else if (is_earlier)
+        result = fail(VIEW_ABSENT, "only the volume's newest cartridge has all of it");
+    else
+        result = fail(-ESTALE, "it has changed since the catalog listed it; open it again");
     if (result == -ESTALE)
         tell_stale(library, shown);
     pool_leave(library->pool, volume,

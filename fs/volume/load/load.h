@@ -12,7 +12,7 @@ struct tail {
     bool missed;      /* the tape has faults, or records that are not the volume's */
     uint64_t unread;  /* the first record in which an unreadable block may hide changes; or 0 */
     uint64_t garbled; /* the same for headers that were read, and are wrong */
-    bool closed;      /* one says that the volume goes on on another cartridge */
+    bool closed;      /* one says that the volume continues on another cartridge */
     bool newer;       /* some are in a newer format */
     /* Why the end of data was not reached; else empty. */
     char stopped[ERROR_TEXT_SIZE];

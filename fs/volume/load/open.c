@@ -103,7 +103,7 @@ static int check_cartridge_writable(const struct volume *volume)
     if (!row->goes_on)
         return drive_check_writable(&volume->drive_info);
     if (row->later.place)
-        return fail(-EROFS, "%s is full, and the volume goes on on %s; use its newest cartridge",
+        return fail(-EROFS, "%s is full, and the volume continues on %s; use its newest cartridge",
                     own.text, volume_cartridge_words(&row->later, volume->label.text).text);
     if (!volume->options.span)
         return fail(-EROFS,
@@ -203,7 +203,7 @@ static void write_recovery(struct volume *volume, const struct settlement *settl
         volume->failed = false;
         volume->trouble[0] = '\0';
         if (join_abandon_home(volume))
-            notice("%s; the volume will go on on a blank cartridge", reason);
+            notice("%s; the volume will continue on a blank cartridge", reason);
         else
             fall_back_to_reading(volume, reason);
     }

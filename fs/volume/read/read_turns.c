@@ -21,6 +21,9 @@ enum { SEEKS_IN_A_TURN = 4 };
 /* Programs that start together ask at nearly the same time, and the first may be the farthest. */
 #define GATHER_NS (20 * NS_PER_MS)
 
+/* What is read before a cartridge leaves must make room for what is read on the next. */
+enum { SHARE_BEFORE_LEAVING = 3 };
+
 /* Headers, a short block and a filemark may lie between two pieces that are neighbours. */
 enum { NEIGHBOURING_BLOCKS = 4 };
 /* A longer gap is left to the drive unless the cache can keep it: any block in it may be bad. */
@@ -140,6 +143,9 @@ static void serve(struct volume *volume, struct waiter *waiter)
     int rc = tape_read_piece(volume, want, &waiter->loan);
     pthread_mutex_lock(&volume->lock);
     turn->active_at = io_now();
+    if (!rc && volume->options.shared && !is_elsewhere(volume, waiter))
+        stay_note_read(&volume->reads->stay, row_loaded(volume),
+                       cache_room(volume->cache) / SHARE_BEFORE_LEAVING / want->block_size);
     reads_answer(volume, waiter, rc);
 }
 
@@ -334,6 +340,28 @@ static uint64_t time_to_seek(const struct volume *volume)
                    turns_oldest(volume) + GATHER_NS);
 }
 
+/* Whether file data lies at or after this block, on its cartridge. */
+static bool has_data_from(const struct volume *volume, uint64_t block)
+{
+    const struct record *last = ledger_record_near(&volume->ledger, block | FORMAT_BLOCKS_MAX);
+    return last && last->start + last->bytes / volume->label.block_size >= block;
+}
+
+bool turns_step_before_leaving(struct volume *volume)
+{
+    struct stay *stay = &volume->reads->stay;
+    const uint64_t head = tape_read_head(volume);
+    if (!stay->blocks || stay->place != row_loaded(volume) || head == TAPE_UNKNOWN ||
+        !has_data_from(volume, head)) {
+        stay_note_leaving(stay);
+        return false;
+    }
+    pthread_mutex_unlock(&volume->lock);
+    stay->blocks = tape_read_pass(volume) ? stay->blocks - 1 : 0;
+    pthread_mutex_lock(&volume->lock);
+    return true;
+}
+
 /* Chooses whom to go to next, unless it is better to stay until *wake. */
 static bool choose_goal(struct volume *volume, struct waiter *nearest, uint64_t head,
                         uint64_t *wake)
@@ -346,7 +374,8 @@ static bool choose_goal(struct volume *volume, struct waiter *nearest, uint64_t 
         *wake = min_u64(*wake, min_u64(leave, time_owed(volume)));
         return false;
     }
-    set_out(volume, reads_on ? nearest : cheapest(volume, head, scale.back), head);
+    if (place_to_read(volume) == row_loaded(volume) || !turns_step_before_leaving(volume))
+        set_out(volume, reads_on ? nearest : cheapest(volume, head, scale.back), head);
     return true;
 }
 

@@ -23,5 +23,7 @@ uint64_t turns_reader_due(const struct volume *volume);
 void turns_dismiss(struct volume *volume);
 /* Takes one step, letting go of the lock for it. False if there is none to take before *wake. */
 bool turns_step(struct volume *volume, uint64_t *wake);
+/* The same for a step that is due before the cartridge leaves the drive: see stay.h. */
+bool turns_step_before_leaving(struct volume *volume);
 /* Fails every read that still waits. */
 void turns_stop(struct volume *volume);

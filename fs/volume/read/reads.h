@@ -2,6 +2,7 @@
 #pragma once
 
 #include "fs/volume/read/piece_check.h"
+#include "fs/volume/read/stay.h"
 #include "fs/volume/read/sweep.h"
 
 /* A reader that has come this far in a file without a jump will go on. */
@@ -44,6 +45,7 @@ struct reads {
 
     /* The drive thread's. */
     struct sweep sweep;
+    struct stay stay;
     uint64_t seek_ns; /* what seeks have lately taken */
     bool has_tried_disk, has_surveyed;
 };

@@ -135,6 +135,16 @@ bool join_abandon_home(struct volume *volume)
     return true;
 }
 
+/* The tree has files that the tape has not, so the chip lists none. */
+void join_note_failure(struct volume *volume)
+{
+    if (!volume->options.span || !volume->thread.running || !row_is_home(volume) ||
+        !volume->newest.generation || appender_status(volume->appender).failure != -ENOSPC)
+        return;
+    mark_closed(volume);
+    mam_update_with(volume, NULL, MAM_TAIL_FOLLOWS);
+}
+
 static bool nobody_needs_it(void *context)
 {
     struct volume *volume = context;
@@ -256,7 +266,7 @@ static int start_home(struct volume *volume)
     if (rc)
         return rc;
     index_copies_drop(volume, volume->label.follows.uuid);
-    notice("the volume goes on on %s", row_words(volume, row_home(volume)).text);
+    notice("the volume continues on %s", row_words(volume, row_home(volume)).text);
     LOCK_SCOPE(&volume->lock);
     volume->row.joining = volume->row.caught_out = false;
     volume->row.fresh = true;

@@ -1,5 +1,5 @@
 /*
- * The join: closes a full cartridge, and goes on on a blank one.
+ * The join: closes a full cartridge, and continues on a blank one.
  *
  * As a rule, a change that does not fit waits, and all that was admitted before it goes to the
  * cartridge that it was admitted for. Early warning can also come sooner than the drive had said.
@@ -27,3 +27,5 @@ void join_next(struct volume *volume);
  * may go on and the tape is at fault. Returns whether it has.
  */
 bool join_abandon_home(struct volume *volume);
+/* After any failure to write: if the tape had no more room, its chip tells the next mount so. */
+void join_note_failure(struct volume *volume);

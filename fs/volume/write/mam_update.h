@@ -10,7 +10,7 @@ void mam_update_list(struct volume *volume, struct mam_listing *listing);
 /* What comes after the newest index. */
 enum mam_ending { MAM_TAPE_ENDS, MAM_TAIL_FOLLOWS };
 
-/* Without the lock: writes MAM for the newest index. False if it cannot. */
+/* Without the lock: writes MAM for the newest index. `listing` may be NULL. False if it cannot. */
 bool mam_update_with(struct volume *volume, const struct mam_listing *listing,
                      enum mam_ending ending);
 /* The same with the tree as it is now. */

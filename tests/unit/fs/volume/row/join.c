@@ -200,6 +200,24 @@ Test(join, a_replaced_file_outlasts_a_crash_between_cartridges)
     OK(file_check("kept", 1000));
 }
 
+Test(join, a_tape_that_ends_with_no_warning_is_not_tried_again)
+{
+    OK(file_put("old", 1000));
+    rig_unmount();
+    set_faults(0, (struct emu_faults){.warn_early = CARTRIDGE / 2});
+    rig.options.buffer = 64 * MIB;
+    OK(hands_try_mount(0));
+    OK(file_put("new", 2400000));
+    FAILS(volume_sync(rig.volume), -EIO);
+
+    OK(hands_try_mount(0));
+    CHECK(rig_info().goes_on && !*rig_info().incomplete);
+    OK(file_put("new", 2400000));
+    hands_remount();
+    OK(file_check("old", 1000));
+    OK(file_check("new", 2400000));
+}
+
 Test(join, a_tape_that_takes_no_more_is_left_as_it_is)
 {
     OK(file_put("old", 1000));
