@@ -96,7 +96,7 @@ struct row {
     bool away;          /* the drive does not hold the home, but: */
     uint64_t visited;   /* the cartridge with this place; 0 if it is none of the volume's */
     uint64_t change_ns; /* what the last change of cartridge took */
-    bool closing;       /* all is on the medium, and what is being written can be done without */
+    bool closing;       /* a failure to write is for the join to judge */
     ARRAY(struct absence) absences;
     bool has_key;
     uint8_t key[DRIVE_KEY_SIZE];

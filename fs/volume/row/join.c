@@ -96,12 +96,25 @@ static void mark_closed(struct volume *volume)
     volume->row.goes_on = true;
 }
 
-/* The next cartridge will have all that a closing index says, so it can be done without. */
+/* After a failure to write. */
+static bool have_all_members_landed(struct volume *volume)
+{
+    KEEP_ERROR_SCOPE();
+    const uint64_t safe_blocks = appender_safe_blocks(volume->appender);
+    LOCK_SCOPE(&volume->lock);
+    flight_crash(volume, safe_blocks);
+    return volume->flight.members.count == 0;
+}
+
+/*
+ * One flush serves the last data and the closing index. The next cartridge will have all that the
+ * index says, so a failure that takes only the index is no loss.
+ */
 static int close_home(struct volume *volume)
 {
-    int rc = commit_now(volume, (struct commit){.depth = COMMIT_FLUSH});
+    int rc = commit_now(volume, (struct commit){.depth = COMMIT_SEND});
     if (!rc || rc == COMMIT_NEEDS_NEXT)
-        rc = bring_home(volume) ? state_fail(volume) : records_flush(volume);
+        rc = bring_home(volume) ? state_fail(volume) : 0;
     if (rc)
         return rc;
 
@@ -110,11 +123,16 @@ static int close_home(struct volume *volume)
     volume->row.closing = true;
     rc = without_index ? write_last_member(volume) : commit_index_alone(volume);
     volume->row.closing = false;
+    if (rc && !have_all_members_landed(volume))
+        return state_fail(volume);
     if (rc)
         notice("%s has all its files, but no closing index: %s",
                row_words(volume, row_home(volume)).text, error_text());
     if (rc || without_index)
         mam_update(volume, MAM_TAIL_FOLLOWS);
+    LOCK_SCOPE(&volume->lock);
+    if (!volume->row.caught_out)
+        flight_land_removals(&volume->flight, volume->flight.removed.size);
     return 0;
 }
 

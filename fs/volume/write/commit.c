@@ -173,8 +173,10 @@ static int write_snapshot(struct volume *volume, const struct commit *commit,
 {
     const struct buf *member = &snapshot->statements_member;
     int rc = member->size ? records_add_member(volume, member, NULL, 0) : 0;
-    if (rc || !snapshot->has_index)
-        return rc ? rc : records_flush(volume);
+    if (rc || commit->depth == COMMIT_SEND)
+        return rc;
+    if (!snapshot->has_index)
+        return records_flush(volume);
     rc = records_end(volume);
     if (!rc)
         rc = write_index(volume, snapshot);
@@ -217,7 +219,7 @@ int commit_now(struct volume *volume, struct commit commit)
     take_snapshot(volume, &commit, &snapshot);
     rc = write_snapshot(volume, &commit, &snapshot);
     LOCK_SCOPE(&volume->lock);
-    if (!rc)
+    if (!rc && commit.depth != COMMIT_SEND)
         flight_land_removals(&volume->flight, snapshot.removed);
     return rc;
 }

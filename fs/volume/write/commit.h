@@ -9,6 +9,7 @@ struct commit {
         COMMIT_FLUSH,      /* a recovery will find it by scanning */
         COMMIT_CHECKPOINT, /* with an index and MAM, where there is room for one more after it */
         COMMIT_FINISH,     /* with the last index, and MAM marked clean */
+        COMMIT_SEND,       /* only gives it to the drive; a flush must follow at once */
     } depth;
     /* Which open files count as whole. */
     enum { SEAL_NONE, SEAL_FLUSHED, SEAL_ALL } seal;

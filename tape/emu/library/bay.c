@@ -268,6 +268,9 @@ static void bay_close(struct emu *emu)
 
 bool emu_is_node(const char *path)
 {
+    struct stat st;
+    if (stat(path, &st) != 0 || st.st_size > EMU_NODE_SIZE_MAX)
+        return false;
     AUTO_CLOSE int fd = open(path, O_RDONLY | O_CLOEXEC | O_NOCTTY | O_NONBLOCK);
     return fd >= 0 && emu_node_recognize(fd);
 }

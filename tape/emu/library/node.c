@@ -12,7 +12,6 @@
 static const char magic[EMU_MAGIC_SIZE] = "mamfs drive\n";
 
 /* One page, which a killed process cannot tear. */
-enum { NODE_SIZE_MAX = 4096 };
 
 char *emu_node_path(const char *folder, unsigned number)
 {
@@ -42,7 +41,7 @@ struct emu_node emu_node_new(const struct emu_model *model)
 
 struct emu_node emu_node_read(int fd, const struct emu_model *model)
 {
-    uint8_t data[NODE_SIZE_MAX];
+    uint8_t data[EMU_NODE_SIZE_MAX];
     struct emu_reader reader;
     struct emu_node node;
     ssize_t size = io_read(fd, data, sizeof data, 0);

@@ -9,6 +9,9 @@
 #include "tape/emu/library/store.h"
 #include "tape/emu/state.h"
 
+/* No image is as small as a drive's node. */
+enum { EMU_NODE_SIZE_MAX = 4096 };
+
 /* Stored as words: add fields at the end only. */
 struct emu_mechanism {
     uint64_t arrival;      /* the last that it has noticed; see struct emu_placing */
