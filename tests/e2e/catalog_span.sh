@@ -54,7 +54,7 @@ test_the_chip_the_catalog_and_find_name_the_cartridges() {
     volume=$(uuid_of 1.img)
     assert_status 0 mamfs ls 2.img
     assert_equal "$stdout" b
-    assert_contains "$stderr" "cartridge 2 of the volume 'Films' (UUID $volume), which goes on"
+    assert_contains "$stderr" "cartridge 2 of the volume 'Films' (UUID $volume), which continues"
     assert_contains "$(mamfs mam 3.img)" "cartridge 3 of volume $volume, which ends here"
     assert_equal "$(mamfs mam 2.img --json | jq -c '[.volume, .place, .goes_on]')" \
         "[\"$volume\",2,true]"

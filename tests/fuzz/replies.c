@@ -129,7 +129,7 @@ static void record_models(bool seed_each)
 {
     static const char *const MODELS[] = {"dlt4000", "viper200", "lto4", "lto8"};
     for (size_t i = 0; i < COUNT_OF(MODELS); i++) {
-        script = (struct script){{record, close_nothing, MIB}, .seed_each = seed_each};
+        script = (struct script){{record, close_nothing, MIB, NULL}, .seed_each = seed_each};
         REQUIRE(emu_open(fuzz_blank(MODELS[i]), &script.emu) == 0);
         REQUIRE(use_drive() == 0);
         script.emu->close(script.emu);
@@ -176,7 +176,7 @@ static int use_changer(void)
 static void record_library(bool seed_each)
 {
     const char *folder = scratch_path("replies");
-    script = (struct script){{record, close_nothing, MIB}, .seed_each = seed_each};
+    script = (struct script){{record, close_nothing, MIB, NULL}, .seed_each = seed_each};
     REQUIRE(emu_library_create(folder, "lto8", 0, 3, 1) == 0);
     REQUIRE(emu_changer_open(folder, &script.emu) == 0);
     REQUIRE(use_changer() == 0);
@@ -193,7 +193,7 @@ static void changer_seed(void)
 
 static void changer_run(const uint8_t *data, size_t size)
 {
-    script = (struct script){{play, close_nothing, MIB}, .data = data, .size = size};
+    script = (struct script){{play, close_nothing, MIB, NULL}, .data = data, .size = size};
     use_changer();
 }
 
@@ -206,7 +206,7 @@ static void drive_seed(void)
 
 static void drive_run(const uint8_t *data, size_t size)
 {
-    script = (struct script){{play, close_nothing, MIB}, .data = data, .size = size};
+    script = (struct script){{play, close_nothing, MIB, NULL}, .data = data, .size = size};
     use_drive();
 }
 

@@ -24,8 +24,8 @@ setup() {
     mkdir src
     echo old >src/old
     head -c 17M /dev/urandom >src/big
-    old format $first --label Row
-    old put $first src/old
+    old format "$first" --label Row
+    old put "$first" src/old
 }
 
 span() {
@@ -54,11 +54,11 @@ test_its_cartridge_can_be_the_first_and_it_then_only_reads_that() {
     need_fuse
     span
     old format plain.img --emulate lto8 --capacity 1M
-    assert_leaves_alone $first
-    assert_fails "only a newer mamfs can write" old put $first src/old
-    old get $first old --to back
+    assert_leaves_alone "$first"
+    assert_fails "only a newer mamfs can write" old put "$first" src/old
+    old get "$first" old --to back
     cmp back/old src/old
-    assert_status 1 old get $first big --to back
+    assert_status 1 old get "$first" big --to back
 
     mamfs get lib:Row --to out
     diff -r src out
@@ -68,19 +68,19 @@ test_it_refuses_the_later_cartridges() {
     need_fuse
     span
     old format plain.img --emulate lto8 --capacity 1M
-    for image in $second $third; do
-        assert_leaves_alone $image
-        assert_fails "install a newer mamfs" old get $image --to back
-        mamfs emu $image --mam blank
-        assert_leaves_alone $image
+    for image in "$second" "$third"; do
+        assert_leaves_alone "$image"
+        assert_fails "install a newer mamfs" old get "$image" --to back
+        mamfs emu "$image" --mam blank
+        assert_leaves_alone "$image"
     done
 }
 
 test_it_writes_to_a_volume_that_might_have_spanned_and_has_not() {
-    mamfs put --span $first src/old --to new
-    old put $first src/old --to later
-    old verify $first
-    mamfs get $first --to out
+    mamfs put --span "$first" src/old --to new
+    old put "$first" src/old --to later
+    old verify "$first"
+    mamfs get "$first" --to out
     cmp out/new/old out/later/old
 }
 

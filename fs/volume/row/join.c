@@ -81,6 +81,8 @@ static int write_last_member(struct volume *volume)
 {
     AUTO_BUF struct buf headers = {0};
     int rc = records_prepare(volume);
+    if (!rc)
+        rc = records_end(volume);
     pthread_mutex_lock(&volume->lock);
     member_add_own(volume, &headers, NOTE_LAST, "mamfs-goes-on.txt", 0644, 0, 0);
     pthread_mutex_unlock(&volume->lock);
