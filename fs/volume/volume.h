@@ -113,8 +113,8 @@ struct volume_options {
      */
     void (*overwritten)(void *context, const char *uuid, const char *serial, uint64_t first_block);
     /*
-     * The volume is about to continue on the cartridge `uuid`, which the file `image` holds unless
-     * that is NULL. Once that has its first index, volume_info() describes it, and there is news.
+     * The volume has labelled the cartridge `uuid` to continue on, which the file `image` holds
+     * unless NULL. Once that has its first index, volume_info() describes it, and there is news.
      */
     void (*goes_on)(void *context, const char *uuid, const char *image);
     /* There has been a checkpoint, or damage was met. It must be quick. */

@@ -219,7 +219,7 @@ static int sg_attach(int fd, const struct sysfs_drive *node, struct transport **
 
     struct sg *sg = xmalloc(sizeof *sg);
     *sg = (struct sg){
-        .transport = {sg_execute, sg_close, reserve_transfer(fd)},
+        .transport = {sg_execute, sg_close, reserve_transfer(fd), NULL},
         .fd = fd,
         .st_fd = st_fd,
     };

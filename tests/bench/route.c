@@ -103,7 +103,7 @@ int main(int argc, char **argv)
         notice("usage: route STOPS, from 1 to %d", STOPS_MOST);
         return 2;
     }
-    struct transport transport = {execute, close_nothing, MIB};
+    struct transport transport = {execute, close_nothing, MIB, NULL};
     struct drive *drive = NULL;
     int result = drive_attach(&transport, &drive);
     if (result == 0)
