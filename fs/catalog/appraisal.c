@@ -30,7 +30,7 @@ static int prepare(struct catalog *catalog, const struct catalog_cartridge *cart
     int result = chain_read(catalog, &appraisal->rows);
     if (result < 0)
         return result;
-    const struct catalog_cartridge *own = chain_find(rows, cartridge->uuid);
+    const struct catalog_cartridge *own = catalog_find(rows, cartridge->uuid);
     if (!own)
         return fail(-ENOENT, "it has just left the catalog");
 

@@ -62,6 +62,17 @@ int catalog_cartridges(struct catalog *catalog, struct catalog_cartridges *out)
     return 0;
 }
 
+struct catalog_cartridges catalog_glance(const char *folder)
+{
+    struct catalog *catalog = NULL;
+    struct catalog_cartridges all = {0};
+    KEEP_ERROR_SCOPE();
+    if (catalog_open(folder, CATALOG_READ, &catalog) < 0 || catalog_cartridges(catalog, &all) < 0)
+        all.count = 0;
+    catalog_close(catalog);
+    return all;
+}
+
 /* How well `word` stands for the cartridge. Only the best matches compete. */
 enum match { MATCH_NONE, MATCH_PREFIX, MATCH_GIVES_WAY, MATCH_OTHER_CASE, MATCH_EXACT, MATCH_UUID };
 

@@ -86,7 +86,8 @@ static inline bool catalog_is_gone(const struct catalog_cartridge *cartridge)
 }
 
 /* Sets one of those strings, cut to fit. */
-#define CATALOG_SET_TEXT(field, text) snprintf(field, sizeof(field), "%s", text)
+#define CATALOG_SET_TEXT(field, text)                                                              \
+    snprintf(field, sizeof(field), "%.*s", (int)sizeof(field) - 1, text)
 
 struct catalog_cartridge catalog_cartridge_from_info(const struct volume_info *info);
 
@@ -102,6 +103,12 @@ static inline void catalog_cartridges_free(struct catalog_cartridges *cartridges
 #define AUTO_CARTRIDGES __attribute__((cleanup(catalog_cartridges_free)))
 
 int catalog_cartridges(struct catalog *catalog, struct catalog_cartridges *out) MUST_CHECK;
+/* The same from the catalog in `folder`, as a hint: one that cannot be read knows none. */
+struct catalog_cartridges catalog_glance(const char *folder);
+
+/* The cartridge with just that UUID; or NULL. */
+const struct catalog_cartridge *catalog_find(const struct catalog_cartridges *all,
+                                             const char *uuid);
 
 /*
  * The cartridge that `word` stands for: a UUID, label, barcode or name, or else the start of a

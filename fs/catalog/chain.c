@@ -4,7 +4,7 @@
  */
 #include "fs/catalog/db.h"
 
-const struct catalog_cartridge *chain_find(const struct catalog_cartridges *all, const char *uuid)
+const struct catalog_cartridge *catalog_find(const struct catalog_cartridges *all, const char *uuid)
 {
     for (size_t i = 0; *uuid && i < all->count; i++)
         if (strcmp(all->items[i].uuid, uuid) == 0)
@@ -15,7 +15,7 @@ const struct catalog_cartridge *chain_find(const struct catalog_cartridges *all,
 const struct catalog_cartridge *catalog_before(const struct catalog_cartridges *all,
                                                const struct catalog_cartridge *cartridge)
 {
-    const struct catalog_cartridge *before = chain_find(all, cartridge->follows);
+    const struct catalog_cartridge *before = catalog_find(all, cartridge->follows);
     return before && before->place && before->place == cartridge->place - 1 ? before : NULL;
 }
 
@@ -31,7 +31,7 @@ const struct catalog_cartridge *catalog_at_place(const struct catalog_cartridges
 const struct catalog_cartridge *catalog_newest(const struct catalog_cartridges *all,
                                                const struct catalog_cartridge *cartridge)
 {
-    const struct catalog_cartridge *newest = chain_find(all, cartridge->newest);
+    const struct catalog_cartridge *newest = catalog_find(all, cartridge->newest);
     return newest ? newest : cartridge;
 }
 
@@ -111,7 +111,7 @@ int chain_read_newest(struct catalog *catalog, const struct catalog_cartridge *c
 {
     AUTO_CARTRIDGES struct catalog_cartridges all = {0};
     int result = cartridge->place ? chain_read(catalog, &all) : 0;
-    const struct catalog_cartridge *own = chain_find(&all, cartridge->uuid);
+    const struct catalog_cartridge *own = catalog_find(&all, cartridge->uuid);
     *out = own ? *catalog_newest(&all, own) : *cartridge;
     return result < 0 ? result : own && *own->newest;
 }

@@ -125,7 +125,7 @@ int chain_break(struct catalog *catalog, struct catalog_cartridge *cartridge, bo
     int result = row_write(catalog, cartridge);
     if (result < 0 || !cartridge->place || (result = chain_read(catalog, &all)) < 0)
         return result;
-    const struct catalog_cartridge *own = chain_find(&all, cartridge->uuid);
+    const struct catalog_cartridge *own = catalog_find(&all, cartridge->uuid);
     const struct catalog_cartridge *heir = last_sound_before(&all, cartridge);
     if (own && heir && !was_gone && !*own->newest)
         result = bequeath(catalog, cartridge, heir);
@@ -159,7 +159,7 @@ static int forget_chain(struct catalog *catalog, const char *uuid, size_t *count
     int result = chain_read(catalog, &all);
     if (result < 0)
         return result;
-    const struct catalog_cartridge *newest = chain_find(&all, uuid), *first = NULL;
+    const struct catalog_cartridge *newest = catalog_find(&all, uuid), *first = NULL;
     for (const struct catalog_cartridge *at = newest; at; at = catalog_before(&all, at)) {
         all.items[at - all.items].retired = time(NULL);
         first = at;

@@ -99,8 +99,6 @@ int row_retire_others(struct catalog *catalog, const struct catalog_cartridge *c
 void chain_relate(struct catalog_cartridges *all);
 /* row_read_all(), and then that. */
 int chain_read(struct catalog *catalog, struct catalog_cartridges *out) MUST_CHECK;
-/* Or NULL. */
-const struct catalog_cartridge *chain_find(const struct catalog_cartridges *all, const char *uuid);
 /* Reads the row that has a cartridge's files. Returns 1 if that is another's. */
 int chain_read_newest(struct catalog *catalog, const struct catalog_cartridge *cartridge,
                       struct catalog_cartridge *out) MUST_CHECK;

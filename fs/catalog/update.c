@@ -181,8 +181,6 @@ static void stay_behind(const struct update_request *request, const struct catal
     cartridge->index_checksum = old->index_checksum;
     if (!same)
         cartridge->reach = old->reach;
-    if (!*cartridge->barcode)
-        memcpy(cartridge->barcode, old->barcode, sizeof old->barcode);
     memcpy(cartridge->volume, old->volume, sizeof old->volume);
     chain_drop_totals(cartridge);
 }

@@ -50,8 +50,7 @@ struct volume_witness witness_recall(const char *folder, const char *uuid,
     if (newest.id != entry.id) {
         witness.later.place = newest.place;
         memcpy(witness.later.uuid, newest.uuid, sizeof newest.uuid);
-        snprintf(witness.later.barcode, sizeof witness.later.barcode, "%.*s", MAM_BARCODE_MAX,
-                 newest.barcode);
+        CATALOG_SET_TEXT(witness.later.barcode, newest.barcode);
     }
     return witness;
 }

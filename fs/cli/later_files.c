@@ -1,6 +1,6 @@
 #include "fs/cli/later_files.h"
 
-#include "fs/catalog/catalog.h"
+#include "fs/cli/known_cartridges.h"
 #include "tape/base/path.h"
 
 struct choice {
@@ -53,7 +53,7 @@ static void name_if_later(void *context, const char *folder, const struct view_e
         return;
     struct volume_cartridge cartridge = {.place = place};
     memcpy(cartridge.uuid, holder->uuid, sizeof cartridge.uuid);
-    snprintf(cartridge.barcode, sizeof cartridge.barcode, "%.*s", MAM_BARCODE_MAX, holder->barcode);
+    CATALOG_SET_TEXT(cartridge.barcode, holder->barcode);
     notice("%s: the catalog has it on %s", path.data,
            volume_cartridge_words(&cartridge, holder->label).text);
     naming->found = true;
@@ -73,21 +73,17 @@ static void name_outdated(struct naming *naming)
 /* A catalog that does not know, or cannot be read, names none. */
 static void ask_catalog(struct naming *naming, const char *uuid)
 {
-    AUTO_FREE char *folder = catalog_folder();
-    AUTO_CARTRIDGES struct catalog_cartridges all = {0};
+    AUTO_KNOWN struct known_cartridges known;
     const struct catalog_cartridge *own;
-    struct catalog *catalog = NULL;
-    if (catalog_open(folder, CATALOG_SNAPSHOT, &catalog) == 0 &&
-        catalog_cartridges(catalog, &all) == 0 && catalog_pick(&all, uuid, &own) == 0) {
-        const struct catalog_cartridge *newest = catalog_newest(&all, own);
-        naming->place = own->place;
-        naming->chain = catalog_chain_of(&all, newest);
-        if (newest != own &&
-            catalog_search(catalog, newest, &(struct catalog_query){0}, name_if_later, naming) == 0)
-            name_outdated(naming);
-        free(naming->chain.items);
-    }
-    catalog_close(catalog);
+    if (known_open(&known, CATALOG_SNAPSHOT) < 0 || catalog_pick(&known.cartridges, uuid, &own) < 0)
+        return;
+    const struct catalog_cartridge *newest = catalog_newest(&known.cartridges, own);
+    naming->place = own->place;
+    naming->chain = catalog_chain_of(&known.cartridges, newest);
+    if (newest != own && catalog_search(known.catalog, newest, &(struct catalog_query){0},
+                                        name_if_later, naming) == 0)
+        name_outdated(naming);
+    free(naming->chain.items);
 }
 
 bool later_files_name(const struct plan *plan, const char *top, const char *uuid)

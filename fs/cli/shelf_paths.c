@@ -165,12 +165,8 @@ int shelf_paths_sort(const char *changer, const struct buf *paths, const struct 
 bool shelf_step_back(struct catalog_cartridge *cartridge)
 {
     AUTO_FREE char *folder = catalog_folder();
-    AUTO_CARTRIDGES struct catalog_cartridges all = {0};
-    struct catalog *catalog = NULL;
-    bool is_read =
-        catalog_open(folder, CATALOG_READ, &catalog) == 0 && catalog_cartridges(catalog, &all) == 0;
-    catalog_close(catalog);
-    const struct catalog_cartridge *found = is_read ? catalog_before(&all, cartridge) : NULL;
+    AUTO_CARTRIDGES struct catalog_cartridges all = catalog_glance(folder);
+    const struct catalog_cartridge *found = catalog_before(&all, cartridge);
     if (!found)
         return false;
     struct catalog_cartridge before = *found;

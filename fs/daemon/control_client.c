@@ -62,16 +62,11 @@ static bool link_trusts(const struct link *link, const struct ucred *peer)
 static bool catalog_says(const char *name, const char *uuid)
 {
     AUTO_FREE char *folder = catalog_folder();
-    struct catalog *catalog = NULL;
-    struct catalog_cartridges all = {0};
+    AUTO_CARTRIDGES struct catalog_cartridges all = catalog_glance(folder);
     const struct catalog_cartridge *meant;
     KEEP_ERROR_SCOPE();
-    bool says = catalog_open(folder, CATALOG_READ, &catalog) == 0 &&
-                catalog_cartridges(catalog, &all) == 0 && catalog_pick(&all, name, &meant) == 0 &&
-                strcmp(meant->label, name) == 0 && strcmp(meant->uuid, uuid) == 0;
-    free(all.items);
-    catalog_close(catalog);
-    return says;
+    return catalog_pick(&all, name, &meant) == 0 && strcmp(meant->label, name) == 0 &&
+           strcmp(meant->uuid, uuid) == 0;
 }
 
 /* Only the catalog can tell whether a label is this volume's alone. */

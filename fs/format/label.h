@@ -42,6 +42,12 @@ static inline uint64_t label_place(const struct label *label)
     return label->earlier + 1;
 }
 
+/* The UUID of the volume's first cartridge. */
+static inline const uint8_t *label_volume(const struct label *label)
+{
+    return label->earlier ? label->volume : label->uuid;
+}
+
 #define LABEL_MEMBER "mamfs-label.txt"
 
 void label_add_lines(struct buf *out, const struct label *label);

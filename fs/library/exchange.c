@@ -38,9 +38,9 @@ static enum rank unless_refused(const struct library *library, const struct bay 
 static bool may_be_copy(const struct library *library, const struct library_identity *identity,
                         const struct volume_cartridge *wanted)
 {
-    const struct catalog_cartridge *original = identity_entry(library, wanted->uuid);
-    const struct catalog_cartridge *home = identity_entry(library, library->opened_uuid);
-    const struct catalog_cartridge *entry = identity_entry(library, identity->uuid);
+    const struct catalog_cartridge *original = catalog_find(&library->catalog, wanted->uuid);
+    const struct catalog_cartridge *home = catalog_find(&library->catalog, library->opened_uuid);
+    const struct catalog_cartridge *entry = catalog_find(&library->catalog, identity->uuid);
     if (identity->content != CONTENT_VOLUME || identity->place != wanted->place ||
         (entry && entry->generation < wanted->generation))
         return false;

@@ -5,8 +5,6 @@
 #include "fs/format/tape_identify.h"
 #include "fs/library/state.h"
 
-#define SET_TEXT(field, text) snprintf(field, sizeof(field), "%.*s", (int)sizeof(field) - 1, text)
-
 struct library_identity identity_of_entry(const struct catalog_cartridge *entry)
 {
     struct library_identity identity = {
@@ -16,19 +14,11 @@ struct library_identity identity_of_entry(const struct catalog_cartridge *entry)
         .encrypted = entry->encrypted == 1,
         .indexed = true,
     };
-    SET_TEXT(identity.uuid, entry->uuid);
-    SET_TEXT(identity.volume, *entry->volume ? entry->volume : entry->uuid);
-    SET_TEXT(identity.label, entry->label);
-    SET_TEXT(identity.barcode, entry->barcode);
+    CATALOG_SET_TEXT(identity.uuid, entry->uuid);
+    CATALOG_SET_TEXT(identity.volume, *entry->volume ? entry->volume : entry->uuid);
+    CATALOG_SET_TEXT(identity.label, entry->label);
+    CATALOG_SET_TEXT(identity.barcode, entry->barcode);
     return identity;
-}
-
-const struct catalog_cartridge *identity_entry(const struct library *library, const char *uuid)
-{
-    for (size_t i = 0; i < library->catalog.count; i++)
-        if (strcmp(library->catalog.items[i].uuid, uuid) == 0)
-            return &library->catalog.items[i];
-    return NULL;
 }
 
 /* Every emulated library has the same barcodes, so an image must be this one's, and still there. */
@@ -61,7 +51,7 @@ static void consult(struct library *library, struct bay *bay)
     struct memo *memo = &bay->memo;
     if (memo->trust == TRUST_SEEN)
         return;
-    const struct catalog_cartridge *entry = identity_entry(library, memo->identity.uuid);
+    const struct catalog_cartridge *entry = catalog_find(&library->catalog, memo->identity.uuid);
     if (entry && !library_may_hold(library, entry)) {
         memo->identity = (struct library_identity){0};
         memo->trust = TRUST_NONE;
@@ -75,17 +65,11 @@ static void consult(struct library *library, struct bay *bay)
     }
 }
 
-/* A catalog that cannot be read knows nothing. */
 void identity_consult_catalog(struct library *library)
 {
-    struct catalog *catalog = NULL;
     KEEP_ERROR_SCOPE();
     free(library->catalog.items);
-    library->catalog = (struct catalog_cartridges){0};
-    if (catalog_open(library->catalog_folder, CATALOG_READ, &catalog) < 0 ||
-        catalog_cartridges(catalog, &library->catalog) < 0)
-        library->catalog.count = 0;
-    catalog_close(catalog);
+    library->catalog = catalog_glance(library->catalog_folder);
     EACH_BAY(library, bay)
         if (bay->element.full)
             consult(library, bay);
@@ -94,7 +78,7 @@ void identity_consult_catalog(struct library *library)
 void identity_learn(struct library *library, struct bay *bay, struct library_identity identity,
                     enum library_trust trust)
 {
-    const struct catalog_cartridge *entry = identity_entry(library, identity.uuid);
+    const struct catalog_cartridge *entry = catalog_find(&library->catalog, identity.uuid);
     identity.goes_on |= entry && entry->goes_on;
     identity.indexed |= entry != NULL;
     library->has_news |= strcmp(identity.uuid, bay->memo.identity.uuid) != 0 ||
@@ -110,8 +94,8 @@ static struct library_identity identity_of_volume(const uint8_t *uuid, const uin
     struct library_identity identity = {.content = CONTENT_VOLUME};
     uuid_unparse_lower(uuid, identity.uuid);
     uuid_unparse_lower(uuid_is_null(volume) ? uuid : volume, identity.volume);
-    SET_TEXT(identity.label, label);
-    SET_TEXT(identity.barcode, barcode);
+    CATALOG_SET_TEXT(identity.label, label);
+    CATALOG_SET_TEXT(identity.barcode, barcode);
     return identity;
 }
 
@@ -164,7 +148,7 @@ static struct library_identity identity_of_foreign(struct library *library, int 
             return identity_of_entry(entry);
     }
     struct library_identity identity = {.content = CONTENT_FOREIGN, .place = 1};
-    SET_TEXT(identity.label, holding == HOLDS_LTFS ? mam->label : "");
+    CATALOG_SET_TEXT(identity.label, holding == HOLDS_LTFS ? mam->label : "");
     return identity;
 }
 

@@ -158,8 +158,6 @@ struct bay_name survey_name(const struct bay *bay);
 
 /* Reads the catalog, and gives its word to each memo that has learnt nothing better. */
 void identity_consult_catalog(struct library *library);
-/* The entry with that UUID; or NULL. */
-const struct catalog_cartridge *identity_entry(const struct library *library, const char *uuid);
 struct library_identity identity_of_entry(const struct catalog_cartridge *entry);
 void identity_learn(struct library *library, struct bay *bay, struct library_identity identity,
                     enum library_trust trust);

@@ -10,7 +10,7 @@
 static void describe_row(const struct volume *volume, struct volume_info *info)
 {
     const struct label *label = &volume->label;
-    uuid_unparse_lower(label->earlier ? label->volume : label->uuid, info->volume_uuid);
+    uuid_unparse_lower(label_volume(label), info->volume_uuid);
     info->place = label_place(label);
     info->goes_on = volume->row.goes_on;
     info->spans = volume->options.span && !volume->read_only;

@@ -99,8 +99,7 @@ static int refuse_other(const struct volume *volume, enum holding holding,
     uuid_unparse_lower(found->uuid, cartridge.uuid);
     snprintf(cartridge.barcode, sizeof cartridge.barcode, "%s", found->barcode);
     bool namesake = strcmp(found->text, volume->label.text) == 0 &&
-                    uuid_compare(found->earlier ? found->volume : found->uuid,
-                                 volume->label.earlier ? volume->label.volume : volume->label.uuid);
+                    uuid_compare(label_volume(found), label_volume(&volume->label));
     return fail(BRING_REFUSED, "it is %s%s", volume_cartridge_words(&cartridge, found->text).text,
                 namesake ? ", which is another volume" : "");
 }

@@ -180,8 +180,7 @@ static struct label next_label(struct volume *volume)
     const char *barcode = exchange->barcode ? exchange->barcode(exchange->context) : "";
     LOCK_SCOPE(&volume->lock);
     struct label label = volume->label;
-    if (!label.earlier)
-        uuid_copy(label.volume, label.uuid);
+    uuid_copy(label.volume, label_volume(&volume->label));
     label.earlier++;
     label.follows = row_member(volume, row_home(volume));
     label.first_record = state_record(volume, appender_status(volume->appender).at.record + 1);

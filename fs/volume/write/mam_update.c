@@ -114,8 +114,7 @@ bool mam_update_with(struct volume *volume, const struct mam_listing *listing,
                                 .goes_on =
                                     volume->label.features[FEATURE_TO_WRITE] & FEATURE_GOES_ON};
     if (anchor.earlier || anchor.goes_on)
-        memcpy(anchor.volume, anchor.earlier ? volume->label.volume : volume->label.uuid,
-               sizeof anchor.volume);
+        memcpy(anchor.volume, label_volume(&volume->label), sizeof anchor.volume);
     memcpy(anchor.uuid, volume->label.uuid, sizeof anchor.uuid);
     int rc = appender_confirm_cartridge(volume->appender);
     if (!rc)
